@@ -1,0 +1,1 @@
+"""Space-time ETAS models with covariates."""

@@ -1,0 +1,1 @@
+"""Events, their selection, regions and covariate series."""

@@ -1,0 +1,61 @@
+"""A catalog of events, as read or simulated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from etascli.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    """Events in time order.
+
+    `time` is in days: since 1970-01-01 UTC where `dated`, else as the user gave it. `x` and `y` are
+    longitude (−180 to 180) and latitude where `geographic`, else planar; a catalog without places has
+    None. `depth` is in km, NaN where unknown. `columns` holds every other column under its own name,
+    as numbers (NaN where blank) or as text. `notes` says what the reader left out or assumed.
+    """
+
+    time: Floats
+    magnitude: Floats
+    x: Floats | None = None
+    y: Floats | None = None
+    depth: Floats | None = None
+    dated: bool = False
+    geographic: bool = False
+    columns: dict[str, NDArray[Any]] = field(default_factory=dict)
+    paths: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def name(self) -> str:
+        """What to call this catalog in a message."""
+        return ", ".join(self.paths) or "the catalog"
+
+    def take(self, rows: Ints | Bools) -> Catalog:
+        """The events at `rows`, an index or a mask."""
+        index = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return replace(
+            self,
+            time=self.time[index],
+            magnitude=self.magnitude[index],
+            x=None if self.x is None else self.x[index],
+            y=None if self.y is None else self.y[index],
+            depth=None if self.depth is None else self.depth[index],
+            columns={name: values[index] for name, values in self.columns.items()},
+        )
+
+    def numeric_roles(self) -> dict[str, Floats]:
+        """Place, depth and magnitude under the names that exported tables use."""
+        x_name, y_name = ("longitude", "latitude") if self.geographic else ("x", "y")
+        place = [(y_name, self.y), (x_name, self.x)] if self.geographic else [(x_name, self.x), (y_name, self.y)]
+        roles = [*place, ("depth", self.depth), ("magnitude", self.magnitude)]
+        return {name: values for name, values in roles if values is not None}

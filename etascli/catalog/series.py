@@ -1,0 +1,37 @@
+"""A covariate that varies in time, such as the daily high temperature."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from etascli.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A step function: `values[k]` holds from `edges[k]` up to `edges[k + 1]`, in a catalog's days.
+
+    A gap is a step whose value is NaN. `notes` says what the reader left out, converted or assumed.
+    """
+
+    name: str
+    edges: Floats
+    values: Floats
+    dated: bool = True
+    unit: str = ""
+    paths: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def at(self, time: Floats) -> Floats:
+        """The value at each time, NaN outside the series. The last edge belongs to the last step."""
+        step = np.searchsorted(self.edges, time, side="right") - 1
+        covered = (step >= 0) & (time <= self.edges[-1])
+        return np.where(covered, self.values[np.clip(step, 0, len(self.values) - 1)], np.nan)
+
+    def between(self, start: float, end: float) -> Series:
+        """The steps that touch the interval from `start` to `end`, both included."""
+        first = max(int(np.searchsorted(self.edges, start, side="right")) - 1, 0)
+        last = min(int(np.searchsorted(self.edges, end, side="right")), len(self.values))
+        return replace(self, edges=self.edges[first : last + 1], values=self.values[first:last])

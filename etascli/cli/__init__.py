@@ -1,0 +1,1 @@
+"""One short module a subcommand: parse, call, print."""

@@ -1,0 +1,1 @@
+"""Likelihood, optimiser, declustering and uncertainty."""

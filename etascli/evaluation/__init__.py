@@ -1,0 +1,1 @@
+"""Residuals, model comparison and hold-out scores."""

@@ -1,0 +1,1 @@
+"""What a model is: kernels, backgrounds, magnitudes and parameters."""

@@ -1,0 +1,36 @@
+"""How long work reports on itself without printing. The command line installs a listener."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Listener:
+    """Receives progress. This base class ignores it, so the library is silent by default."""
+
+    def say(self, message: str) -> None:
+        """A one-off remark, such as that code is being compiled."""
+
+    def update(self, task: str, done: float, total: float | None) -> None:
+        """`done` of `total` units of `task` are finished; `total` is None where it is unknown."""
+
+
+_listener = Listener()
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Send progress to `listener` inside the block. `listening(Listener())` silences inner work."""
+    global _listener
+    previous, _listener = _listener, listener
+    try:
+        yield
+    finally:
+        _listener = previous
+
+
+def say(message: str) -> None:
+    _listener.say(message)
+
+
+def update(task: str, done: float, total: float | None = None) -> None:
+    _listener.update(task, done, total)

@@ -1,0 +1,1 @@
+"""Synthetic catalogs and forecasts."""

@@ -1,0 +1,1 @@
+"""Monte Carlo designs and their runner."""

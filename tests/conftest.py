@@ -1,0 +1,28 @@
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference fits beside the checkout."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the folder of real data, ../shared, is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run etascli in this process. The result has exit_code, stdout and stderr."""
+    from etascli.cli.main import etascli
+
+    def run(*args, status=0, stdin=None):
+        result = CliRunner().invoke(etascli, [str(a) for a in args], input=stdin, catch_exceptions=False)
+        assert status is None or result.exit_code == status, result.stderr
+        return result
+
+    return run
