@@ -1,0 +1,76 @@
+"""The magnitude of completeness, by the stability of the b-value.
+
+Missing small events lower the b-value, so it rises with the cut until the catalog is complete.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from etascli.arrays import Floats
+from etascli.errors import InputError
+from etascli.model.magnitudes import TOLERANCE, bin_width
+
+_FEWEST = 25  # events above a cut for its b-value to say anything
+_AHEAD = 5  # cuts that each candidate is compared with
+_TRIVIAL = 0.03  # a relative rise in b that is ignored however significant
+# A catalog is presumed complete, and only strong evidence cuts it. Once it is known to thin out,
+# a rise of one standard error is reason to go higher.
+_PRESUMED_Z, _THINNING_Z = 3.0, 1.0
+
+
+def completeness(magnitudes: ArrayLike) -> tuple[float, str]:
+    """The lowest magnitude above which the catalog is complete, and how it was chosen."""
+    values = np.asarray(magnitudes, dtype=float)
+    values = np.sort(values[np.isfinite(values)])
+    if not len(values):
+        raise InputError("No events are left to choose --mc from. Widen the selection.")
+    width = bin_width(values)
+    cuts = _cuts(values, width)
+    first = np.searchsorted(values, cuts - TOLERANCE)
+    count = len(values) - first
+    if len(cuts) < 2:
+        return float(cuts[0]), "the smallest magnitude, as there are too few events to test completeness"
+    excess = np.cumsum(values[::-1])[count - 1] / count - cuts
+    excess = np.maximum(excess, TOLERANCE)
+    beta = np.log1p(width / excess) / width if width else 1 / excess
+
+    def rise(k: int) -> float:
+        """The largest rise in b over the next cuts, in standard errors, trivial ones aside."""
+        ahead = slice(k + 1, k + 1 + _AHEAD)
+        change = np.log(beta[ahead] / beta[k])
+        error = np.sqrt(np.maximum(1 / count[ahead] - 1 / count[k], 1 / count[k] ** 2))
+        return float(np.max(np.where(change > _TRIVIAL, change / error, 0), initial=0))
+
+    # No cut is complete below a bin that clearly holds more events than its own.
+    in_bin = -np.diff(count, append=count[-1]) / np.diff(cuts, append=cuts[-1] + 1) * np.diff(cuts).max()
+    peak = np.maximum.accumulate(in_bin[::-1])[::-1]
+    thin = peak - in_bin > 3 * np.sqrt(peak + in_bin)
+    if rise(0) < _PRESUMED_Z and not thin[0]:
+        return float(cuts[0]), "the smallest magnitude, as the catalog shows no loss of small events"
+    mode = int(in_bin.argmax())
+    for k in range(max(mode, 1), len(cuts) - 2):
+        if rise(k) < _THINNING_Z:
+            return float(cuts[k]), "the lowest magnitude above which the b-value stops rising"
+    fallback = cuts[min(mode + 2, len(cuts) - 1)]
+    return float(fallback), "just above the commonest magnitude, as the b-value never settles"
+
+
+def _cuts(values: Floats, width: float) -> Floats:
+    """The smallest magnitude, then round ones about 0.1 apart while enough events lie above."""
+    lowest = float(values[0])
+    if not width:
+        # The threshold of continuous magnitudes is the roundest number just under the smallest.
+        floors = (math.floor((lowest + TOLERANCE) * 10**digits) / 10**digits for digits in range(1, 10))
+        lowest = next((floor for floor in floors if lowest - floor < 3 / len(values)), lowest)
+    step = max(width, 0.1)
+    origin = float(values[len(values) // 2]) if width >= 0.1 else 0.0
+    top = min(float(values[-_FEWEST]), lowest + 30) if len(values) > _FEWEST else lowest
+    steps = np.arange(
+        math.ceil((lowest - origin) / step + 0.49), math.floor((top - origin) / step + 1e-6) + 1
+    )
+    higher = np.round(origin + steps * step, 6)
+    return np.concatenate([[lowest], higher[higher < values[-1] - TOLERANCE]])

@@ -1,0 +1,148 @@
+"""`--config FILE.toml`: a command's flags, kept in a file."""
+
+from __future__ import annotations
+
+import datetime
+import os
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from etascli.errors import InputError
+from etascli.io.toml import load_toml
+from etascli.io.words import suggestion
+
+__all__ = ["CONFIG_PATH", "config_option", "load_toml", "suggestion"]
+
+CONFIG_PATH = "etascli.config"
+
+
+def config_option(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add `--config`, whose keys become the defaults of the command's other options and arguments."""
+    return click.option(
+        "--config",
+        type=click.Path(readable=False),
+        metavar="FILE",
+        is_eager=True,
+        expose_value=False,
+        callback=_apply,
+        cls=_ConfigOption,
+        help="Read options from a TOML file whose keys are these flags. Flags override it.",
+    )(function)
+
+
+class _ConfigOption(click.Option):
+    def handle_parse_result(self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]) -> Any:
+        """Being eager, this sees the flags before they are converted, and adds the config's other NAMEs."""
+        result = super().handle_parse_result(ctx, opts, args)
+        for param in ctx.command.params:
+            given, kept = opts.get(param.name or ""), (ctx.default_map or {}).get(param.name or "")
+            if param.multiple and isinstance(given, list) and kept and _is_named(param, kept):
+                names = {pair.partition("=")[0].strip() for item in given for pair in item.split(",")}
+                given[:0] = [item for item in kept if item.partition("=")[0].strip() not in names]
+        return result
+
+
+def _is_named(param: click.Parameter, items: list[Any]) -> bool:
+    return not isinstance(param.type, click.Path) and all("=" in str(item) for item in items)
+
+
+def _apply(ctx: click.Context, _: click.Parameter, path: str | None) -> None:
+    if path is None or ctx.resilient_parsing:
+        return
+    params = _keys(ctx.command)
+    defaults: dict[str, Any] = {}
+    for key, value in load_toml(path).items():
+        spelled = key.lower().replace("_", "-").lstrip("-")
+        if spelled not in params:
+            hint = suggestion(spelled, params) or f" The keys are the flags in `{ctx.command_path} --help`."
+            if isinstance(value, dict) and any(inner.replace("_", "-") in params for inner in value):
+                hint = f" Options stand at the top of the file: remove the line [{key}]."
+            raise InputError(f"{path}: unknown key '{key}'.{hint}")
+        param = params[spelled]
+        if param.name in defaults:
+            raise InputError(f"{path}: '{key}' sets an option that another key has set. Keep one of them.")
+        try:
+            setting = _setting(param, value, os.path.dirname(path))
+            if f"--{spelled}" in param.secondary_opts:
+                setting = not setting
+            if not isinstance(param.type, click.Path | click.File):
+                param.type_cast_value(ctx, setting)
+        except click.BadParameter as error:
+            raise InputError(f"{path}: key '{key}': {error.message}") from None
+        defaults[param.name or ""] = setting
+    ctx.meta[CONFIG_PATH] = path
+    ctx.default_map = {**(ctx.default_map or {}), **defaults}
+
+
+def _keys(command: click.Command) -> dict[str, click.Parameter]:
+    keys: dict[str, click.Parameter] = {}
+    for param in command.params:
+        if isinstance(param, click.Argument):
+            name = (param.name or "").replace("_", "-")
+            shown = (param.metavar or name).strip("[]. ").lower()
+            keys |= dict.fromkeys([name, name.removesuffix("s"), shown], param)
+    for param in command.params:
+        if param.expose_value:
+            keys |= {
+                flag[2:]: param for flag in (*param.opts, *param.secondary_opts) if flag.startswith("--")
+            }
+    return keys
+
+
+def _setting(param: click.Parameter, value: Any, folder: str) -> Any:
+    """A TOML value as the text that the flag would have been given."""
+    if isinstance(param, click.Option) and param.is_bool_flag:
+        return click.BOOL.convert(_text(value), param, None)
+    if isinstance(value, dict):
+        if isinstance(param.type, click.Path):
+            raise click.BadParameter("it takes a file name in quotes, not a table.")
+        items = [f"{name}={_text(item)}" for name, each in _flat(value).items() for item in _items(each)]
+    else:
+        items = [_text(item) for item in _items(value)]
+    items = [_located(param, item, folder) for item in items]
+    if param.multiple or param.nargs != 1:
+        return items
+    if isinstance(param.type, click.Path) and len(items) != 1:
+        raise click.BadParameter("it takes one file.")
+    return ",".join(items)
+
+
+def _items(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML makes a table of a dotted name such as nu.temperature; this undoes it."""
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+    return flat
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | dict):
+        raise click.BadParameter("it takes plain values, not lists or tables inside others.")
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if "\0" in str(value):
+        raise click.BadParameter("it holds a null character.")
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _located(param: click.Parameter, item: str, folder: str) -> str:
+    """`item` with any path in it taken as relative to the config."""
+
+    def beside(path: str) -> str:
+        return path if path in ("-", "") else os.path.join(folder, os.path.expanduser(path))
+
+    if isinstance(param.type, click.Path | click.File):
+        return beside(item)
+    if "--series" in param.opts and "=" in item:
+        name, _, path = item.partition("=")
+        return f"{name}={beside(path)}"
+    if "--region" in param.opts and not re.fullmatch(r"[-+−\d.,;eE\s]*", item):
+        return beside(item)
+    return item

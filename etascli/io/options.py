@@ -1,0 +1,42 @@
+"""How to read catalogs and series. Results store this, so later commands read the same way."""
+
+from typing import Literal
+
+import msgspec
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+TimeFormat = Literal[
+    "days", "seconds", "hours", "decimal-year", "epoch", "epoch-ms", "excel", "matlab", "mjd"
+]
+DepthUnit = Literal["km", "m"]
+DecimalMark = Literal["point", "comma"]
+TemperatureUnit = Literal["C", "F", "K", "tenths-C", "tenths-F"]
+Daily = Literal["max", "mean", "min", "sum", "none"]
+GapPolicy = Literal["refuse", "interpolate", "seasonal", "mean"]
+
+DEFAULT_GAPS: GapPolicy = "refuse"
+
+
+class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Each field is the flag of the same name. None leaves the matter to the file."""
+
+    column: dict[str, str] = {}
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+    time_format: TimeFormat | None = None
+    depth_unit: DepthUnit | None = None
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    sheet: str | None = None
+    missing: tuple[str, ...] = ()
+    keep_non_earthquakes: bool = False
+    keep_duplicates: bool = False
+    skip_bad_rows: bool = False
+
+    series_column: dict[str, str] = {}
+    series_timezone: str | None = None
+    temperature_unit: TemperatureUnit | None = None
+    station: tuple[str, ...] = ()
+    daily: Daily | None = None
+    keep_flagged: bool = False
+    gaps: GapPolicy = DEFAULT_GAPS
