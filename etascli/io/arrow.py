@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from etascli.arrays import Bools
+from etascli.arrays import Bools, Ints
 
 Arrow: TypeAlias = Any
 
@@ -58,6 +58,21 @@ def to_numpy(array: Arrow, dtype: type[np.generic], null: float = 0) -> NDArray[
         part = _bits(data)[span] if dtype is np.bool_ else np.frombuffer(data, dtype, span.stop)[span]
         parts.append(np.where(_bits(valid)[span], part, dtype(null)) if chunk.null_count else part)  # type: ignore[call-arg]
     return np.concatenate(parts)
+
+
+def characters(strings: Arrow) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+    """The bytes of a string array, and where each string starts and the last one ends in them."""
+    _, offsets, data = strings.buffers()
+    if not len(strings) or data is None:
+        return np.empty(0, np.uint8), np.zeros(len(strings) + 1, np.int32)
+    starts = np.frombuffer(offsets, np.int32, strings.offset + len(strings) + 1)[strings.offset :]
+    return np.frombuffer(data, np.uint8, starts[-1]), starts
+
+
+def distinct(strings: Arrow) -> tuple[list[str], Ints]:
+    """The distinct strings, and each item's index into them."""
+    coded = strings.dictionary_encode()
+    return coded.dictionary.to_pylist(), to_numpy(coded.indices, np.int32)
 
 
 def _bits(buffer: Arrow) -> Bools:

@@ -1,64 +1,205 @@
-"""Reading catalogs."""
+"""Reading catalogs: any number of files in any format, as one clean list of earthquakes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from etascli.catalog.clock import to_days
+from etascli.arrays import Bools, Floats
+from etascli.catalog.clock import format_day, to_days
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
+from etascli.io import catalog_columns as columns
+from etascli.io import limits
+from etascli.io.dates import Stamps
+from etascli.io.event_types import is_other_event
+from etascli.io.formats import read_table
+from etascli.io.headings import CATALOG, candidates, parse_heading
 from etascli.io.options import ReadOptions
+from etascli.io.reports import FileReport, Reading
+from etascli.io.source import Paths, as_paths, label
+from etascli.io.table import Table
+from etascli.io.time_columns import TIME_ROLES
+from etascli.io.times import in_utc, read_times
+from etascli.io.words import counted, listed
+from etascli.io.zones import parse_zone
+
+_SAME_EVENT_DAYS = 60 / 86_400
 
 
-def _table(path: str) -> dict[str, Any]:
-    import pyarrow as pa
-    from pyarrow import csv, parquet
-
-    texts = csv.ConvertOptions(column_types=dict.fromkeys(["time", "date", "DATE"], pa.string()))
-    try:
-        table = (
-            parquet.read_table(path)
-            if path.endswith(".parquet")
-            else csv.read_csv(path, convert_options=texts)
-        )
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    return {name.lower(): table[name].to_numpy() for name in table.column_names}
+def read_catalog(paths: Paths, options: ReadOptions | None = None) -> Catalog:
+    """Read one or more files as one catalog, in time order. Its notes say what was left out or assumed."""
+    return read_catalog_report(paths, options)[0]
 
 
-def _times(texts: Any) -> tuple[Any, bool]:
-    try:
-        return texts.astype(float), False
-    except ValueError:
-        minutes = np.array([text[:16].rstrip("Z") for text in texts], "datetime64[us]").astype(np.int64)
-        seconds = np.array([float(text[17:].rstrip("Z") or 0) for text in texts])
-        return to_days(minutes + np.rint(seconds * 1e6).astype(np.int64)), True
+def read_catalog_report(paths: Paths, options: ReadOptions | None = None) -> tuple[Catalog, Reading]:
+    """As `read_catalog`, with an account of the columns used and the rows left out."""
+    options, names = options or ReadOptions(), as_paths(paths)
+    given = [parse_heading(title).key for title in columns.given_roles(options.column).values()]
+    roles = {**CATALOG, **{f"given {key}": {key: 0} for key in given}}
+    parts, reading = [], Reading()
+    for path in names:
+        parts.append(_read_file(read_table(path, options, roles), reading, len(names) > 1))
+        limits.check_shape("The catalog", sum(map(len, parts)))
+    catalog = replace(_joined(parts), paths=names)
+    if (np.diff(catalog.time) < 0).any():
+        catalog = catalog.take(np.argsort(catalog.time, kind="stable"))
+    name, notes = ", ".join(map(label, names)), list(catalog.notes)
+    if not options.keep_duplicates:
+        copies = _copies(catalog, [*catalog.numeric_roles().values(), *_telling_columns(catalog)])
+        if n := reading.leave_out("duplicate", int(copies.sum())):
+            notes.append(f"{name}: left out {counted(n, 'exact duplicate')}. --keep-duplicates keeps them.")
+            catalog = catalog.take(~copies)
+        notes += [f"{name}: {text}" for text in _doubts(catalog, reading)]
+    return replace(catalog, notes=tuple(notes)), reading
 
 
-def _names(paths: str | Path | Sequence[str | Path]) -> tuple[str, ...]:
-    return (str(paths),) if isinstance(paths, str | Path) else tuple(map(str, paths))
-
-
-def read_catalog(paths: str | Path | Sequence[str | Path], options: ReadOptions | None = None) -> Catalog:
-    """Read one or more files as one catalog, in time order."""
-    tables = [_table(path) for path in _names(paths)]
-    table = {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
-
-    def take(*names: str) -> Any:
-        return next((table.pop(name).astype(float) for name in names if name in table), None)
-
-    magnitude, depth = take("magnitude", "mag"), take("depth")
-    if magnitude is None or "time" not in table:
-        raise InputError(f"{_names(paths)[0]} needs the columns time and magnitude.")
-    time, dated = _times(
-        table.pop("date") + "T" + table.pop("time") if "date" in table else table.pop("time")
+def _read_file(table: Table, reading: Reading, several_files: bool) -> Catalog:
+    options, n_rows = table.options, len(table) + table.n_ragged
+    roles = columns.find_columns(table, several_files)
+    reading.files.append(
+        FileReport(table.path, table.format, n_rows, {role: table.title(k) for role, k in roles.items()})
     )
-    geographic = "latitude" in table or "lat" in table
-    x, y = take("longitude", "long", "lon", "x"), take("latitude", "lat", "y")
-    others = {name: v if v.dtype == object else v.astype(float) for name, v in table.items()}
-    catalog = Catalog(time, magnitude, x, y, depth, dated, geographic, others, _names(paths))
-    return catalog.take(np.argsort(time, kind="stable"))
+    place: list[Floats] = []
+    if "latitude" in roles:
+        place = [columns.read_coordinate(table, roles[role], role) for role in ("longitude", "latitude")]
+    magnitude = columns.read_magnitudes(table, roles["magnitude"])
+    if "x" in roles and not place:
+        place = [columns.read_planar(table, roles[role]) for role in ("x", "y")]
+    time, dated = _read_time(table, {role: k for role, k in roles.items() if role in TIME_ROLES})
+    depth = columns.read_depths(table, roles["depth"]) if "depth" in roles else None
+
+    keep = ~table.skipped
+    reading.leave_out("unreadable", int(table.skipped.sum()) + table.n_ragged)
+    if "event_type" in roles and not options.keep_non_earthquakes:
+        keep &= ~_other_events(table, roles, keep, reading)
+    for what, needed in (("time", [time]), ("place", place), ("magnitude", [magnitude])):
+        lacking = keep & np.isnan(needed).any(axis=0) if needed else keep & False
+        if n := reading.leave_out(f"no_{what}", int(lacking.sum())):
+            table.note(
+                f"left out {counted(n, 'row')} without a {what} (first at "
+                f"{table.place(int(lacking.argmax()))})."
+            )
+            keep &= ~lacking
+
+    used = {k for role, k in roles.items() if role not in ("event_type", "event_id")}
+    others: dict[str, NDArray[Any]] = {}
+    for k, name in enumerate(table.names):
+        if k not in used and (name or table.sample(k)):
+            name = name if name and name not in others else f"{name or 'column'}_{k + 1}"
+            others[name] = columns.read_other(table, k)
+    x, y = place or (None, None)
+    geographic = "latitude" in roles
+    catalog = Catalog(
+        time, magnitude, x, y, depth, dated, geographic, others, (table.path,), tuple(table.notes)
+    )
+    return catalog if keep.all() else catalog.take(keep)
+
+
+def _read_time(table: Table, roles: dict[str, int]) -> tuple[Floats, bool]:
+    zone = parse_zone(table.options.timezone, "--timezone") if table.options.timezone else None
+    times = read_times(table, roles, table.options.time_format)
+    if not isinstance(times, Stamps):
+        return times, False
+    if not times.has_clock and not times.blank.all():
+        table.note("the dates have no time of day, so events were put at midnight. See --column time=NAME.")
+    return np.where(times.blank, np.nan, to_days(in_utc(table, times, roles, zone, "--timezone"))), True
+
+
+def _other_events(table: Table, roles: dict[str, int], among: Bools, reading: Reading) -> Bools:
+    """The rows that are blasts and the like."""
+    found = [roles["event_type"]]
+    if "event_type" not in columns.given_roles(table.options.column):
+        found += candidates(table.headings, CATALOG["event_type"])
+    other, kinds = np.zeros(len(table), bool), Counter[str]()
+    for k in dict.fromkeys(found):
+        cells, index = table.distinct(k)
+        rows = among & ~other & np.array([is_other_event(cell) for cell in cells], bool)[index]
+        kinds.update({cells[i]: int(n) for i, n in enumerate(np.bincount(index[rows])) if n})
+        other |= rows
+    if n := reading.leave_out("not_earthquake", int(other.sum())):
+        which = listed((f"{count:,} {kind}" for kind, count in kinds.most_common()), 6)
+        table.note(f"left out {counted(n, 'non-earthquake')} ({which}). --keep-non-earthquakes keeps them.")
+    return other
+
+
+def _joined(parts: list[Catalog]) -> Catalog:
+    notes = tuple(note for part in parts for note in part.notes)
+    parts = [part for part in parts if len(part)] or parts[:1]
+    first = parts[0]
+    if len(parts) == 1:
+        return replace(first, notes=notes)
+
+    def kind(part: Catalog) -> str:
+        place = "no places" if part.x is None else "longitude and latitude" if part.geographic else "x and y"
+        return f"{'dates' if part.dated else 'plain days'} with {place}"
+
+    for part in parts:
+        if kind(part) != kind(first):
+            raise InputError(
+                f"{first.name} has {kind(first)}, but {part.name} has {kind(part)}. Files of one catalog "
+                "must agree; check their columns with `etascli inspect`."
+            )
+
+    def stacked(arrays: list[NDArray[Any] | None]) -> Any:
+        if all(array is None for array in arrays):
+            return None
+        filled = [np.full(len(p), np.nan) if a is None else a for p, a in zip(parts, arrays, strict=True)]
+        if any(array.dtype == object for array in filled):
+            filled = [array if array.dtype == object else _as_text(array) for array in filled]
+        return np.concatenate(filled)
+
+    names = dict.fromkeys(name for part in parts for name in part.columns)
+    fields = {
+        name: stacked([getattr(p, name) for p in parts]) for name in ("time", "magnitude", "x", "y", "depth")
+    }
+    others = {name: stacked([part.columns.get(name) for part in parts]) for name in names}
+    return replace(first, **fields, columns=others, notes=notes)
+
+
+def _as_text(values: Floats) -> NDArray[Any]:
+    return np.array(["" if v != v else repr(v).removesuffix(".0") for v in values.tolist()], dtype=object)
+
+
+def _telling_columns(catalog: Catalog) -> list[NDArray[Any]]:
+    """The other columns, without the row numbers that a data frame writes in front."""
+    return [values for name, values in catalog.columns.items() if name not in ("column_1", "Unnamed: 0")]
+
+
+def _copies(catalog: Catalog, fields: list[NDArray[Any]]) -> Bools:
+    """The events that equal an earlier one in time and in all `fields`."""
+    tied = np.diff(catalog.time) == 0
+    rows = np.flatnonzero(np.append(tied, False) | np.append(False, tied))
+    cells = ([None if v != v else v for v in values[rows].tolist()] for values in (catalog.time, *fields))
+    copies, seen = np.zeros(len(catalog), bool), set()
+    for row, key in zip(rows, zip(*cells, strict=True), strict=True):
+        copies[row] = key in seen
+        seen.add(key)
+    return copies
+
+
+def _doubts(catalog: Catalog, reading: Reading) -> list[str]:
+    """Signs that one earthquake is listed twice, or that the rows are several catalogs."""
+    titles = [file.columns.get("event_id") for file in reading.files]
+    ids = catalog.columns.get(titles[0] or "") if len(set(titles)) == 1 else None
+    named = np.zeros(len(catalog), bool) if ids is None else (ids == ids) & (ids != "")
+    twice = _copies(catalog, list(catalog.numeric_roles().values())) & ~named
+    if ids is not None and len(catalog) > 1:
+        repeats = named[1:] & (ids[1:] == ids[:-1])
+        if repeats.mean() <= 0.5 or len(reading.files) > 1:  # else it names a sequence, not an event
+            twice[1:] |= repeats & (np.diff(catalog.time) < _SAME_EVENT_DAYS)
+    doubts = []
+    if twice.any() and catalog.x is not None:
+        doubts.append(
+            f"{counted(int(twice.sum()), 'event')} may be listed twice, in rows that differ in some detail "
+            f"(first at {format_day(float(catalog.time[twice.argmax()]), catalog.dated)}). All were kept; "
+            "remove any repeats."
+        )
+    runs = catalog.columns.get("catalog_id")
+    if runs is not None and runs.dtype != object and len(np.unique(runs[runs >= 0])) > 1:
+        doubts.append("catalog_id marks several catalogs, which were read as one. Keep the rows of one.")
+    return doubts

@@ -1,0 +1,298 @@
+"""Dates and times written as text.
+
+A column has few shapes, such as 0000-00-00T00:00:00.00Z. Each shape is matched once, and the digits of
+all its rows are then picked out together, which is as quick for any layout as for ISO 8601.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from etascli.arrays import Bools, Ints
+from etascli.catalog.clock import MICROSECONDS_A_DAY
+from etascli.errors import InputError
+from etascli.io import arrow
+from etascli.io.arrow import Arrow
+from etascli.io.headings import fold
+from etascli.io.table import Table
+from etascli.io.vocabulary import MONTHS, ZONES
+
+_ZEROED = bytes.maketrans(b"123456789", b"000000000")
+_EAST_ASIAN = str.maketrans("年월月년−–時时分시분日일秒초", "------:::::    ")
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_DATES = (
+    r"(?P<a>0{1,4})(?P<s>[-/. _,:]) ?(?P<b>0{1,2})(?P=s) ?(?P<c>0{4}|0{1,2})\.?",
+    r"(?P<a>0000)(?P<b>00)(?P<c>00)",
+    rf"(?P<a>0000)[-/. ]*{_NAME}[-/. ]*(?P<c>00?)",
+    rf"(?P<c>00?)(?:st|nd|rd|th)?[-/. ]*(?:de )?{_NAME}[-/., ]*(?:de )?(?P<a>0000|00)",
+    rf"{_NAME}[-/ ]*(?P<c>00?)(?:st|nd|rd|th)?[-/, ]+(?P<a>0000|00)",
+    r"(?P<a>0000)-(?P<ordinal>000)",
+)
+_CLOCK = (
+    r"(?P<hour>00?)(?:(?:(?P<t>[:._ -])|h ?) ?(?P<minute>00?)(?:(?:(?P=t)|m ?) ?(?P<second>00?)"
+    r"(?:[.,](?P<fraction>0*))?)?[:ms]?)?"
+)
+_PACKED = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0*))?)?"
+_HALF = r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
+_ZONE = r" *\(?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zh>00?)(?::?(?P<zm>00))?)?\)?(?:\[[\w/+-]+\])?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_BETWEEN = r"(?:[T_:-]|,? +(?:- +|at +)?|,)"
+_DATE_LIKE = re.compile(r"0([-/. _,:]) ?00?\1 ?0|^0{8}|[^\W\d_]{3}|^0000(?:[-/]00$|-000(?!0))")
+_FIELDS = ("a", "b", "c", "ordinal", "hour", "minute", "second", "fraction", "zh", "zm")
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Times as their clocks read, in microseconds since 1970, with the offsets that were written."""
+
+    wall: Ints
+    offset: Ints
+    zoned: Bools
+    blank: Bools
+    has_clock: bool = True
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """Where each field's digits lie, and what the letters say."""
+
+    spans: dict[str, tuple[int, int]]
+    month: int
+    half: str
+    sign: int
+    offset_minutes: int | None
+
+
+@cache
+def _forms() -> list[str]:
+    forms = []
+    for date in _DATES:
+        forms += [rf"{date}{_BETWEEN}{clock}{_HALF}{_ZONE}" for clock in (_CLOCK, _PACKED)]
+        forms += [rf"{date}(?: ?(?P<zone>z|utc|gmt))?"]
+    return [
+        *forms,
+        _DATES[1] + _PACKED + _ZONE,
+        _DATES[1] + "(?P<hour>00)",
+        r"(?P<a>0000)[-/](?P<b>00)",
+        rf"{_NAME} +(?P<c>00?) {_CLOCK}{_ZONE} (?P<a>0000)",
+        *(rf"(?=00?:){_CLOCK}{_HALF},? +{date}{_ZONE}" for date in _DATES),
+    ]
+
+
+@cache
+def _months() -> dict[str, int]:
+    """Each month's names and their beginnings, where these fit one month only."""
+    found: dict[str, set[int]] = {}
+    for month, names in enumerate(MONTHS, 1):
+        for name in fold(names).split():
+            for length in range(3, len(name) + 1):
+                found.setdefault(name[:length], set()).add(month)
+    return {name: min(months) for name, months in found.items() if len(months) == 1}
+
+
+def month_number(name: str) -> int | None:
+    """The month that a name or its abbreviation stands for."""
+    return _months().get(fold(name).rstrip("."))
+
+
+@lru_cache(maxsize=4096)
+def _shape(template: str) -> _Shape | None:
+    if len(template) > 80 or template.count("0") < 4 or not _DATE_LIKE.search(template):
+        return None
+    for form in _forms():
+        if not (match := re.fullmatch(_WEEKDAY + form, template, re.IGNORECASE)):
+            continue
+        groups = match.groupdict()
+        month, zone = 0, (groups.get("zone") or "").lower()
+        if groups.get("name") and not (month := month_number(groups["name"]) or 0):
+            continue
+        if (zone and zone not in ZONES) or (groups.get("sign") and ZONES.get(zone)):
+            continue
+        # 12:29.2 is minutes and seconds that a spreadsheet has robbed of their hour, and 12.50 is unclear.
+        if groups.get("t") == "." and not groups.get("second"):
+            continue
+        spans = {
+            name: (len(template[: match.start(name)].encode()), len(groups[name]))
+            for name in _FIELDS
+            if groups.get(name)
+        }
+        offset = round(60 * ZONES.get(zone, 0)) if zone or groups.get("sign") else None
+        return _Shape(
+            spans, month, (groups.get("half") or "").lower(), -1 if groups.get("sign") == "-" else 1, offset
+        )
+    return None
+
+
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_EAST_ASIAN).strip()
+
+
+def kind_of(cell: str) -> str:
+    """What a cell looks like: datetime, date, clock, or nothing."""
+    template = _plain(cell).encode().translate(_ZEROED).decode()
+    if re.fullmatch(
+        rf"T?(?=00?[:h]|00?\.00\.00(?!0)){_CLOCK}(?:\.0+)?{_HALF}{_ZONE}", template, re.IGNORECASE
+    ):
+        return "clock"
+    shape = _shape(template)
+    return "" if shape is None else "datetime" if "hour" in shape.spans else "date"
+
+
+def calendar_days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
+    """Days since 1970 in the Gregorian calendar, and which dates exist."""
+    valid = (month >= 1) & (month <= 12) & (np.abs(year) <= 9999) & (day >= 1)
+    index = np.where(valid, (year - 1970) * 12 + month - 1, 0)
+    first = int(index.min(initial=0))
+    starts = np.arange(first, index.max(initial=0) + 2).astype("datetime64[M]").astype("datetime64[D]")
+    start = starts.astype(np.int64)
+    return start[index - first] + day - 1, valid & (day <= np.diff(start)[index - first])
+
+
+def clock_time(hour: Ints, minute: Ints, microsecond: Ints) -> tuple[Ints, Bools]:
+    """Microseconds since midnight, and which readings exist. Rounding and leap seconds give 60 seconds."""
+    total = (hour.astype(np.int64) * 60 + minute) * 60_000_000 + microsecond
+    valid = (hour >= 0) & (minute >= 0) & (minute < 60) & (microsecond >= 0) & (microsecond < 61_000_000)
+    return total, valid & ((hour < 24) | (total == MICROSECONDS_A_DAY))
+
+
+def full_years(table: Table, year: Ints, short: Bools) -> Ints:
+    """Two-digit years as the latest such year that is not in the future."""
+    if not short.any():
+        return year
+    now = datetime.now(UTC).year
+    full = np.where(short, now - (now - year) % 100, year)
+    first, last = full[short].min(), full[short].max()
+    table.note(f"two-digit years were read as {first} to {last}. If that is wrong, write them in full.")
+    return full
+
+
+def read_stamps(table: Table, columns: list[int], text: Arrow | None = None) -> Stamps:
+    """Read the dates and times in `columns`, or in the `text` that was put together from them."""
+    text = table.columns[columns[0]] if text is None else text
+    if arrow.characters(text)[0].max(initial=0) >= 0x80:
+        text = arrow.from_texts(map(_plain, text.to_pylist()))
+    data, offsets = arrow.characters(text)
+    zeroed = [None, pa.py_buffer(offsets), pa.py_buffer(data.tobytes().translate(_ZEROED))]
+    templates, index = arrow.distinct(pa.Array.from_buffers(pa.string(), len(text), zeroed))
+    shapes = [_shape(template) for template in templates]
+    fields = _digits(data, offsets, shapes, index)
+
+    def by_row(values: list[int], dtype: type = bool) -> NDArray[Any]:
+        return np.array(values, dtype)[index]
+
+    known = by_row([shape is not None for shape in shapes])
+    blank = by_row([table.is_blank(template) for template in templates])
+    if table.options.missing:
+        codes = pc.is_in(text, value_set=arrow.from_texts(table.options.missing))
+        blank |= arrow.to_numpy(codes, np.bool_)
+    spans = [shape.spans if shape else {} for shape in shapes]
+    short_first = by_row([each.get("a", (0, 4))[1] <= 2 for each in spans])
+    year, month, day = fields["a"], fields["b"], fields["c"]
+    if short_first.any():
+        named = by_row([bool(shape and shape.month) for shape in shapes])
+        short_last = by_row([each.get("c", (0, 4))[1] <= 2 for each in spans])
+        open_rows = short_first & ~named & ~blank
+        if open_rows.any():
+            order = _order(table, columns, (year, month, day), open_rows, short_last)
+            turned = _arranged(order, (year, month, day))
+            year, month, day = (
+                np.where(open_rows, *pair) for pair in zip(turned, (year, month, day), strict=True)
+            )
+        year = full_years(table, year, short_first & short_last & ~blank)
+    days, valid = calendar_days(year, month, day)
+    if any("ordinal" in each for each in spans):
+        ordinal = by_row(["ordinal" in each for each in spans])
+        days = days + np.where(ordinal, fields["ordinal"] - 1, 0)
+        valid &= ~ordinal | ((fields["ordinal"] >= 1) & (days < calendar_days(year + 1, month, day)[0]))
+    hour = fields["hour"]
+    if any(shape and shape.half for shape in shapes):
+        half = by_row([" ap".index(shape.half or " ") if shape else 0 for shape in shapes], int)
+        valid &= (half == 0) | (hour <= 12)
+        hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
+    clock, valid_clock = clock_time(hour, fields["minute"], fields["second"] * 1_000_000 + fields["fraction"])
+    valid &= valid_clock & (fields["zh"] <= 14) & (fields["zm"] < 60)
+    table.reject(~known & ~blank, columns, "is not a date or time", "Write it like 2014-03-12T06:30:00Z")
+    table.reject(~valid & ~blank, columns, "is a date or time that does not exist")
+
+    minutes = by_row([shape.sign if shape else 0 for shape in shapes], np.int64) * (
+        fields["zh"] * 60 + fields["zm"]
+    )
+    minutes += by_row([shape.offset_minutes or 0 if shape else 0 for shape in shapes], np.int64)
+    zoned = by_row([bool(shape and shape.offset_minutes is not None) for shape in shapes])
+    has_clock = any("hour" in each for each in spans)
+    return Stamps(days * MICROSECONDS_A_DAY + clock, minutes * 60_000_000, zoned, blank, has_clock)
+
+
+def _digits(data: Ints, offsets: Ints, shapes: list[_Shape | None], index: Ints) -> dict[str, Ints]:
+    """Every row's fields as numbers. The fraction of a second is in microseconds."""
+    fields: dict[str, Ints] = {name: np.zeros(len(index), np.int32) for name in _FIELDS}
+    order = np.argsort(index.astype(np.uint16) if len(shapes) < 1 << 16 else index, kind="stable")
+    ends = np.cumsum(np.bincount(index, minlength=len(shapes)))
+    for k, shape in enumerate(shapes):
+        if shape is None:
+            continue
+        chosen = order[ends[k - 1] if k else 0 : ends[k]]
+        rows = chosen if len(shapes) > 1 else slice(None)
+        width = max(start + length for start, length in shape.spans.values())
+        block = np.lib.stride_tricks.sliding_window_view(data, width)[offsets[chosen]]
+        fields["b"][rows], fields["c"][rows] = shape.month or 1, 1
+        for name, (start, length) in shape.spans.items():
+            length = min(length, 7)
+            value = block[:, start].astype(np.int32)
+            for position in range(start + 1, start + length):
+                value *= 10
+                value += block[:, position]
+            value -= ord("0") * int("1" * length)
+            fields[name][rows] = (value * 10 ** (7 - length) + 5) // 10 if name == "fraction" else value
+    return fields
+
+
+def _arranged(order: str, parts: tuple[Ints, Ints, Ints]) -> tuple[Ints, Ints, Ints]:
+    return parts[order.index("y")], parts[order.index("m")], parts[order.index("d")]
+
+
+def _order(
+    table: Table, columns: list[int], parts: tuple[Ints, Ints, Ints], rows: Bools, short: Bools
+) -> str:
+    """The order of day, month and year that fits the whole column."""
+    orders = ["dmy", "mdy", "ymd"] if short[rows].all() else ["dmy", "mdy"]
+    spelled = re.sub(r"(.)\1+", r"\1", "".join(table.headings[columns[0]].words))  # as in dd/mm/yyyy
+    for stated in (table.options.date_order, *(order for order in orders if order in spelled)):
+        if stated in orders:
+            return stated
+    chosen = (parts[0][rows], parts[1][rows], parts[2][rows])
+    readings = {order: calendar_days(*_arranged(order, chosen)) for order in orders}
+    fitting = [order for order, (_, valid) in readings.items() if valid.all()]
+    if fitting and all(np.array_equal(readings[order][0], readings[fitting[0]][0]) for order in fitting):
+        return fitting[0]
+
+    def example(among: Bools) -> str:
+        row = int(np.flatnonzero(rows)[among.argmax()])
+        return f"'{table.columns[columns[0]][row].as_py()}' ({table.place(row)})"
+
+    day_first, month_first = readings["dmy"][1], readings["mdy"][1]
+    if not fitting and (day_first & ~month_first).any() and (month_first & ~day_first).any():
+        raise InputError(
+            f"{table.path}: {table.title(columns[0])} has the day first in "
+            f"{example(day_first & ~month_first)} and the month first in "
+            f"{example(month_first & ~day_first)}. Write all dates one way, like 2014-03-12."
+        )
+    counts = {order: int(valid.sum()) for order, (_, valid) in readings.items()}
+    best = [order for order in orders if counts[order] == max(counts.values())]
+    if len(best) == 1 or (not fitting and not table.options.skip_bad_rows):
+        return best[0]  # the dates that do not fit are then refused by their line
+    raise InputError(
+        f"{table.path}: the dates in {table.title(columns[0])}, such as "
+        f"{example(readings[best[0]][0] != readings[best[1]][0])}, could have the day or the month first. "
+        f"Give {' or '.join(f'--date-order {order}' for order in best)}."
+    )

@@ -1,0 +1,193 @@
+"""Where a table starts and ends among titles, comments and footers, and which rows fit it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from etascli.errors import InputError
+from etascli.io import arrow
+from etascli.io.dates import kind_of
+from etascli.io.headings import Roles, count_roles
+from etascli.io.numbers import looks_numeric
+from etascli.io.table import BLANKS, Table
+from etascli.io.words import counted, quoted
+
+HEAD_LINES = 500  # searched for the header
+FOOT_LINES = 50
+COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|```)""")
+_RULE = re.compile(r"[\s=_+|:,;*~\"-]*")
+_SUMMARY = re.compile(
+    r"(grand |sub)?totals?\b|sum(me|a)?\b|mean\b|average\b|count\b|gesamt|итого|合[計计]", re.I
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """A header's names and units, its index among the lines, and that of the first row of data."""
+
+    names: list[str]
+    units: dict[int, str]
+    line: int
+    first_row: int
+    score: tuple[int, ...]
+
+
+def is_rule(line: str) -> bool:
+    """Whether a line is empty or only draws a line."""
+    return bool(_RULE.fullmatch(line))
+
+
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or (len(cell) < 60 and any(map(str.isdigit, cell)) and bool(kind_of(cell)))
+
+
+def _n_values(cells: Sequence[str]) -> int:
+    return sum(map(_is_value, cells[:60]))
+
+
+def find_header(rows: Sequence[list[str]], comments: Sequence[bool], roles: Roles) -> Header | None:
+    """The header among the first `rows`: the one that names the most roles and has data below it.
+
+    A table without a header has blank names. Empty rows and rules must be given as empty lists.
+    """
+    live = [k for k, row in enumerate(rows) if row and not comments[k]]
+    values = {k: _n_values(rows[k]) for k in live}
+    data = [k for k in live if values[k] and len(rows[k]) > 1]
+    best = None
+    for k, row in enumerate(rows):
+        if len(row) < 2 or (best and best.score[0] >= 3 and k > best.first_row + 20):
+            continue
+        known = count_roles(row, roles)
+        n_values = values[k] if k in values else _n_values(row)
+        # Only a wide layout has numbers in its header, and they are not times.
+        if n_values and (
+            not known or _is_value(row[0]) or any(kind_of(c) and not c.isdigit() for c in row[:60])
+        ):
+            continue
+        below = [j for j in data if j > k][:5]
+        between = [j for j in live if k < j < (below[0] if below else len(rows))]
+        if (n_values and known < 2 and not row[0].isalpha()) or len(between) > (2 if known < 3 else 10):
+            continue
+        fitting = sum(len(rows[j]) == len(row) for j in below)
+        above = [j for j in data if j < k and len(rows[j]) == len(row) and values[j] > 1]
+        if (known < 2 and (not fitting or above or (comments[k] and not known))) or (n_values and above):
+            continue
+        units = {
+            i: cell for j in between[:1] if len(rows[j]) == len(row) for i, cell in enumerate(rows[j]) if cell
+        }
+        score = (known, fitting, -len(between), -comments[k])
+        if best is None or (score > best.score and not (above and known == best.score[0])):
+            best = Header(row, units, k, below[0] if below else len(rows), score)
+    if best is None and data:
+        first = next((k for k in data if values[k] >= max(values[j] for j in data[:20]) / 2), data[0])
+        fitting = sum(len(rows[j]) == len(rows[first]) for j in data if j >= first)
+        return Header([""] * len(rows[first]), {}, first, first, (-1, values[first], min(fitting, 5)))
+    return best
+
+
+def is_footer(cells: Sequence[str], first: Sequence[str]) -> bool:
+    """Whether a line at the end is a remark or a total. A row of data cut short is neither."""
+    filled = [cell for cell in cells if cell]
+    if not filled or _SUMMARY.match(filled[0]):
+        return not any(kind_of(cell) for cell in filled)
+    if not _n_values(filled):
+        return len(filled) < len(first) and not (filled[0][0].isdigit() and " " not in filled[0])
+    if _is_value(first[0]) and _is_value(cells[0]):  # as in "500 events found"
+        return len(cells) > 1 and cells[0].isdigit() and _n_values(filled) == 1 < len(filled)
+    return (
+        _n_values(filled) < _n_values(first) / 2
+        and not _is_value(cells[0])
+        and len(filled) < len(first) / 2 + 1
+    )
+
+
+def fit_rows(
+    path: str, header: Header, rows: list[list[str]], lines: list[int], joiner: str, skip: bool
+) -> tuple[list[bool], str]:
+    """Make every row as long as the header where that is safe. Returns which rows to keep, and a note.
+
+    A cell too many or too few in mid-row would shift numbers into the wrong columns, so a ragged row is
+    accepted only where the difference evidently lies at its end.
+    """
+    width = len(header.names)
+    ragged = [k for k, row in enumerate(rows) if len(row) != width and (len(row) < width or any(row[width:]))]
+    keep = [True] * len(rows)
+    if not ragged:
+        return keep, ""
+    regular = [row for row in rows[:5000] if len(row) == width]
+    long = [rows[k] for k in ragged if len(rows[k]) > width]
+    habit = len(long) > len(rows) / 2 and not all(
+        cell.strip().isdigit() for row in long for cell in row[width:]
+    )
+    models = (regular + long if habit else regular)[:200] or rows[:200]
+    kinds = [{_kind(row[k]) for row in models if k < len(row)} - {""} for k in range(width)]
+    # Some programs leave out the empty cells at a row's end.
+    trims = joiner != " " and len(ragged) - len(long) > 1 and all(row[-1] for row in regular)
+
+    def fits(row: list[str]) -> bool:
+        if any(seen and _kind(cell) not in {*seen, ""} for cell, seen in zip(row, kinds, strict=False)):
+            return False
+        if len(row) > width:
+            return habit or "number" not in kinds[-1]
+        return (
+            (trims and row is not rows[-1])
+            or all("number" not in seen for seen in kinds[len(row) :])
+            or (trims and sum(len(other) == len(row) for other in rows[-200:]) > 1)
+        )
+
+    bad, remarks = [], []
+    for k in ragged:
+        row = rows[k]
+        if not _n_values(row) and sum(map(bool, row)) == 1 and not row[0].strip()[:1].isdigit():
+            keep[k] = False
+            remarks.append(lines[k])
+        elif not fits(row):
+            keep[k] = False
+            bad.append(k)
+        elif len(row) > width and kinds[-1] == {"text"}:
+            row[width - 1 :] = [joiner.join(row[width - 1 :])]
+    notes = []
+    if remarks:
+        notes.append(
+            f"left out {counted(len(remarks), 'line')} of text among the rows (first at line {remarks[0]})."
+        )
+    if bad:
+        problem = f"has {counted(len(rows[bad[0]]), 'cell')}, where the table has {width} columns"
+        if not skip:
+            raise InputError(
+                f"{path}, line {lines[bad[0]]}: {quoted(joiner.join(rows[bad[0]]))} {problem}. Correct it, "
+                "quote any text that holds the separator, or leave such rows out with --skip-bad-rows."
+            )
+        notes.append(f"left out {counted(len(bad), 'unreadable row')}; line {lines[bad[0]]} {problem}.")
+    if habit and kinds[-1] != {"text"}:
+        notes.append(f"rows run on past the header's {width} columns; the cells beyond were ignored.")
+    return keep, " ".join(notes)
+
+
+def _kind(cell: str) -> str:
+    cell = cell.strip()
+    return "" if cell.lower() in BLANKS else "number" if looks_numeric(cell) else "text"
+
+
+def tidy(table: Table, header: Header) -> Table:
+    """Drop empty rows, and the header where joined files repeat it."""
+    table.units = header.units
+    if not len(table):
+        return table
+    drop = np.ones(len(table), bool)
+    for column in table.columns:
+        drop &= np.diff(arrow.characters(column)[1]) == 0
+        if not drop.any():
+            break
+    repeated = np.full(len(table), any(table.names))
+    for column, name in zip(table.columns, header.names, strict=True):
+        repeated &= arrow.to_numpy(pc.equal(column, arrow.text(name.strip())), np.bool_)
+        if not repeated.any():
+            break
+    table.keep(~drop & ~repeated)
+    return table

@@ -1,0 +1,171 @@
+"""Numbers as people write them: decimal commas, hemispheres, units in the cell, codes for no value."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from etascli.arrays import Bools, Floats
+from etascli.errors import InputError
+from etascli.io import arrow
+from etascli.io.arrow import Arrow
+from etascli.io.table import Table
+
+# Reads a cell that is more than a number. It gets text with a decimal point, and gives None to refuse.
+Notation = Callable[[str], float | None]
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+_NUMBER = re.compile(NUMBER, re.ASCII)
+_MINUS = str.maketrans("−–—‐‑’′″", "-----''\"")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")
+}
+_NINES = np.array(
+    [9, 9.9, 9.99, 9.999, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32768]
+)
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a plain number, with either decimal mark."""
+    return len(cell) < 60 and bool(_NUMBER.fullmatch(cell.translate(_MINUS).replace(",", ".")))
+
+
+def is_numeric(table: Table, k: int) -> bool:
+    """Whether most of a column's values are plain numbers."""
+    sample = table.sample(k)
+    return sum(map(looks_numeric, sample)) > len(sample) / 2
+
+
+def read_numbers(table: Table, k: int, notation: Notation | None = None, small: bool = False) -> Floats:
+    """A column as numbers, NaN where blank. A cell that is neither stops the reading.
+
+    `small` says that values never reach a thousand, so a comma can only be a decimal mark.
+    """
+    values, bad = parse_numbers(table, k, notation, small)
+    table.reject(bad, [k], "is not a number", "Correct it, name it with --missing if it means no value")
+    return values
+
+
+def parse_numbers(
+    table: Table, k: int, notation: Notation | None = None, small: bool = False
+) -> tuple[Floats, Bools]:
+    """A column as numbers, and which cells are neither numbers nor blank."""
+    column, sample = table.columns[k], table.sample(k)
+    grouping = "" if small else _grouping(table, k)
+    commas = any("," in cell for cell in sample)
+    if small and commas and table.decimal is None:
+        table.decimal = "comma"
+    values = None
+    if not grouping and all(map(looks_numeric, sample)):
+        values = _cast(pc.replace_substring(column, ",", ".") if commas else column)
+    if values is None:
+        cells, index = table.distinct(k)
+        if not small and not grouping and not commas:
+            grouping = _grouping(table, k, cells)
+        parsed = [math.nan if table.is_blank(cell) else _number(cell, grouping, notation) for cell in cells]
+        values = np.array([math.inf if value is None else value for value in parsed], dtype=float)[index]
+    codes = [float(code) for code in table.options.missing if re.fullmatch(r"[-+]?\d+\.?\d*", code)]
+    bad = np.isinf(values)
+    values[bad | np.isin(values, codes) if codes else bad] = np.nan
+    return values, bad
+
+
+def _cast(column: Arrow) -> Floats | None:
+    filled = np.diff(arrow.characters(column)[1]) > 0
+    if not filled.all():
+        buffers = [pa.py_buffer(np.packbits(filled, bitorder="little")), *column.buffers()[1:]]
+        if column.offset:
+            return None
+        column = pa.Array.from_buffers(pa.string(), len(column), buffers)
+    try:
+        return arrow.to_numpy(column.cast(pa.float64()), np.float64, np.nan)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _grouping(table: Table, k: int, cells: list[str] | None = None) -> str:
+    """The mark that separates thousands in a column, if any. 1,234 is settled by the rest of the file."""
+    cells = table.sample(k) if cells is None else cells
+    for mark, other, meaning in ((",", ".", "comma"), (".", ",", "point")):
+        marked = [cell for cell in cells if mark in cell and looks_numeric(cell.replace(mark, ""))]
+        if not marked or not all(_GROUPED[mark].fullmatch(cell) for cell in marked):
+            continue
+        if any(other in cell or cell.count(mark) > 1 for cell in marked):
+            return mark
+        decimal = table.decimal or _decimal_mark(table)
+        if decimal is None and mark == ",":
+            raise InputError(
+                f"{table.path}: '{marked[0]}' in {table.title(k)} could have a decimal comma or a thousands "
+                "separator. Give --decimal comma or --decimal point."
+            )
+        if decimal not in (None, meaning):
+            if not table.options.decimal:
+                table.note(
+                    f"'{marked[0]}' in {table.title(k)} was read as {marked[0].replace(mark, '')}, because "
+                    f"other numbers have a decimal {decimal}. If that is wrong, give --decimal {meaning}."
+                )
+            return mark
+    return ""
+
+
+def _decimal_mark(table: Table) -> str | None:
+    cells = [cell for k in range(len(table.names)) for cell in table.sample(k)[:50] if looks_numeric(cell)]
+    for mark, name in ((".", "point"), (",", "comma")):
+        if any(mark in cell and not _GROUPED[mark].fullmatch(cell) for cell in cells):
+            table.decimal = name
+            return name
+    return None
+
+
+def _number(cell: str, grouping: str, notation: Notation | None) -> float | None:
+    if len(cell) > 60:
+        return None
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell.replace("º", "°").translate(_MINUS))
+    text = (text.replace(grouping, "") if grouping else text).replace(",", ".")
+    if re.fullmatch(r"[-+]?\d{1,3}([ ']\d{3})+(\.\d*)?", text):
+        text = re.sub("[ ']", "", text)
+    if _NUMBER.fullmatch(text):
+        return float(text.lower().replace("d", "e"))
+    return notation(text) if notation else None
+
+
+def coordinate(positive: str, negative: str) -> Notation:
+    """The notation 33.5 N or 33°30'15"N, given the letters of each hemisphere."""
+    letters = f"{positive}|{negative}"
+    part = r"(\d+(?:\.\d*)?)"
+    pattern = re.compile(
+        rf"({letters})? ?([-+]?){part}(?:(?:[°d:] ?| ){part}(?:(?:['m:] ?| ){part})?)?"
+        rf" ?(?:°|''|['\"])? ?({letters})?",
+        re.IGNORECASE | re.ASCII,
+    )
+
+    def read(text: str) -> float | None:
+        match = pattern.fullmatch(text)
+        if not match or (match[1] and match[6]):
+            return None
+        minutes, seconds, side = float(match[4] or 0), float(match[5] or 0), match[1] or match[6] or ""
+        if minutes >= 60 or seconds > 60 or (match[4] and "." in match[3]):
+            return None
+        flipped = match[2] == "-" or re.fullmatch(negative, side, re.IGNORECASE)
+        return (float(match[3]) + minutes / 60 + seconds / 3600) * (-1 if flipped else 1)
+
+    return read
+
+
+def decorated(before: str, after: str) -> Notation:
+    """The notation of a number with an optional label on either side, such as ML 3.2 or 10 km."""
+    pattern = re.compile(rf"(?:{before})? ?({NUMBER}) ?(?:{after})?", re.IGNORECASE | re.ASCII)
+    return lambda text: _number(match[1], "", None) if (match := pattern.fullmatch(text)) else None
+
+
+def is_code(values: Floats, low: float, high: float) -> Bools:
+    """Which values are codes like −999 or 99.9: all nines, and outside the possible range."""
+    code = (values < low) | (values > high)
+    code[code] = np.isin(np.abs(values[code]), _NINES)
+    return code

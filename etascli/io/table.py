@@ -1,0 +1,183 @@
+"""A table of text, which is what every file format is first read into."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from etascli.arrays import Bools, Ints
+from etascli.errors import InputError
+from etascli.io import arrow, limits
+from etascli.io.arrow import Arrow
+from etascli.io.headings import Heading, parse_heading
+from etascli.io.options import ReadOptions
+from etascli.io.words import counted, listed, quoted, suggestion
+
+BLANKS = frozenset(
+    ["", "na", "n/a", "nan", "nat", "null", "none", "nil", "#n/a", "<na>", "\\n", "?", ".", "-.-", "missing"]
+    + [mark * n for mark in "-*–—" for n in range(1, 7)]
+)
+_SAMPLE = 200
+
+
+class MissingColumnError(InputError):
+    """A column that is needed was not recognised."""
+
+
+@dataclass(eq=False)
+class Table:
+    """Named columns of trimmed text. `lines` says where each row stands in the file.
+
+    `units` has what a second header line or the format says of each column. `preamble` is the text above
+    the header. `skipped` marks the unreadable rows that `--skip-bad-rows` leaves out.
+    """
+
+    path: str
+    format: str
+    names: list[str]
+    columns: list[Arrow]
+    lines: Ints
+    options: ReadOptions
+    row_word: str = "line"
+    preamble: str = ""
+    units: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    decimal: str | None = None
+    n_ragged: int = 0
+
+    def __post_init__(self) -> None:
+        limits.check_shape(self.path, len(self), len(self.names))
+        self.names = [" ".join(name.split()) for name in self.names]
+        self.columns = [_trimmed(column) for column in self.columns]
+        self.skipped: Bools = np.zeros(len(self), bool)
+        self.decimal = self.decimal or self.options.decimal
+        self._samples: dict[int, list[str]] = {}
+
+    @classmethod
+    def from_rows(
+        cls,
+        path: str,
+        format: str,
+        names: Sequence[str],
+        rows: Sequence[Sequence[str]],
+        options: ReadOptions,
+        row_word: str = "line",
+        lines: Sequence[int] | None = None,
+    ) -> Table:
+        """A table from rows of text, padded or cut to the number of names."""
+        limits.check_shape(path, len(rows), len(names))
+        cells = zip_longest(*rows, fillvalue="")
+        columns = [arrow.from_texts(next(cells, [""] * len(rows))) for _ in names]
+        numbers = np.arange(1, len(rows) + 1) if lines is None else np.array(lines, dtype=int)
+        return cls(path, format, list(names), columns, numbers, options, row_word)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def headings(self) -> list[Heading]:
+        """What each column's name says."""
+        return [parse_heading(name, self.units.get(k, "")) for k, name in enumerate(self.names)]
+
+    def title(self, k: int) -> str:
+        """A column's name, or its number where it has none."""
+        return self.names[k] or f"column {k + 1}"
+
+    def is_blank(self, text: str) -> bool:
+        """Whether a cell stands for no value."""
+        return text.lower() in BLANKS or text in self.options.missing
+
+    def sample(self, k: int) -> list[str]:
+        """Some cells that are not blank, from all along a column."""
+        if k not in self._samples:
+            column = self.columns[k]
+            for _ in range(2):
+                rows = np.unique(np.linspace(0, len(column) - 1, min(len(column), _SAMPLE)).astype(int))
+                cells = column.take(arrow.from_numpy(rows)).to_pylist()
+                self._samples[k] = [cell for cell in cells if not self.is_blank(cell)]
+                if self._samples[k] or len(column) <= _SAMPLE:
+                    break
+                column = pc.unique(column)  # a sparse column
+        return self._samples[k]
+
+    def distinct(self, k: int) -> tuple[list[str], Ints]:
+        """A column's distinct cells, and each row's index into them."""
+        return arrow.distinct(self.columns[k])
+
+    def keep(self, rows: Bools) -> None:
+        """Drop every row but these."""
+        if not rows.all():
+            mask = arrow.from_numpy(rows)
+            self.columns = [column.filter(mask) for column in self.columns]
+            self.lines, self.skipped, self._samples = self.lines[rows], self.skipped[rows], {}
+
+    def find(self, name: str, flag: str) -> int:
+        """The column that a user means by a name, or by a number from 1."""
+        wanted = " ".join(name.split())
+        keys = [heading.key for heading in self.headings]
+        for sought, names in (
+            (wanted, self.names),
+            (wanted.casefold(), [each.casefold() for each in self.names]),
+        ):
+            if sought in names:
+                return names.index(sought)
+        if wanted.isdecimal() and len(wanted) < 6 and 1 <= int(wanted) <= len(self.names):
+            return int(wanted) - 1
+        if (key := parse_heading(wanted).key) and keys.count(key) == 1:
+            return keys.index(key)
+        raise InputError(
+            f"{flag}: {self.path} has no column {quoted(name)}.{suggestion(name, self.names)} "
+            f"{self.overview()}"
+        )
+
+    def overview(self) -> str:
+        """A sentence that lists the columns."""
+        if any(self.names):
+            return f"Its columns are: {listed(map(self.title, range(len(self.names))))}."
+        first = listed(
+            f"{k + 1}: {column[0].as_py()}" for k, column in enumerate(self.columns) if len(column)
+        )
+        return f"It has no header, so columns go by number ({first})."
+
+    def missing(self, what: str, remedy: str) -> MissingColumnError:
+        """The error for a column that was not found."""
+        return MissingColumnError(f"{self.path} has no {what}. {self.overview()} Name it with {remedy}.")
+
+    def note(self, text: str) -> None:
+        """Tell the user of something assumed or left out."""
+        if (message := f"{self.path}: {text}") not in self.notes:
+            self.notes.append(message)
+
+    def place(self, row: int) -> str:
+        """Where a row is, for a message."""
+        return f"{self.row_word} {self.lines[row]}"
+
+    def reject(self, bad: Bools, columns: Sequence[int], why: str, remedy: str = "Correct it") -> None:
+        """Stop at the first of the `bad` rows, or mark them all if the user asked to skip such rows."""
+        bad = bad & ~self.skipped
+        if not bad.any():
+            return
+        row, n = int(bad.argmax()), int(bad.sum())
+        cell = quoted(" ".join(self.columns[k][row].as_py() for k in columns))
+        problem = f"{cell} in {' + '.join(map(self.title, columns))} {why}"
+        if self.options.skip_bad_rows and n < len(self):
+            self.skipped |= bad
+            self.note(f"left out {counted(n, 'unreadable row')}; at {self.place(row)}, {problem}.")
+            return
+        more = f" ({counted(n, 'row')} in all)" if n > 1 else ""
+        skip = ", or leave such rows out with --skip-bad-rows" if n <= len(self) / 2 or n == 1 else ""
+        raise InputError(f"{self.path}, {self.place(row)}: {problem}{more}. {remedy}{skip}.")
+
+
+def _trimmed(column: Arrow) -> Arrow:
+    column = arrow.whole(column).cast(pa.string())
+    data = arrow.characters(column)[0]
+    if len(data) and (data.min() <= 0x20 or data.max() >= 0x80):
+        return pc.utf8_trim(column, " \t\n\r\x0b\x0c\xa0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff")
+    return column

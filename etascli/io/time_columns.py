@@ -1,0 +1,176 @@
+"""Which columns hold the time: one, two or six of them, and in UTC where there is a choice."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from itertools import product
+
+from etascli.errors import InputError
+from etascli.io.dates import kind_of
+from etascli.io.headings import CATALOG, candidates
+from etascli.io.numbers import is_numeric, looks_numeric
+from etascli.io.table import Table
+from etascli.io.vocabulary import PARTS, SHORT_PARTS
+
+TIME_ROLES = ("time", "date", *PARTS)
+_DATE_PARTS = ("year", "month", "day", "day_of_year")
+_CLOCK_PARTS = ("hour", "minute", "second", "millisecond", "microsecond")
+
+
+def column_kind(table: Table, k: int) -> str:
+    """What most of a column holds: datetime, date, clock, number, text, or blank."""
+
+    def kind(cell: str) -> str:
+        if looks_numeric(cell) and not _is_packed_date(cell):
+            return "number"
+        return kind_of(cell) or "text"
+
+    kinds = Counter(map(kind, table.sample(k)[::4]))
+    if kinds["number"] and all(map(looks_numeric, table.sample(k))):
+        return "number"  # some epochs look like dates by chance
+    if kinds["datetime"] and kinds["date"]:
+        return "datetime"  # spreadsheets drop the time at midnight
+    return kinds.most_common(1)[0][0] if kinds else "blank"
+
+
+def _is_packed_date(cell: str) -> bool:
+    date = r"(1[0-9]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+    return bool(re.fullmatch(rf"{date}(([01]\d|2[0-4])([0-5]\d([0-6]\d([.,]\d+)?)?)?)?", cell))
+
+
+def find_time(table: Table, given: Mapping[str, int], flag: str, taken: frozenset[int]) -> dict[str, int]:
+    """The columns of the time by their roles. `given` are the user's choices and `taken` have other roles."""
+    given = {role: k for role, k in given.items() if role in TIME_ROLES}
+    named = [k for role in ("time", "date", "day") for k in candidates(table.headings, CATALOG[role])]
+    kinds = {k: column_kind(table, k) for k in (*given.values(), *named) if k not in taken}
+    parts = _parts(table, taken | set(given.values())) | {r: k for r, k in given.items() if r in PARTS}
+    if "time" in given and kinds[given["time"]] != "clock" and len(given) == 1:
+        if kinds[given["time"]] != "date":
+            return given
+        given = {"date": given["time"]}
+    if {"date", "time"} <= set(given):
+        return given
+
+    def of_kind(*wanted: str) -> list[int]:
+        return [k for k in kinds if kinds[k] in wanted and k not in parts.values()]
+
+    dates = [given["date"]] if "date" in given else of_kind("date", "datetime")
+    clocks = [given["time"]] if "time" in given else of_kind("clock")
+    ways = _ways(table, kinds, dates, clocks, parts)
+    free = [k for k, heading in enumerate(table.headings) if k not in taken and not heading.about]
+    if ways and not {"time", "hour"} & set(ways[0]):
+        # A time of day under an unusual name is still better than midnight.
+        clocks = [k for k in free if not is_numeric(table, k) and column_kind(table, k) == "clock"]
+        ways = _ways(table, kinds, dates, clocks[:1], parts)
+    if not ways:
+        # No usual name: go by what the columns hold.
+        found = {k: column_kind(table, k) for k in free if not is_numeric(table, k) or k == 0}
+        dates = [k for k, kind in found.items() if kind in ("date", "datetime")]
+        if len(dates) == 1 and (clocks or not of_kind("number", "text")):
+            clocks = clocks or [k for k, kind in found.items() if kind == "clock"]
+            ways = _ways(table, kinds | found, dates, clocks, {})
+    ways = [way for way in ways if given.items() <= way.items()]
+    if ways:
+        return _best(table, ways, kinds, flag)
+    if given and "time" not in given and ("date" in given or "year" in given):
+        return given
+    numbers = of_kind("number")
+    if len(numbers) == 1 and clocks:
+        return {"date": numbers[0], "time": clocks[0]}
+    if clocks:
+        raise table.missing(f"date to go with {table.title(clocks[0])}", f"{flag} date=NAME")
+    days = [k for k in numbers if table.headings[k].rank(CATALOG["date"]) is not None]
+    if days and len(numbers) > 1:
+        return {"date": days[0], "time": next(k for k in numbers if k != days[0])}
+    if "year" in parts and not numbers:
+        return {role: k for role, k in parts.items() if role in ("year", "month")}
+    for k in (*numbers, *of_kind("text", "blank"), *(k for role, k in parts.items() if len(parts) == 1)):
+        return {"time": k}
+    raise table.missing("column for the time", f"{flag} time=NAME")
+
+
+def _ways(
+    table: Table, kinds: Mapping[int, str], dates: list[int], clocks: list[int], parts: Mapping[str, int]
+) -> list[dict[str, int]]:
+    """Every way to put a time together, the fuller ones first."""
+    calendar = {role: parts[role] for role in _DATE_PARTS if role in parts}
+    if {"month", "day"} <= set(calendar):
+        calendar.pop("day_of_year", None)
+    elif "day_of_year" in calendar:
+        calendar = {role: k for role, k in calendar.items() if role in ("year", "day_of_year")}
+    whole = "year" in calendar and ("day_of_year" in calendar or len(calendar) == 3)
+    stamps = [k for k in dates if kinds[k] == "datetime" and not _at_midnight(table, k)]
+    days = [{"date": k} for k in dates if k not in stamps] + ([calendar] if whole else [])
+    hours = [{"time": k} for k in clocks]
+    if "hour" in parts:
+        hours.append({role: parts[role] for role in _CLOCK_PARTS if role in parts})
+    # A time column of numbers or odd text beside a date must be its clock, or else be refused.
+    others = [k for k, kind in kinds.items() if kind in ("number", "text") and k not in parts.values()]
+    hours = hours or [{"time": k} for k in others if table.headings[k].rank(CATALOG["time"]) is not None][:1]
+    pairs = [day | hour for day, hour in product(days, hours) if not set(day.values()) & set(hour.values())]
+    return [{"time": k} for k in stamps] + pairs or days
+
+
+def _at_midnight(table: Table, k: int) -> bool:
+    return all(re.search(r"[ T]0?0:00(:00(\.0*)?)?Z?$|^[^:]{8,10}$", cell) for cell in table.sample(k))
+
+
+def _best(table: Table, ways: list[dict[str, int]], kinds: Mapping[int, str], flag: str) -> dict[str, int]:
+    def zones(way: Mapping[str, int]) -> set[str]:
+        def zone(k: int) -> str:
+            heading = table.headings[k]
+            written = all(
+                re.search(r"(Z|UTC|\d:\d\d.*[-+]\d\d:?\d\d)$", cell) for cell in table.sample(k)[:5]
+            )
+            return "utc" if heading.offset == 0 or written else "local" if heading.local else ""
+
+        return {zone(k) for k in way.values()}
+
+    def doubt(way: Mapping[str, int]) -> int:
+        order = [{"utc"}, {""}, {"utc", ""}, {"local"}, {"local", ""}, {"local", "utc"}]
+        return order.index(zones(way)) if zones(way) in order else len(order)
+
+    best = min(ways, key=doubt)
+    if {"local", "utc"} <= zones(best):
+        raise InputError(
+            f"{table.path}: {' and '.join(map(table.title, best.values()))} are in different time zones. "
+            f"Name a matching pair with {flag} date=NAME and {flag} time=NAME."
+        )
+    if "utc" in zones(best) and "" in zones(best) and any("local" in zones(way) for way in ways):
+        table.note(
+            f"the dates were taken to be in UTC, like {table.title(list(best.values())[-1])}. Check that."
+        )
+    return best
+
+
+def _parts(table: Table, taken: frozenset[int] | set[int]) -> dict[str, int]:
+    """The columns of year, month and so on. Short names like MM are told apart by their order."""
+    free = [k for k in range(len(table.names)) if k not in taken]
+    keys = {k: table.headings[k].key for k in free}
+    parts: dict[str, int] = {}
+    for role in PARTS:
+        found = [k for k in candidates(table.headings, CATALOG[role]) if k in keys]
+        found.sort(key=lambda k: table.headings[k].offset != 0)
+        usable = (k for k in found if is_numeric(table, k) or (role == "month" and table.sample(k)))
+        if (k := next(usable, None)) is not None and not (role == "day" and column_kind(table, k) == "date"):
+            parts[role] = k
+
+    def fits(k: int, role: str) -> bool:
+        return k in keys and (keys[k] in CATALOG[role] or keys[k] in SHORT_PARTS[role].split())
+
+    for run in (
+        ("year", "month", "day"),
+        ("day", "month", "year"),
+        ("month", "day", "year"),
+        _CLOCK_PARTS[:2],
+    ):
+        starts = [k for k in free if all(fits(k + step, role) for step, role in enumerate(run))]
+        if starts and not all(role in parts for role in run):
+            parts |= {role: starts[0] + step for step, role in enumerate(run)}
+    if "minute" not in parts:
+        parts.pop("second", None)
+    elif fits(parts["minute"] + 1, "second"):
+        parts["second"] = parts["minute"] + 1
+    return parts
