@@ -144,7 +144,7 @@ def test_mizrahi_intensity(seed, delta_m, tapered):
 
 
 def triggered_at_four_events(ours, km_per_unit):
-    """The triggered rate at the last three of four made-up events, which the R packages were also given."""
+    """The triggered rate at the last three of four made-up events, which the other tools were also given."""
     events = [(0, 0, 0, 2.1), (0.4, 0.05, -0.03, 0.3), (3, -0.1, 0.08, 0.9), (3.02, 0.02, 0.04, 0)]
     return [
         sum(
@@ -175,6 +175,14 @@ def test_rates_that_etasflp_2_2_2_computed():
     assert rates == close([2.801125473069e-03, 2.425882687346e-05, 1.090011131699e-03])
 
 
+def test_rates_that_mizrahi_3_0_0_computed():
+    theirs = {"log10_mu": -7, "log10_k0": -2.5, "a": 1.7, "log10_c": -3, "omega": -0.05, "log10_tau": 2}
+    ours = cv.from_mizrahi(theirs | {"log10_d": -0.4, "gamma": 1.2, "rho": 0.5}, **MIZRAHI)
+    assert triggered_at_four_events(ours, 100) == close(
+        [0.001179772289306716, 1.932084837271529e-05, 0.0006367825358429052]
+    )
+
+
 # What SAPP 1.0.9-1 estimated for its Miyagi catalog at threshold 2.5 and reference 6.2.
 MIYAGI = {"mu": 1.180320064, "K": 68.41617196, "c": 0.04902758801, "alpha": 2.819600313, "p": 1.051735112}
 
@@ -184,11 +192,36 @@ def test_sapp_fits_at_two_reference_magnitudes_agree():
     assert cv.from_sapp(MIYAGI, threshold=2.5, reference=6.2)["kappa0"] == close(refitted_at_threshold, 1e-6)
 
 
-def test_sapp_estimates_give_the_reference_fit(shared):
+def reference_fit(shared, name):
     fits = json.loads((shared / "reference" / "fits.json").read_text())
-    reference = next(fit for fit in fits if fit["name"] == "miyagi-temporal")["parameters"]
+    return next(fit for fit in fits if fit["name"] == name)
+
+
+def test_sapp_estimates_give_the_reference_fit(shared):
+    reference = reference_fit(shared, "miyagi-temporal")["parameters"]
     expected = {name: entry["value"] for name, entry in reference.items()}
     assert cv.from_sapp(MIYAGI, threshold=2.5, reference=6.2) == close(expected, 1e-5)
+
+
+def test_etasflp_estimates_give_the_reference_fit(shared):
+    theirs = {"mu": 0.667542, "k0": 0.022391, "c": 0.014773, "p": 1.110083, "gamma": 0, "d": 1.905347}
+    ours = cv.from_etasflp(theirs | {"q": 1.947198, "magnitude": 0.74014}, back_integral=0.995629)
+    fit = reference_fit(shared, "italy-flp")
+    for name, entry in fit["parameters"].items():
+        assert ours[name] == pytest.approx(entry["value"], abs=fit["tolerance_in_se"] * entry["se"]), name
+
+
+def test_r_etas_estimates_give_the_reference_fit(shared):
+    theirs = {"mu": 0.710299, "A": 0.255322, "c": 0.0397038, "alpha": 2.25636, "p": 1.144327}
+    ours = cv.from_r_etas(theirs | {"D": 0.0122382, "q": 2.103504, "gamma": 0}, integ0=1422.009, days=10957)
+    fit = reference_fit(shared, "iran-adaptive")
+    reference = fit["parameters"]
+    # The package stops at its bound, gamma = 0. Holding one parameter z standard errors from the maximum
+    # moves no other by more than z of its own, and the rate and time kernel hardly depend on gamma.
+    z = abs(reference["gamma"]["value"]) / reference["gamma"]["se"]
+    for name in ("mu", "c", "p", "kappa0", "d", "q", "alpha"):
+        errors = fit["tolerance_in_se"] if name in ("mu", "c", "p") else z
+        assert ours[name] == pytest.approx(reference[name]["value"], abs=errors * reference[name]["se"]), name
 
 
 to_r_etas = partial(cv.to_r_etas, **R_ETAS)
