@@ -1,0 +1,152 @@
+"""Sums with exponential time kernels, which a recursion gives in linear time."""
+
+import math
+
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.numerics.jit import kernel
+from etascli.numerics.pairs import Form, Sources, new_sums
+
+
+def recursive_sums(sources: Sources, form: Form, t: Floats, order: int) -> Floats:
+    """What `pairs.exact_sums` gives, for an exponential time kernel and no distance."""
+    by_time = np.argsort(t, kind="stable")
+    out = new_sums(len(t), sources, form, order)
+    features = np.column_stack([np.ones(len(sources.time)), np.zeros(len(sources.time)), sources.covariates])
+    state = np.zeros((features.shape[1], features.shape[1]))
+    _recurse(sources.time, np.exp(sources.height), features, form.rate, t[by_time], state, out)
+    result = np.empty_like(out)
+    result[by_time] = out
+    return result
+
+
+@kernel
+def _recurse(
+    time: Floats, weight: Floats, features: Floats, rate: float, t: Floats, state: Floats, out: Floats
+) -> None:
+    """`state` holds the sums at the time `now`, in its upper triangle. Feature 1 is rate · lag."""
+    side, j = len(state), 0
+    now = time[0] if len(time) else 0.0
+    i = 0
+    while i < len(t):
+        arrives = j < len(time) and time[j] < t[i]
+        step = max(rate * ((time[j] if arrives else t[i]) - now), 0.0)
+        now = max(now, time[j] if arrives else t[i])
+        state[1, 1] += step * (2 * state[0, 1] + step * state[0, 0])
+        state[0, 1] += step * state[0, 0]
+        for b in range(2, side):
+            state[1, b] += step * state[0, b]
+        fade, column = math.exp(-step), 0
+        for a in range(side):
+            for b in range(a, side):
+                state[a, b] *= fade
+                if arrives:
+                    state[a, b] += weight[j] * features[j, a] * features[j, b]
+                elif column < out.shape[1]:
+                    out[i, column] = state[a, b]
+                column += 1
+        j, i = (j + 1, i) if arrives else (j, i + 1)
+
+
+def as_exponentials(offset: float, power: float, rate: float, span: float) -> tuple[Floats, Floats]:
+    """Amplitudes and rates whose sum is (1 + u / offset)^−power · exp(−rate · u) for u up to `span`.
+
+    It is the trapezoid rule in log s for Γ(p)^−1 ∫ s^(p−1) exp(−s (1 + u / offset)) ds, to about 1e-10.
+    """
+    if power == 0:
+        return np.ones(1), np.full(1, rate)
+    step = 0.35 / math.sqrt(max(power / 2, 1.0))
+    log_s = np.arange(math.log(1e-11 * offset / (span + offset)), math.log(40 + 4 * power), step)
+    amplitudes = step * np.exp(power * log_s - np.exp(log_s) - math.lgamma(power))
+    amplitudes[0] /= -math.expm1(-power * step)  # the slower terms are all constant, and sum as a series
+    return amplitudes, np.exp(log_s) / offset + rate
+
+
+def rate_and_count(
+    time: Floats, weight: Floats, amplitudes: Floats, rates: Floats, t: Floats
+) -> tuple[Floats, Floats]:
+    """Σ_j weight_j Σ_k amplitude_k exp(−rate_k (t − time_j)) at the sorted `t`, and its integral from t[0]."""
+    rate, count = np.empty(len(t)), np.empty(len(t))
+    _rate_and_count(time, weight, amplitudes, rates, t, np.zeros(len(rates)), rate, count)
+    return rate, np.cumsum(count)
+
+
+@kernel
+def _rate_and_count(
+    time: Floats,
+    weight: Floats,
+    amplitudes: Floats,
+    rates: Floats,
+    t: Floats,
+    state: Floats,
+    rate: Floats,
+    count: Floats,
+) -> None:
+    i, j, since = 0, 0, 0.0
+    now = time[0] if len(time) else 0.0
+    while i < len(t):
+        arrives = j < len(time) and time[j] < t[i]
+        step = (time[j] if arrives else t[i]) - now
+        value = 0.0
+        for k in range(len(rates)):
+            if step > 0:
+                lost = -state[k] * math.expm1(-rates[k] * step)
+                since += lost / rates[k]
+                state[k] -= lost
+            value += state[k]
+            if arrives:
+                state[k] += weight[j] * amplitudes[k]
+        now += max(step, 0.0)
+        if arrives:
+            j += 1
+        else:
+            rate[i], count[i], since = value, since if i else 0.0, 0.0
+            i += 1
+
+
+def below_zero(
+    depth: Floats, length: Floats, level: Floats, decay: float, density: Floats, area: Floats
+) -> tuple[Floats, Floats]:
+    """How much of a self-correcting intensity lies below zero, and the derivatives of that.
+
+    In interval k the intensity at node g is level_k · density_g − depth_k · exp(−decay · u). Returns, for
+    each interval, the negative part's integral and its derivatives in depth, level and log decay; and for
+    each node the derivative of the total in its density.
+    """
+    by_interval, by_node = np.zeros((len(depth), 4)), np.zeros(len(density))
+    order = np.argsort(density)
+    ranked = np.maximum(density[order], 1e-300)
+    _below_zero(depth, length, level, decay, ranked, np.log(ranked), area[order], by_interval, by_node)
+    return by_interval, by_node[np.argsort(order)]
+
+
+@kernel
+def _below_zero(
+    depth: Floats,
+    length: Floats,
+    level: Floats,
+    decay: float,
+    density: Floats,
+    log_density: Floats,
+    area: Floats,
+    by_interval: Floats,
+    by_node: Floats,
+) -> None:
+    for k in range(len(depth)):
+        if depth[k] <= max(level[k], 0.0) * density[0]:
+            continue
+        log_ratio = math.log(depth[k] / max(level[k], 1e-300))
+        faded = math.exp(-decay * length[k])
+        for g in range(len(density)):
+            if log_density[g] >= log_ratio:
+                break
+            # The intensity is negative for a time u, by when the correction has faded to `left`.
+            u = min((log_ratio - log_density[g]) / decay, length[k])
+            left = max(level[k] * density[g] / depth[k], faded)
+            held = (1 - left) / decay
+            by_interval[k, 0] += area[g] * (depth[k] * held - level[k] * density[g] * u)
+            by_interval[k, 1] += area[g] * held
+            by_interval[k, 2] -= area[g] * density[g] * u
+            by_interval[k, 3] -= area[g] * depth[k] * (held - u * left)
+            by_node[g] -= area[g] * level[k] * u

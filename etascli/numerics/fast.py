@@ -1,0 +1,103 @@
+"""The pair sums in close to n log n: near sources exactly, far ones through their stand-ins."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from etascli.arrays import Floats, Ints
+from etascli.numerics.cells import count_levels, halve
+from etascli.numerics.pairs import FLAT, RANGE_BITS, Form, Lists, Sources, listed_sums, new_sums
+from etascli.numerics.search import stand_ins, strongest
+from etascli.numerics.summaries import monomials, summarise
+from etascli.numerics.threads import over_ranges
+from etascli.numerics.tree import Tree
+
+_CHUNK = 512
+# Targets are taken this many at a time, near ones together, as they then share most of their lists.
+_SLAB = 8192
+_LEAF = int(__import__("os").environ.get("LEAF", 24))
+
+
+def _records(sources: Sources) -> Floats:
+    return np.column_stack(sources)
+
+
+class FastSums:
+    """Sums at fixed targets from sources at fixed times and places.
+
+    `plan` chooses the stand-ins for one set of parameters. Until the next plan they stay as they are,
+    so the sums are smooth functions of the parameters.
+    """
+
+    def __init__(self, sources: Sources, form: Form, t: Floats, x: Floats, y: Floats) -> None:
+        spatial = form.space != FLAT
+        self._moments = monomials(spatial, sources.covariates.shape[1])
+        self._tree = Tree(
+            (sources.x, sources.y) if spatial else None, len(sources.time), max(len(self._moments), _LEAF)
+        )
+        self._order = np.argsort(t, kind="stable")
+        for first in range(0, len(t) if spatial else 0, _SLAB):
+            slab = self._order[first : first + _SLAB]
+            slab[:] = slab[halve(x[slab], y[slab], count_levels(len(slab), 16))]
+        self._targets = np.column_stack([t, x, y])[self._order]
+        self._lists: list[Lists] = []
+
+    def _lists_for(self, sources: Sources, form: Form, allowed: Floats) -> Callable[[int, int], Lists]:
+        records = _records(sources)
+        bounds = self._tree.bounds(records)
+        source, log_multiplier, summaries = summarise(self._tree, records, bounds, self._moments)
+        allowed = allowed[self._order]
+
+        def lists(a: int, b: int) -> Lists:
+            found = stand_ins(
+                self._tree, bounds, summaries, sources.time, form, self._targets[a:b], allowed[a:b]
+            )
+            return Lists(source, log_multiplier, *found)
+
+        return lists
+
+    def _sums(self, sources: Sources, form: Form, order: int, lists: Callable[[int, int], Lists]) -> Floats:
+        records, out = _records(sources), new_sums(len(self._order), sources, form, order)
+
+        def work(a: int, b: int) -> None:
+            part = np.empty((b - a, out.shape[1]))
+            t, x, y = self._targets[a:b].T
+            listed_sums(records, lists(a, b), form, t, x, y, order, part)
+            out[self._order[a:b]] = part
+
+        over_ranges(work, len(out), _CHUNK, "Summing pairs" if len(out) > 400_000 else None)
+        return out
+
+    def plan(self, sources: Sources, form: Form, allowed: Floats) -> None:
+        """Fix the stand-ins, so that no one node errs by much above `allowed` at each target."""
+        self._lists = []
+        self._lists = over_ranges(self._lists_for(sources, form, allowed), len(self._order), _CHUNK)
+
+    def sums(self, sources: Sources, form: Form, order: int) -> Floats:
+        """What `pairs.exact_sums` gives, under the current plan."""
+        return self._sums(sources, form, order, lambda a, _: self._lists[a // _CHUNK])
+
+    def values(self, sources: Sources, form: Form, allowed: Floats) -> Floats:
+        """The plain sums under a plan that is not kept, so that a tight one costs no memory."""
+        return self._sums(sources, form, 0, self._lists_for(sources, form, allowed))[:, 0]
+
+    def rough_values(self, sources: Sources, form: Form) -> Floats:
+        """A quick lower bound of the plain sums, from each target's latest sources alone."""
+        past = np.searchsorted(sources.time, self._targets[:, 0], side="left")
+        taken = np.minimum(past, 255)
+        ranges, no_multiplier = (
+            ((past - taken) << RANGE_BITS) + taken,
+            np.zeros(len(sources.time), np.float32),
+        )
+        in_time = self._tree.entries[: len(sources.time)]
+        return self._sums(
+            sources, form, 0, lambda a, b: Lists(in_time, no_multiplier, ranges[a:b], np.arange(1, b - a + 1))
+        )[:, 0]
+
+    def strongest(self, sources: Sources, form: Form) -> tuple[Ints, Floats]:
+        """Each target's largest term and the source that gives it, exactly."""
+        source, term = strongest(self._tree, _records(sources), form, self._targets)
+        back = np.argsort(self._order)
+        return source[back], term[back]

@@ -1,0 +1,106 @@
+"""Integrals of a kernel's shape times each product of two of its features.
+
+The shape is exp(log_scale) · (v + offset)^−power · exp(−rate · v), and the features are 1, near, log and
+taper (see `model.kernels`). In y = log(1 + v / offset) every integrand is smooth on a scale of 1, so
+short Gauss–Legendre panels give about 12 digits for any power, 1 included.
+"""
+
+import math
+
+import numpy as np
+
+from etascli.arrays import Floats, Ints
+from etascli.numerics.jit import helper, kernel
+from etascli.numerics.threads import over_ranges
+
+FEATURES = ("1", "near", "log", "taper")
+# The column that holds the product of features a and b.
+COLUMN = np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])
+
+_PANEL = 0.125
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+def shape_moments(
+    low: Floats, high: Floats, offset: float, power: float, rate: float, log_scale: float, derivatives: bool
+) -> Floats:
+    """The integrals from `low` to `high`, with a row an interval: ten columns, or the first alone."""
+    cap = 750 / rate if rate > 0 else np.inf  # nothing is left beyond this
+    low, high = (np.log1p(np.minimum(v, cap) / offset) for v in np.broadcast_arrays(low, high))
+    shape = (float(offset), float(power), float(rate), float(log_scale + (1 - power) * np.log(offset)))
+    panels = int(high.max(initial=0.0) / _PANEL) + 2
+    table = np.zeros((panels, 10 if derivatives else 1))
+    _tabulate(shape, table)
+    out = np.zeros((len(high), table.shape[1]))
+    over_ranges(lambda a, b: _between(shape, table, low[a:b], high[a:b], out[a:b]), len(high), 32768)
+    return out
+
+
+@helper
+def _add_panel(
+    shape: tuple[float, ...], start: float, end: float, sign: float, out: Floats, row: int
+) -> None:
+    offset, power, rate, log_scale = shape
+    for k in range(len(_NODES)):
+        y = start + (end - start) * (_NODES[k] + 1) / 2
+        stretch = math.exp(y)
+        near, log, taper = 1 / stretch, y + math.log(offset), rate * offset * (stretch - 1)
+        value = sign * _WEIGHTS[k] * (end - start) / 2 * math.exp(log_scale + (1 - power) * y - taper)
+        out[row, 0] += value
+        if out.shape[1] > 1:
+            products = (near, log, taper, near**2, near * log, near * taper, log**2, log * taper, taper**2)
+            for column in range(9):
+                out[row, column + 1] += value * products[column]
+
+
+@kernel
+def _tabulate(shape: tuple[float, ...], table: Floats) -> None:
+    for row in range(1, len(table)):
+        for column in range(table.shape[1]):
+            table[row, column] = table[row - 1, column]
+        _add_panel(shape, (row - 1) * _PANEL, row * _PANEL, 1.0, table, row)
+
+
+@kernel
+def _between(shape: tuple[float, ...], table: Floats, low: Floats, high: Floats, out: Floats) -> None:
+    for row in range(len(high)):
+        first, last = int(low[row] / _PANEL), int(high[row] / _PANEL)
+        for column in range(table.shape[1]):
+            out[row, column] = table[last, column] - table[first, column]
+        _add_panel(shape, last * _PANEL, high[row], 1.0, out, row)
+        if low[row] > 0:
+            _add_panel(shape, first * _PANEL, low[row], -1.0, out, row)
+
+
+def combine(weight: Floats, time: Floats, space: Floats, own: Floats, recipe: Ints) -> Floats:
+    """Σ_sources weight · ∫ kernel · feature_a · feature_b, as a symmetric matrix.
+
+    Feature a is the product of time feature recipe[a, 0], space feature recipe[a, 1] and column
+    recipe[a, 2] of `own`, the source's covariates. `time` and `space` hold each source's moments.
+    """
+    a, b = np.triu_indices(len(recipe))
+    picks = np.column_stack([COLUMN[recipe[a, 0], recipe[b, 0]], COLUMN[recipe[a, 1], recipe[b, 1]]])
+    picks = np.column_stack([picks, recipe[a, 2], recipe[b, 2]])
+
+    def work(first: int, last: int) -> Floats:
+        out = np.zeros(len(picks))
+        _combine(weight[first:last], time[first:last], space[first:last], own[first:last], picks, out)
+        return out
+
+    return unpack(np.sum(over_ranges(work, len(weight), 16384), axis=0), len(recipe))
+
+
+def unpack(upper: Floats, side: int) -> Floats:
+    """The symmetric matrix whose upper triangle, row by row, is given."""
+    matrix = np.empty((side, side))
+    a, b = np.triu_indices(side)
+    matrix[a, b] = matrix[b, a] = upper
+    return matrix
+
+
+@kernel
+def _combine(weight: Floats, time: Floats, space: Floats, own: Floats, picks: Ints, out: Floats) -> None:
+    for j in range(len(weight)):
+        for k in range(len(picks)):
+            covariates = own[j, picks[k, 2]] * own[j, picks[k, 3]]
+            out[k] += weight[j] * time[j, picks[k, 0]] * space[j, picks[k, 1]] * covariates

@@ -1,0 +1,116 @@
+"""A range tree over the sources, whose every node can be halved in time or in space.
+
+Each level of a k-d tree lists the sources by cell and then by time. A node is a run of such a list: one
+cell over one dyadic interval of the catalog. Its halves in time lie in the same list, and its halves in
+space in the next level's. A search can so refine whichever direction is the coarser for its target, and
+never opens a whole slice of space merely because it straddles the target's time.
+"""
+
+import numpy as np
+
+from etascli.arrays import Floats, Ints
+from etascli.numerics.cells import cell_starts, count_levels, halve
+from etascli.numerics.jit import helper, kernel
+from etascli.numerics.pairs import HEIGHT, RANGE_BITS, SHRINK, TIME, X, Y
+from etascli.numerics.threads import over_ranges
+
+# A node's bounds: the least and greatest of each of four fields, then its sources' summed and largest height.
+T0, T1, X0, X1, Y0, Y1, SHRINK0, SHRINK1, LOG_SUM, LOG_MAX = range(10)
+_FIELDS = (TIME, X, Y, SHRINK)
+
+
+class Tree:
+    """The structure, which depends on the places and their order in time alone.
+
+    `entries` holds the levels' lists one after another. `children` has a row a node: its two halves in
+    time, then in space. A child is a node's number or, for a run of at most `leaf` entries, the bitwise
+    complement of its packed range. Nodes from `level_starts[a]` belong to level a, parents first.
+    """
+
+    def __init__(self, places: tuple[Floats, Floats] | None, size: int, leaf: int) -> None:
+        self.leaf, self.size = leaf, size
+        levels = 0 if places is None else count_levels(size, leaf)
+        cell = np.zeros(size, np.int64)
+        if places is not None:
+            cell[halve(*places, levels)] = np.repeat(np.arange(2**levels), np.diff(cell_starts(size, levels)))
+        bits = size.bit_length()
+        keys = [np.sort((cell >> (levels - a) << bits) + np.arange(size)) for a in range(levels + 1)]
+        self.entries = np.concatenate([(key & (2**bits - 1)).astype(np.int32) for key in keys])
+        runs = [self._runs(key, cell_starts(size, a)) for a, key in enumerate(keys)]
+        self.level_starts = np.cumsum([0] + [len(low) for low, _, _ in runs])
+        self.children = np.full((self.level_starts[-1], 4), ~0, np.int64)
+        for a, (low, middle, high) in enumerate(runs):
+            rows = self.children[self.level_starts[a] : self.level_starts[a + 1]]
+            rows[:, 0], rows[:, 1] = self._find(a, runs[a], low, middle), self._find(a, runs[a], middle, high)
+            for side in range(2 if a < levels else 0):
+                prefix = (2 * (keys[a][low] >> bits) + side) << bits
+                first = np.searchsorted(keys[a + 1], prefix + (keys[a][low] & (2**bits - 1)))
+                last = np.searchsorted(
+                    keys[a + 1], prefix + (keys[a][high - 1] & (2**bits - 1)), side="right"
+                )
+                rows[:, 2 + side] = self._find(a + 1, runs[a + 1], first, last)
+        self.root = 0 if size > leaf else ~size
+
+    def _runs(self, keys: Ints, starts: Ints) -> tuple[Ints, Ints, Ints]:
+        """The start, cut and end of each node of one level."""
+        low, high, found = starts[:-1], starts[1:], []
+        while True:
+            low, high = low[high - low > self.leaf], high[high - low > self.leaf]
+            # Cutting at the highest bit that differs gives the same intervals at every level.
+            bit = np.frexp(keys[low] ^ keys[high - 1])[1] - 1
+            middle = np.searchsorted(keys, keys[high - 1] >> bit << bit)
+            found.append((low, middle, high))
+            if not len(low):
+                low, middle, high = (np.concatenate(part) for part in zip(*found, strict=True))
+                return low, middle, high
+            low, high = np.r_[low, middle], np.r_[middle, high]
+
+    def _find(self, level: int, runs: tuple[Ints, Ints, Ints], low: Ints, high: Ints) -> Ints:
+        child = ~(((low + level * self.size) << RANGE_BITS) + (high - low))
+        large = high - low > self.leaf
+        known = runs[0] * (self.size + 1) + runs[2]
+        order = np.argsort(known)
+        place = np.searchsorted(known[order], low[large] * (self.size + 1) + high[large])
+        child[large] = self.level_starts[level] + order[place]
+        return child
+
+    def bounds(self, records: Floats) -> Floats:
+        """Each node's bounds, given a row of fields for each source."""
+        out, starts = np.empty((len(self.children), 10)), self.level_starts.tolist()
+        over_ranges(
+            lambda a, b: _bounds(records, self.entries, self.children, starts[a], starts[b], out),
+            len(starts) - 1,
+            1,
+        )
+        return out
+
+
+@helper
+def unpack_range(packed: int) -> tuple[int, int]:
+    start = packed >> RANGE_BITS
+    return start, start + (packed & (2**RANGE_BITS - 1))
+
+
+@kernel
+def _bounds(records: Floats, entries: Ints, children: Ints, first: int, last: int, out: Floats) -> None:
+    for node in range(last - 1, first - 1, -1):
+        for k in range(4):
+            out[node, 2 * k], out[node, 2 * k + 1] = np.inf, -np.inf
+        top, mass = -1e300, 0.0  # the sum of exp(height) is mass · exp(top)
+        for side in range(2):
+            child = children[node, side]
+            start, stop = unpack_range(~child) if child < 0 else (0, 1)
+            for entry in range(start, stop):
+                j = entries[entry]
+                for k in range(4):
+                    low = records[j, _FIELDS[k]] if child < 0 else out[child, 2 * k]
+                    high = low if child < 0 else out[child, 2 * k + 1]
+                    out[node, 2 * k], out[node, 2 * k + 1] = (
+                        min(out[node, 2 * k], low),
+                        max(out[node, 2 * k + 1], high),
+                    )
+                peak = records[j, HEIGHT] if child < 0 else out[child, LOG_MAX]
+                if peak > top:
+                    top, mass = peak, mass * np.exp(top - peak)
+                mass += np.exp((peak if child < 0 else out[child, LOG_SUM]) - top)
+        out[node, LOG_SUM], out[node, LOG_MAX] = top + np.log(mass), top
