@@ -1,5 +1,7 @@
 """The failures a user is meant to see, each with its exit status."""
 
+from typing import Any
+
 
 class EtasError(Exception):
     """A failure with a message that names the cause and the remedy."""
@@ -17,3 +19,11 @@ class NoAnswerError(EtasError, RuntimeError):
     """No trustworthy answer: a fit did not converge, or a simulation hit its limit."""
 
     status = 3
+
+
+class NotConvergedError(NoAnswerError):
+    """A fit stopped short of a maximum. `fit` holds its last state, for inspection."""
+
+    def __init__(self, message: str, fit: Any = None) -> None:
+        super().__init__(message)
+        self.fit = fit

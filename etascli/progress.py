@@ -10,6 +10,10 @@ class Listener:
     def say(self, message: str) -> None:
         """A one-off remark, such as that code is being compiled."""
 
+    def warn(self, message: str) -> None:
+        """A warning that cannot wait for the result, such as that the work will take hours."""
+        self.say(message)
+
     def update(self, task: str, done: float, total: float | None) -> None:
         """`done` of `total` units of `task` are finished; `total` is None where it is unknown."""
 
@@ -34,3 +38,7 @@ def say(message: str) -> None:
 
 def update(task: str, done: float, total: float | None = None) -> None:
     _listener.update(task, done, total)
+
+
+def warn(message: str) -> None:
+    _listener.warn(message)

@@ -56,6 +56,8 @@ class Catalog:
     def numeric_roles(self) -> dict[str, Floats]:
         """Place, depth and magnitude under the names that exported tables use."""
         x_name, y_name = ("longitude", "latitude") if self.geographic else ("x", "y")
-        place = [(y_name, self.y), (x_name, self.x)] if self.geographic else [(x_name, self.x), (y_name, self.y)]
+        place = (
+            [(y_name, self.y), (x_name, self.x)] if self.geographic else [(x_name, self.x), (y_name, self.y)]
+        )
         roles = [*place, ("depth", self.depth), ("magnitude", self.magnitude)]
         return {name: values for name, values in roles if values is not None}

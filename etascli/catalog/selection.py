@@ -1,0 +1,311 @@
+"""Which events of a catalog a model explains (targets), and which may trigger them (sources)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from etascli import progress
+from etascli.arrays import Bools, Floats, Ints
+from etascli.catalog.clock import format_time, parse_time
+from etascli.catalog.events import Catalog
+from etascli.catalog.region import Region, bounding_box, box
+from etascli.errors import InputError
+
+MAGNITUDE_TOLERANCE = 1e-9
+# Relative distance errors at which a projection earns a warning, and at which the default is refused.
+_DISTORTED, _TOO_DISTORTED = 0.02, 0.5
+
+
+class Selection(msgspec.Struct, frozen=True, kw_only=True):
+    """The selection as asked for. None leaves a choice to the data; an `mc` of None means "auto"."""
+
+    mc: float | Literal["auto"] | None = None
+    start: str | float | None = None
+    end: str | float | None = None
+    history_start: str | float | None = None
+    source_buffer: float | None = None
+    region: tuple[float, float, float, float] | dict[str, Any] | None = None
+    max_depth: float | None = None
+    projection: str | None = None
+
+
+class Domain(msgspec.Struct, frozen=True, kw_only=True):
+    """A selection with every choice made. Times are ISO 8601 UTC text, or days for an undated catalog."""
+
+    mc: float
+    start: str | float
+    end: str | float
+    end_included: bool = False
+    history_start: str | float | None = None
+    source_buffer: float | None = None
+    max_depth: float | None = None
+    region: dict[str, Any] | None = None
+    geographic: bool = False
+    projection: str | None = None
+
+    @property
+    def dated(self) -> bool:
+        return isinstance(self.start, str)
+
+    def days(self, time: str | float) -> float:
+        return parse_time(time, self.dated, "the selection")
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """Start and end in days."""
+        return self.days(self.start), self.days(self.end)
+
+    def with_window(self, start: float, end: float, *, end_included: bool = False) -> Domain:
+        """The same domain over other days."""
+        return msgspec.structs.replace(
+            self, start=stamp(start, self.dated), end=stamp(end, self.dated), end_included=end_included
+        )
+
+    def to_region(self) -> Region | None:
+        if self.region is None:
+            return None
+        return Region(self.region, geographic=self.geographic, projection=self.projection)
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The events that a domain selects: `sources` in time order, of which `is_target` marks the targets.
+
+    `notes` are warnings, and `choices` say what was decided for the user, such as an automatic Mc.
+    """
+
+    domain: Domain
+    region: Region | None
+    sources: Catalog
+    is_target: Bools
+    notes: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
+
+    @cached_property
+    def window(self) -> tuple[float, float]:
+        return self.domain.window
+
+    @cached_property
+    def target_rows(self) -> Ints:
+        return np.flatnonzero(self.is_target)
+
+    @cached_property
+    def targets(self) -> Catalog:
+        return self.sources.take(self.target_rows)
+
+    @cached_property
+    def xy(self) -> tuple[Floats, Floats]:
+        """The sources' places in the plane; zeros where the catalog has none."""
+        if self.region is None or self.sources.x is None or self.sources.y is None:
+            return np.zeros(len(self.sources)), np.zeros(len(self.sources))
+        x, y = self.region.project(self.sources.x, self.sources.y)
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            raise InputError(
+                "Some sources lie off the map of this projection. Cut them with --source-buffer KM."
+            )
+        return x, y
+
+    def only_targets(self) -> Observed:
+        """The same selection with no earlier or outside sources."""
+        return replace(self, sources=self.targets, is_target=np.ones(len(self.targets), bool))
+
+
+def stamp(days: float, dated: bool) -> str | float:
+    """A time as a domain stores it."""
+    return format_time(days, True) if dated else float(days)
+
+
+def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> Observed:
+    """Apply a selection. Without `spatial`, no region is needed and none is made up."""
+    domain, choices = _resolve(catalog, selection, spatial)
+    observed = observe(catalog, domain)
+    if not observed.is_target.any():
+        raise _nothing("within the window and the region", catalog)
+    notes = _map_notes(observed, chosen=selection.projection is not None) if spatial else []
+    for choice in choices:
+        progress.say(choice)
+    return replace(observed, notes=(*notes, *observed.notes), choices=tuple(choices))
+
+
+def observe(catalog: Catalog, domain: Domain, region: Region | None = None) -> Observed:
+    """The sources and targets of a settled domain. Passing its `region` saves building it again."""
+    region = region or domain.to_region()
+    if catalog.dated != domain.dated:
+        kinds = ("plain days", "dates")
+        raise InputError(
+            f"{catalog.name} has {kinds[catalog.dated]}, but the fit has {kinds[domain.dated]}. "
+            "Give the catalog that was fitted."
+        )
+    if region is not None and (catalog.x is None or catalog.geographic != domain.geographic):
+        needed = "longitude and latitude" if domain.geographic else "planar x and y"
+        raise InputError(
+            f"The region needs {needed}, which {catalog.name} lacks. Give a catalog that has them."
+        )
+    start, end = domain.window
+    keep = (catalog.magnitude >= domain.mc - MAGNITUDE_TOLERANCE) & _shallow(catalog, domain.max_depth)
+    keep &= catalog.time <= end if domain.end_included else catalog.time < end
+    if domain.history_start is not None:
+        keep &= catalog.time >= domain.days(domain.history_start)
+    sources = catalog.take(keep)
+    inside = _inside(sources, region)
+    if region is not None and domain.source_buffer is not None and not inside.all():
+        near = inside.copy()
+        if domain.source_buffer > 0:
+            outside = sources.take(~inside)
+            assert outside.x is not None and outside.y is not None
+            near[~inside] = region.distance(*region.project(outside.x, outside.y)) <= domain.source_buffer
+        sources, inside = sources.take(near), inside[near]
+    notes: tuple[str, ...] = ()
+    if domain.max_depth is not None and sources.depth is not None and np.isnan(sources.depth).any():
+        notes = (f"{np.isnan(sources.depth).sum():,} events have no depth; --max-depth keeps them.",)
+    return Observed(domain, region, sources, inside & (sources.time >= start), notes)
+
+
+def _shallow(catalog: Catalog, max_depth: float | None) -> Bools:
+    if max_depth is None:
+        return np.ones(len(catalog), bool)
+    if catalog.depth is None:
+        raise InputError(f"{catalog.name} has no depth column. Omit --max-depth, or use --column depth=NAME.")
+    return ~(catalog.depth > max_depth)
+
+
+def _inside(catalog: Catalog, region: Region | None) -> Bools:
+    if region is None or catalog.x is None or catalog.y is None:
+        return np.ones(len(catalog), bool)
+    return region.contains(catalog.x, catalog.y)
+
+
+def _nothing(where: str, catalog: Catalog) -> InputError:
+    if not len(catalog):
+        return InputError(f"{catalog.name} holds no earthquakes. `etascli inspect` shows what was left out.")
+    ranges = [
+        f"time {format_time(catalog.time[0], catalog.dated)} to {format_time(catalog.time[-1], catalog.dated)}"
+    ]
+    ranges += [
+        f"{name} {np.nanmin(values):g} to {np.nanmax(values):g}"
+        for name, values in catalog.numeric_roles().items()
+        if not np.isnan(values).all()
+    ]
+    return InputError(
+        f"No events of {catalog.name} are left {where}. It has {', '.join(ranges)}. Widen the selection."
+    )
+
+
+def _times(catalog: Catalog, selection: Selection) -> tuple[float | None, float | None, float | None]:
+    given = {"--history-start": selection.history_start, "--start": selection.start, "--end": selection.end}
+    first, start, end = (
+        None if v is None else parse_time(v, catalog.dated, flag) for flag, v in given.items()
+    )
+    if start is not None and end is not None and start >= end:
+        raise InputError(f"--start {selection.start} is not before --end {selection.end}. Swap or mend them.")
+    if first is not None and start is not None and first > start:
+        raise InputError(
+            "--history-start is after --start. Give an earlier time, or the same for no history."
+        )
+    return first, start, end
+
+
+def _resolve(catalog: Catalog, selection: Selection, spatial: bool) -> tuple[Domain, list[str]]:
+    for flag, value in (("--mc", selection.mc), ("--max-depth", selection.max_depth)):
+        if isinstance(value, float) and not np.isfinite(value):
+            raise InputError(f"{flag} {value} is not a finite number. Give one.")
+    if selection.source_buffer is not None and not 0 <= selection.source_buffer < np.inf:
+        raise InputError("--source-buffer is a distance. Give 0 or more.")
+    if not len(catalog):
+        raise _nothing("", catalog)
+    if catalog.x is None and (spatial or selection.region is not None):
+        raise InputError(
+            f"{catalog.name} has no longitude and latitude, nor x and y. Name the columns with --column, "
+            "or fit time alone with --space-kernel none and no --region."
+        )
+    first, start, end = _times(catalog, selection)
+
+    def region_of(given: Any) -> Region:
+        geometry = given if isinstance(given, dict) else box(*given, geographic=catalog.geographic)
+        return Region(geometry, geographic=catalog.geographic, projection=selection.projection)
+
+    region = None if selection.region is None else region_of(selection.region)
+    lowest = max((t for t in (first, start) if t is not None), default=-np.inf)
+    keep = np.ones(len(catalog), bool)
+    for where, cut in (
+        ("at or above --max-depth", _shallow(catalog, selection.max_depth)),
+        ("within the window", (catalog.time >= lowest) & (catalog.time < (np.inf if end is None else end))),
+        ("within the window and the region", _inside(catalog, region)),
+    ):
+        keep &= cut
+        if not keep.any():
+            raise _nothing(where, catalog)
+    notes = []
+    if selection.mc is None or selection.mc == "auto":
+        from etascli.catalog.completeness import completeness
+
+        mc, how = completeness(catalog.magnitude[keep])
+        notes.append(f"Chose Mc = {mc:g} ({how.rstrip('.')}). Set it with --mc.")
+    else:
+        mc = selection.mc
+    keep &= catalog.magnitude >= mc - MAGNITUDE_TOLERANCE
+    if not keep.any():
+        raise _nothing(f"at or above --mc {mc:g}", catalog)
+    if region is None and spatial:
+        assert catalog.x is not None and catalog.y is not None
+        west, east, south, north = bounding_box(
+            catalog.x[keep], catalog.y[keep], geographic=catalog.geographic
+        )
+        if west == east or south == north:
+            raise InputError(
+                f"The {keep.sum():,} selected events lie on one line or at one place, so their bounding box has "
+                "no area. Widen the selection, give --region, or fit time alone with --space-kernel none."
+            )
+        if catalog.geographic and east - west >= 180:
+            raise _too_large(f"The events span {east - west:.0f}° of longitude")
+        region = region_of((west, east, south, north))
+    times = catalog.time[keep]
+    domain = Domain(
+        mc=float(mc),
+        start=stamp(times[0] if start is None else start, catalog.dated),
+        end=stamp(times[-1] if end is None else end, catalog.dated),
+        end_included=end is None,
+        history_start=None if first is None else stamp(first, catalog.dated),
+        source_buffer=selection.source_buffer,
+        max_depth=selection.max_depth,
+        region=None if region is None else msgspec.json.decode(msgspec.json.encode(region.geometry)),
+        geographic=catalog.geographic,
+        projection=region.projection.definition if region and region.projection else None,
+    )
+    return domain, notes
+
+
+def _too_large(cause: str) -> InputError:
+    return InputError(
+        f"{cause}, too much for one map projection. Give a smaller --region, "
+        "or fit time alone with --space-kernel none."
+    )
+
+
+def _map_notes(observed: Observed, *, chosen: bool) -> list[str]:
+    """Warnings about distances that the projection gets wrong."""
+    region, sources = observed.region, observed.sources
+    if region is None or region.projection is None or sources.x is None or sources.y is None:
+        return []
+    error = region.distance_error()
+    if error > (10.0 if chosen else _TOO_DISTORTED):
+        raise _too_large(f"Distances in the region would be wrong by up to {min(error, 99.0):.0%}")
+    notes = []
+    if error > _DISTORTED:
+        remedy = "The default --projection is usually truer" if chosen else "A smaller --region has less"
+        notes.append(f"The projection distorts distances in the region by up to {error:.1%}. {remedy}.")
+    x, y = observed.xy
+    centre = region.outline.centroid
+    farthest = np.argsort(np.hypot(x - centre.x, y - centre.y))[-8:]
+    beyond = region.projection.distance_error(region.unwrap(sources.x[farthest]), sources.y[farthest])
+    if beyond > error + _DISTORTED:
+        notes.append(
+            f"Some sources lie so far outside the region that distances there are wrong by up to "
+            f"{min(beyond, 99.0):.0%}. Cut them with --source-buffer KM."
+        )
+    return notes

@@ -1,0 +1,146 @@
+"""The background's part of the likelihood.
+
+Every form of background is (X · w) · exp(W · w) for two design matrices, and a product of such a factor in
+time and one in space. Series and coordinates are centred, so that the level is nearly independent of the
+slopes; `natural` gives the coefficients for the covariates as the user gave them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from etascli.arrays import Bools, Floats
+from etascli.catalog.selection import Observed
+from etascli.catalog.series import Series
+from etascli.estimation.jet import Jet
+from etascli.model.etas import step_edges
+from etascli.model.parameters import background_names
+from etascli.model.spec import ModelSpec
+
+
+@dataclass(frozen=True)
+class Factor:
+    """(linear · w) · exp(log · w) at some points; without linear columns the first part is 1."""
+
+    linear: Floats | None
+    log: Floats
+
+    def at(self, w: Floats) -> tuple[Floats, Floats]:
+        """The value at each point, and its gradient."""
+        growth = np.exp(self.log @ w)
+        if self.linear is None:
+            return growth, growth[:, None] * self.log
+        value = (self.linear @ w) * growth
+        return value, growth[:, None] * self.linear + value[:, None] * self.log
+
+    def total(self, w: Floats, weights: Floats) -> Jet:
+        """The weighted sum over the points."""
+        value, gradient = self.at(w)
+        hessian = (gradient * weights[:, None]).T @ self.log
+        if self.linear is not None:
+            hessian += (self.log * (weights * np.exp(self.log @ w))[:, None]).T @ self.linear
+        return Jet(float(weights @ value), weights @ gradient, hessian)
+
+
+class BackgroundTerm:
+    """b(t), times the trend where there is one. A fixed density ρ multiplies it outside this class."""
+
+    def __init__(
+        self, spec: ModelSpec, observed: Observed, series: Mapping[str, Series], fixed: Mapping[str, float]
+    ) -> None:
+        self.names = background_names(spec)
+        self._series = [series[name] for name in spec.series]
+        self._spatial_columns = 3 if spec.has_trend else 0
+        is_series = np.array([name.startswith("nu.") for name in self.names])
+        self.is_linear = np.where(is_series, spec.link == "linear", spec.background != "loglinear")
+        self._in_time = is_series | (not spec.has_trend)
+
+        self.edges = step_edges({name: series[name] for name in spec.series}, *observed.window)
+        self.durations = np.diff(self.edges)
+        middles = (self.edges[:-1] + self.edges[1:]) / 2
+        region = observed.region if spec.has_trend else None
+        nodes_x, nodes_y, areas = region.quadrature if region else (np.zeros(1), np.zeros(1), np.ones(1))
+        self.areas: Floats = areas
+        steps, nodes = self._raw(middles, None, None), self._raw(None, nodes_x, nodes_y)
+        mean = self.durations @ steps / self.durations.sum() + self.areas @ nodes / self.areas.sum()
+        variance = np.where(
+            self._in_time,
+            self.durations @ (steps - mean) ** 2 / self.durations.sum(),
+            self.areas @ (nodes - mean) ** 2 / self.areas.sum(),
+        )
+        self.mean, self.spread = np.r_[0.0, mean[1:]], np.r_[1.0, np.sqrt(variance[1:])]
+        # Centring mixes the level with the slopes, which must not move a fixed value.
+        mixed = self.names[:3] if spec.background == "linear" else self.names[:1]
+        self._centre = self.mean * (not any(name in fixed for name in mixed))
+
+        self.in_time, self.in_space = self.time_factor(middles), self._factor(nodes, ~self._in_time)
+        rows = observed.target_rows
+        places = (v[rows] for v in observed.xy) if spec.has_trend else (None, None)
+        everywhere = np.ones(len(self.names), bool)
+        self.at_targets = self._factor(self._raw(self._inside(observed.targets.time), *places), everywhere)
+        extremes = (
+            self._factor(self._raw(None, *region.corners.T), ~self._in_time) if region else self.in_time
+        )
+        # Rows r with r · w ≥ 0, which keep the rate from going negative anywhere.
+        self.positivity = (
+            np.empty((0, len(self.names))) if extremes.linear is None else _outermost(extremes.linear)
+        )
+
+    def _inside(self, time: Floats) -> Floats:
+        """An event at the very end of the window takes the last step's value."""
+        return np.minimum(time, (self.edges[-2] + self.edges[-1]) / 2)
+
+    def _raw(self, time: Floats | None, x: Floats | None, y: Floats | None) -> Floats:
+        size = max(len(v) for v in (time, x) if v is not None)
+        raw = np.zeros((size, len(self.names)))
+        raw[:, 0] = 1.0
+        if self._spatial_columns and x is not None:
+            raw[:, 1], raw[:, 2] = x, y
+        if time is not None:
+            for column, series in enumerate(self._series, start=len(self.names) - len(self._series)):
+                raw[:, column] = series.at(time)
+        return raw
+
+    def _factor(self, raw: Floats, columns: Bools) -> Factor:
+        centred = (raw - self._centre) * columns
+        linear = centred * self.is_linear if (self.is_linear & columns).any() else None
+        return Factor(linear, centred * ~self.is_linear)
+
+    def time_factor(self, time: Floats) -> Factor:
+        return self._factor(self._raw(time, None, None), self._in_time)
+
+    def integral(self, w: Floats) -> Jet:
+        """The expected number of background events."""
+        return self.in_time.total(w, self.durations) * self.in_space.total(w, self.areas)
+
+    def natural(self, w: Floats) -> list[Jet]:
+        """The parameters as reported, as functions of the working ones."""
+        jets = [Jet.variable(w, k) for k in range(len(w))]
+        zero = np.zeros((len(w), len(w)))
+        log_shift, linear_shift = (Jet(float(c @ w), c, zero) for c in self._shifts())
+        if not self.is_linear[0]:
+            return [jets[0] - log_shift, *jets[1:]]
+        jets[0] -= linear_shift
+        factor = (log_shift * -1.0).exp()
+        return [jet * factor if linear else jet for jet, linear in zip(jets, self.is_linear, strict=True)]
+
+    def working(self, theta: Floats) -> Floats:
+        """The inverse of `natural`."""
+        log_shift, linear_shift = (c @ theta for c in self._shifts())
+        w = theta.copy()
+        w[0] += linear_shift if self.is_linear[0] else log_shift
+        return np.where(self.is_linear, w * np.exp(log_shift * self.is_linear[0]), w)
+
+    def _shifts(self) -> tuple[Floats, Floats]:
+        return self._centre * ~self.is_linear, self._centre * self.is_linear
+
+
+def _outermost(rows: Floats) -> Floats:
+    """The rows that can bind: with one varying column its two extremes, else every distinct one."""
+    varying = np.flatnonzero(np.ptp(rows, axis=0) > 0)
+    if len(varying) > 1:
+        return np.unique(rows, axis=0)
+    return rows[[rows[:, varying[0]].argmin(), rows[:, varying[0]].argmax()]] if len(varying) else rows[:1]

@@ -1,0 +1,110 @@
+"""Bandwidths of the kernel backgrounds: Silverman's rule, nearest neighbours and forward likelihood."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from etascli.arrays import Floats, Ints
+from etascli.estimation.jet import Jet
+from etascli.estimation.newton import Constraints, maximise
+from etascli.numerics import threads
+from etascli.numerics.polygons import gaussian_mass
+from etascli.numerics.smoothing import forward_sums
+
+# Forward likelihood scores at most this many events, evenly spaced, so that its cost stays linear.
+FORWARD_EVENTS = 4000
+
+
+def running_sd(values: Floats, weights: Floats) -> Floats:
+    """Element k − 1 is the weighted standard deviation of the first k values."""
+    centred, total = values - values.mean(), np.maximum(np.cumsum(weights), 1e-300)
+    mean = np.cumsum(weights * centred) / total
+    return np.sqrt(np.maximum(np.cumsum(weights * centred**2) / total - mean**2, 0.0))
+
+
+def silverman(x: Floats, y: Floats, weights: Floats) -> Floats:
+    return np.array([running_sd(v, weights)[-1] for v in (x, y)]) * len(x) ** (-1 / 6)
+
+
+def neighbour_distances(x: Floats, y: Floats, ranks: list[int]) -> Floats:
+    """Each point's distance to its k-th nearest other point, with a column for each k in `ranks`."""
+    from scipy.spatial import KDTree
+
+    points = np.column_stack([x, y])
+    return KDTree(points).query(points, [k + 1 for k in ranks], workers=threads.count())[0]
+
+
+class ForwardLikelihood:
+    """Adelfio and Chiodi's score of each later event under the kernel estimate from the events before it.
+
+    It is a function of log a, where the bandwidths after k events are a · sd_k · k^(−1/5).
+    """
+
+    def __init__(
+        self,
+        x: Floats,
+        y: Floats,
+        edges: Floats,
+        weights: Floats,
+        rows: Ints,
+        terms: tuple[Floats, Floats, Floats],
+    ) -> None:
+        """`terms` holds, at each of `rows`: b, the triggered intensity, and ∫ b dt since the event before."""
+        self._x, self._y, self._edges, self._weights, self._rows = x, y, edges, weights, rows
+        self._rate, self._triggered, self._exposure = terms
+        spreads = np.array([running_sd(v, weights) for v in (x, y)]) * np.arange(1, len(x) + 1) ** -0.2
+        self.units, self.last_units = spreads[:, rows - 1], spreads[:, -2]
+        self._total = np.cumsum(weights)[rows - 1]
+
+    def __call__(self, log_a: Floats) -> Jet | None:
+        h = np.exp(log_a)[:, None] * self.units
+        sums = (
+            forward_sums(self._x, self._y, self._weights, self._rows, *h)
+            * (self._rate / self._total)[:, None]
+        )
+        # An event that neither part explains in floating point has no say in the bandwidths.
+        intensity = sums[:, 0] + self._triggered + 1e-300
+        s, a, b, aa, ab, bb = (sums / intensity[:, None]).T
+        slopes = np.array([a - s, b - s])
+        cross = np.sum(ab - a - b + s)
+        hessian = (
+            np.array([[np.sum(aa - 4 * a + s), cross], [cross, np.sum(bb - 4 * b + s)]]) - slopes @ slopes.T
+        )
+        jet = Jet(float(np.log(intensity).sum()), slopes.sum(axis=1), hessian) - self._integral(np.log(h))
+        return jet if jet.finite else None
+
+    def _integral(self, log_h: Floats) -> Jet:
+        """Σ_k exposure_k · ∫ ρ_k. The bandwidths vary little with k, so a 3 × 3 grid of them is enough."""
+        middle = (log_h.max(axis=1) + log_h.min(axis=1)) / 2
+        half = np.maximum(np.ptp(log_h, axis=1) / 2, 0.05)
+        hx, hy = np.exp(middle[:, None] + half[:, None] * np.array([-1.0, 0.0, 1.0]))
+        masses = np.array([[self._inside(a, b) for b in hy] for a in hx]) * (self._exposure / self._total)
+        u, v = (_quadratic_basis((log_h[i] - middle[i]) / half[i], half[i]) for i in range(2))
+        # Entry (i, j) is the i-th derivative in log hx and the j-th in log hy.
+        d = np.einsum("iak,jbk,abk->ij", u, v, masses)
+        return Jet(
+            float(d[0, 0]), np.array([d[1, 0], d[0, 1]]), np.array([[d[2, 0], d[1, 1]], [d[1, 1], d[0, 2]]])
+        )
+
+    def _inside(self, hx: float, hy: float) -> Floats:
+        mass = gaussian_mass(self._x, self._y, np.array(hx), np.array(hy), self._edges)
+        return np.cumsum(self._weights * mass)[self._rows - 1]
+
+    def best(self, start: Floats, smallest: float) -> tuple[Floats, bool]:
+        """The maximising log a, and whether a bandwidth fell to `smallest` on the way."""
+        low, high = np.log(smallest / self.last_units), np.full(2, 5.0)
+        optimum = maximise(
+            self, np.clip(start, low, high), Constraints.box(low, high), tolerance=1e-6, reduction=1e-2
+        )
+        return (start, True) if optimum is None else (optimum.point, bool(optimum.binding[:2].any()))
+
+
+def _quadratic_basis(u: Floats, half: float) -> Floats:
+    """Lagrange weights of the nodes −1, 0 and 1 at u, then their first and second derivatives."""
+    one = np.ones_like(u)
+    weights = [
+        [u * (u - 1) / 2, 1 - u * u, u * (u + 1) / 2],
+        [u - 0.5, -2 * u, u + 0.5],
+        [one, -2 * one, one],
+    ]
+    return np.array(weights) / half ** np.arange(3)[:, None, None]

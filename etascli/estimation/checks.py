@@ -1,0 +1,149 @@
+"""What must hold before a fit starts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from etascli import progress
+from etascli.arrays import Floats
+from etascli.errors import InputError
+from etascli.estimation.likelihood import Likelihood
+from etascli.estimation.problem import Problem
+from etascli.model.parameters import heavy_tails, parameter_names
+from etascli.numerics import threads
+from etascli.numerics.pairs import count_sums
+
+_MIN_EVENTS = 10
+# For estimates: the cost of one pair with its Hessian, and the passes of a usual fit.
+_SECONDS_A_PAIR, _PASSES = 4e-9, 20
+
+
+def check_problem(problem: Problem) -> list[str]:
+    """Refuse data that cannot support the model. Returns warnings."""
+    spec, name = problem.spec, problem.observed.sources.name
+    free = len([n for n in parameter_names(spec, problem.terms) if n not in spec.fix]) - ("K" in spec.fix)
+    needed = max(free + 1, _MIN_EVENTS if spec.triggers and free else 1)
+    if problem.n < needed:
+        raise InputError(
+            f"Too few events: the selection leaves {problem.n} of {name}, and this model needs at least {needed}. "
+            "Lower --mc, or widen the window or the region."
+        )
+    if not problem.duration > 0:
+        raise InputError(f"The selected events of {name} share one instant. Give --start and --end.")
+    if spec.integral == "approx":
+        for tail in heavy_tails(spec):
+            if spec.fix.get(tail, 2.0) <= 1:
+                raise InputError(
+                    f"--integral approx needs {tail} > 1, for a finite mass. Use --integral exact."
+                )
+    return [*_layout_notes(problem), *_outside_notes(problem)]
+
+
+def _layout_notes(problem: Problem) -> list[str]:
+    spec, targets = problem.spec, problem.observed.targets
+    uses_places = spec.spatial and (
+        spec.background != "uniform" or (spec.triggers and spec.space_kernel != "uniform")
+    )
+    if not uses_places or problem.region is None or targets.x is None or targets.y is None or problem.n < 3:
+        return []
+    places = np.column_stack([problem.region.unwrap(targets.x), targets.y])
+    along, across = np.linalg.svd(places - places[0], compute_uv=False)
+    if across > 1e-4 * along:
+        return []
+    if along == 0 or spec.has_kernel_background:
+        raise InputError(
+            f"All {problem.n:,} events lie {'on one line' if along else 'at one place'}, so they have no density "
+            "over an area. Check the coordinates, or fit time alone with --space-kernel none."
+        )
+    return ["All events lie on one line, so the parameters in space do not describe a spread over an area."]
+
+
+def _outside_notes(problem: Problem) -> list[str]:
+    spec, observed = problem.spec, problem.observed
+    outside = int((~observed.is_target & (observed.sources.time >= observed.window[0])).sum())
+    if not outside or not spec.triggers or spec.space_kernel in ("power", "gaussian"):
+        return []
+    return [
+        f"{outside:,} events outside the region are sources, and with no distance in the model they trigger as much "
+        "as those inside. --source-buffer 0 leaves them out."
+    ]
+
+
+def check_covariates(likelihood: Likelihood) -> None:
+    """Refuse a covariate that is constant, or a combination of the others."""
+    problem, background = likelihood.problem, likelihood.background
+    if problem.spec.series:
+        middles = (background.edges[:-1] + background.edges[1:]) / 2
+        columns = np.column_stack([problem.series[name].at(middles) for name in problem.spec.series])
+        names = [f"nu.{name}" for name in problem.spec.series]
+        _independent(columns, names, likelihood, "The series {} over the window")
+    if problem.terms:
+        triggering = problem.triggering
+        _independent(
+            triggering.covariates, triggering.coefficients, likelihood, "The productivity covariate {}"
+        )
+
+
+def _independent(columns: Floats, names: Sequence[str], likelihood: Likelihood, what: str) -> None:
+    accepted: dict[str, Floats] = {}
+    for name, values in zip(names, columns.T, strict=True):
+        label = "magnitude" if name == "alpha" else name.partition(".")[2]
+        constant = np.ptp(values) <= 1e-10 * np.abs(values).max()
+        if name in likelihood.fixed or (constant and name == "alpha"):
+            continue
+        if constant:
+            raise InputError(
+                f"{what.format(label)} is constant, so its effect cannot be estimated. Leave it out."
+            )
+        values = (values - values.mean()) / values.std()
+        if accepted:
+            others = np.column_stack(list(accepted.values()))
+            blend = np.linalg.lstsq(others, values, rcond=None)[0]
+            if np.std(values - others @ blend) < 1e-4:
+                twins = " and ".join(other for other, b in zip(accepted, blend, strict=True) if abs(b) > 1e-3)
+                raise InputError(
+                    f"{what.format(label)} is collinear with {twins}, so their effects cannot be told apart. "
+                    "Leave one out."
+                )
+        accepted[label] = values
+
+
+def available_memory() -> float:
+    """Bytes that this process may use: the least of the machine's, its container's and its own limit."""
+    limits = [np.inf]
+    if hasattr(os, "sysconf"):
+        import resource
+
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        limits += [v for v in [resource.getrlimit(resource.RLIMIT_AS)[0]] if v > 0]
+    for file in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return min(limits)
+
+
+def check_resources(problem: Problem) -> None:
+    """Refuse a job that cannot fit in memory, and say at the start if an exact one will take long."""
+    if not problem.spec.triggers:
+        return
+    sources, features = len(problem.observed.sources), len(problem.triggering.features)
+    needed = 4e8 + 1000 * sources + 8 * problem.n * (count_sums(features, 2) + 4 * features)
+    needed += (800 * sources + 1500 * problem.n) * problem.fast
+    if needed > 1e9 and needed > (available := available_memory()):
+        raise InputError(
+            f"Fitting {sources:,} events needs about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB "
+            "is available. Raise --mc, narrow the window or the region, or use a larger machine."
+        )
+    if problem.fast or problem.summation.recursive:
+        return
+    passes = _PASSES * (2 if problem.spec.has_kernel_background else 1)
+    minutes = problem.summation.pairs * _SECONDS_A_PAIR * passes / threads.count() / 60
+    if minutes > 5:
+        time = f"{minutes / 60:.1f} hours" if minutes > 90 else f"{minutes:.0f} minutes"
+        progress.warn(
+            f"--method exact on {problem.n:,} events will take about {time}. --method fast is far quicker."
+        )

@@ -1,0 +1,114 @@
+"""Which working coordinates are free, their scales, and the range in which each is searched."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from etascli.arrays import Bools, Floats
+from etascli.estimation.background_term import BackgroundTerm
+from etascli.estimation.jet import Jet
+from etascli.estimation.newton import Constraints
+from etascli.estimation.problem import Problem
+from etascli.model.parameters import SCALES, heavy_tails
+
+# A coefficient may change a log rate by this much for one standard deviation of its covariate.
+_MAX_EFFECT = 20.0
+
+
+class Coordinates:
+    """Maps the optimiser's points to working vectors. A step of 1 is a large change in any coordinate."""
+
+    def __init__(
+        self, problem: Problem, background: BackgroundTerm, names: Sequence[str], fixed: Mapping[str, float]
+    ) -> None:
+        self.names = names
+        held = {"kappa0" if name == "K" else name for name in fixed}
+        self.free = np.array([i for i, name in enumerate(names) if name not in held], np.int64)
+        self._held = np.array(
+            [np.log(fixed[n]) if n in SCALES and n in fixed else fixed.get(n, 0.0) for n in names]
+        )
+        # Where epicentres repeat, the likelihood grows without limit as d → 0.
+        step = problem.rounding_step if "d" in names else 0.0
+        self.rounding_bound = step**2 / 12
+        ranges = _background_ranges(problem, background) | self._trigger_ranges(problem, fixed)
+        scale, low, high = np.array([ranges[names[i]] for i in self.free]).reshape(-1, 3).T
+        self.scale, self.low, self.high = scale, low / scale, high / scale
+        positivity = np.zeros((len(background.positivity), len(names)))
+        positivity[:, : len(background.names)] = background.positivity
+        normals, offsets = positivity[:, self.free] * scale, -positivity @ self._held
+        length = np.linalg.norm(normals, axis=1)
+        self.possible = bool((offsets[length == 0] <= 0).all())
+        normals, offsets = (
+            normals[length > 0] / length[length > 0, None],
+            offsets[length > 0] / length[length > 0],
+        )
+        box = Constraints.box(self.low, self.high)
+        self.constraints = Constraints(np.vstack([box.normals, normals]), np.r_[box.offsets, offsets])
+
+    def _trigger_ranges(
+        self, problem: Problem, fixed: Mapping[str, float]
+    ) -> dict[str, tuple[float, float, float]]:
+        spec = problem.spec
+        if not spec.triggers:
+            return {}
+        span = max(problem.duration, float(np.ptp(problem.observed.sources.time)))
+        instant = 1e-9 * min(span, 1.0)
+        scales = {
+            "c": (instant, 100 * span),
+            "tau": (1e3 * instant, 1e4 * span),
+            "decay": (1e-3 / span, 1 / instant),
+        }
+        scales["d"] = (max(self.rounding_bound, 1e-14 * problem.area), 1e3 * problem.area)
+        ranges = {
+            name: (1.0, float(np.log(low)), float(np.log(high))) for name, (low, high) in scales.items()
+        }
+        # The whole mass must be finite where it is used.
+        finite = heavy_tails(spec) if spec.integral == "approx" or "K" in fixed else ()
+        ranges |= {name: (0.25, 1.0001 if name in finite else 0.0, 10.0) for name in ("p", "q")}
+        ranges |= {"alpha": (1.0, -10.0, 10.0), "gamma": (1.0, -10.0, 10.0)}
+        ranges["kappa0"] = (0.5, -np.inf, np.inf) if spec.signed else (1.0, float(np.log(1e-9)), np.inf)
+        spreads = problem.triggering.covariates[:, 1:].std(axis=0)
+        for name, spread in zip(problem.triggering.coefficients[1:], spreads, strict=True):
+            ranges[name] = _effect(spread)
+        return ranges
+
+    def working(self, point: Floats) -> Floats:
+        w = self._held.copy()
+        w[self.free] = point * self.scale
+        return w
+
+    def point(self, w: Floats) -> Floats:
+        """The point nearest to a working vector within each coordinate's range."""
+        return np.clip(w[self.free] / self.scale, self.low, self.high)
+
+    def restrict(self, jet: Jet) -> Jet:
+        return jet.restricted(self.free, self.scale)
+
+    @property
+    def free_names(self) -> list[str]:
+        return [self.names[i] for i in self.free]
+
+    def bounded(self, binding: Bools) -> dict[str, str]:
+        """The parameters that these constraints hold, each with "lower", "upper" or "positivity"."""
+        names = self.free_names
+        found: dict[str, str] = {}
+        for row in np.flatnonzero(binding).tolist():
+            side = ("lower", "upper", "positivity")[min(row // len(names), 2)]
+            involved = np.flatnonzero(self.constraints.normals[row])
+            found |= {names[i]: side for i in involved}
+        return found
+
+
+def _effect(spread: float) -> tuple[float, float, float]:
+    scale = 1 / spread if spread > 0 else 1.0
+    return scale, -_MAX_EFFECT * scale, _MAX_EFFECT * scale
+
+
+def _background_ranges(problem: Problem, background: BackgroundTerm) -> dict[str, tuple[float, float, float]]:
+    rate = problem.n / problem.duration / background.areas.sum()
+    ranges = {}
+    for name, linear, spread in zip(background.names, background.is_linear, background.spread, strict=True):
+        ranges[name] = (0.25 * rate / (spread or 1.0), -np.inf, np.inf) if linear else _effect(spread)
+    return ranges if background.is_linear[0] else ranges | {"intercept": (1.0, -np.inf, np.inf)}

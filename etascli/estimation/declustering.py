@@ -1,0 +1,119 @@
+"""Stochastic declustering: alternating between the background weights and the parametric fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from etascli import progress
+from etascli.arrays import Floats
+from etascli.estimation.newton import Optimum
+from etascli.estimation.search import Search
+from etascli.estimation.smoothing import Rates, Smoothing
+from etascli.model.density import KernelDensity
+
+MAX_ROUNDS = 150
+# Settled: the mean change of a weight, and the squared move of the estimates in standard errors.
+_WEIGHT_CHANGE, _DECREMENT = 2e-5, 1e-4
+_MEMORY = 6
+# The fast method's tolerance at sources that are not targets.
+_OTHERS_TOLERANCE = 0.03
+
+
+class Declustering:
+    """The fixed point of weights → density → parameters → weights."""
+
+    def __init__(self, search: Search, smoothing: Smoothing) -> None:
+        self._search, self._problem, self.smoothing = search, search.likelihood.problem, smoothing
+        self.rounds, self.settled = 0, not smoothing.weighted
+        self._others: Floats | None = None
+        self._rho: Floats = np.empty(0)
+        self.weights: Floats = np.ones(len(self._problem.observed.sources))
+
+    def use(self, density: KernelDensity) -> None:
+        problem = self._problem
+        self._rho = self.smoothing.at_sources(density)
+        problem.density, problem.rho = density, self._rho[problem.observed.target_rows]
+
+    def rates(self, optimum: Optimum) -> Rates:
+        likelihood, problem, observed = self._search.likelihood, self._problem, self._problem.observed
+        w, term, time = (
+            likelihood.coordinates.working(optimum.point),
+            likelihood.background,
+            observed.sources.time,
+        )
+        steps = np.maximum(term.in_time.at(w[: likelihood.amplitude])[0], 0.0)
+        exposure = np.r_[0.0, np.cumsum(steps * term.durations)]
+        background = term.time_factor(time).at(w[: likelihood.amplitude])[0]
+        # For an earlier source that a series does not cover, b is its mean over the window.
+        background = np.where(
+            np.isnan(background), exposure[-1] / problem.duration, np.maximum(background, 0.0)
+        )
+        triggered, others = np.zeros(len(time)), ~observed.is_target
+        triggered[observed.is_target] = likelihood.parts(w)[1]
+        kappa = likelihood.kappa(w).value if problem.spec.triggers else 0.0
+        if others.any() and kappa != 0:
+            shape, summation, log_kappa = (
+                likelihood.shape(w),
+                problem.other_summation,
+                float(np.log(abs(kappa))),
+            )
+            if self._others is None:
+                self._others = (
+                    summation.lower_bound(shape, log_kappa) if summation.fast else np.zeros(others.sum())
+                )
+            allowed = _OTHERS_TOLERANCE * (background[others] * self._rho[others] + self._others)
+            self._others = summation.values(shape, log_kappa, allowed)
+            triggered[others] = np.sign(kappa) * self._others
+        return Rates(background, triggered, np.interp(time, term.edges, exposure))
+
+    def settle(self, optimum: Optimum, slack: float = 1.0) -> Optimum:
+        """Alternate from a fit under the density in use. `slack` loosens what counts as settled."""
+        search, mixer, self.settled = self._search, _Anderson(), not self.smoothing.weighted
+        fresh = True
+        while not self.settled and self.rounds < MAX_ROUNDS:
+            progress.update("Declustering, round", self.rounds)
+            rates = self.rates(optimum)
+            background = rates.background * self._rho
+            # Where events inhibit, none is triggered, and each belongs to the background in full.
+            total = background + np.maximum(rates.triggered, 0.0)
+            target = np.divide(background, total, out=np.ones_like(total), where=total > 0)
+            change = float(np.abs(target - self.weights).mean())
+            quiet = (
+                not fresh
+                and change < slack * _WEIGHT_CHANGE
+                and optimum.first_decrement < slack**2 * _DECREMENT
+            )
+            if quiet or target.max() == 0:  # with no background left there is nothing to smooth
+                self.settled = True
+                break
+            if change < 0.01:
+                search.accuracy.sharpen()
+            if search.accuracy.stale(optimum.point) or change > 0.03:
+                mixer = _Anderson()
+            self.weights = target if fresh else mixer.next(self.weights, target)
+            self.use(self.smoothing.density(self.weights, rates))
+            found = search.climb(optimum.point, reduction=0.01) or search.first({}, 1e-3)
+            optimum, fresh, self.rounds = found, False, self.rounds + 1
+        return optimum
+
+
+class _Anderson:
+    """Anderson's acceleration of a fixed-point iteration on probabilities."""
+
+    def __init__(self) -> None:
+        self._targets: list[Floats] = []
+        self._residuals: list[Floats] = []
+
+    def next(self, current: Floats, target: Floats) -> Floats:
+        residual = target - current
+        if self._residuals and np.linalg.norm(residual) > 1.5 * np.linalg.norm(self._residuals[-1]):
+            self._targets, self._residuals = [], []  # the extrapolation misled, so start afresh
+        self._targets, self._residuals = (
+            [*self._targets[-_MEMORY:], target],
+            [*self._residuals[-_MEMORY:], residual],
+        )
+        if len(self._targets) < 2:
+            return target
+        changes = np.diff(self._residuals, axis=0)
+        blend = np.linalg.lstsq(changes @ changes.T, changes @ residual, rcond=1e-12)[0]
+        return np.clip(target - blend @ np.diff(self._targets, axis=0), target / 4, 1.0)

@@ -1,0 +1,161 @@
+"""Maximum-likelihood estimation from selected events to a result: the core that every command uses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+
+from etascli import progress
+from etascli.catalog.gaps import cover
+from etascli.catalog.selection import Observed
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.estimation import checks
+from etascli.estimation.declustering import MAX_ROUNDS, Declustering
+from etascli.estimation.likelihood import Likelihood
+from etascli.estimation.newton import TOLERANCE, Optimum
+from etascli.estimation.problem import Problem
+from etascli.estimation.result import Estimation, Fit, StoredDensity
+from etascli.estimation.search import Search
+from etascli.estimation.smoothing import SMOOTHINGS
+from etascli.estimation.summary import summarise
+from etascli.estimation.summation import Method
+from etascli.io.options import ReadOptions
+from etascli.model.density import KernelDensity
+from etascli.model.parameters import check_values, parameter_names
+from etascli.model.productivity import resolve_terms
+from etascli.model.spec import ModelSpec
+
+
+@dataclass(frozen=True)
+class Start:
+    """Starting values by name, K among them, and the density to take the first weights from."""
+
+    values: Mapping[str, float] = field(default_factory=dict)
+    density: KernelDensity | None = None
+
+    @staticmethod
+    def of(fit: Fit, observed: Observed) -> Start:
+        """The end of an earlier fit, for events that may differ from its own."""
+        same_map = (fit.selection.region, fit.selection.projection) == (
+            observed.domain.region,
+            observed.domain.projection,
+        )
+        return Start(fit.values, fit.background.to_density() if fit.background and same_map else None)
+
+
+def estimate(
+    observed: Observed,
+    spec: ModelSpec,
+    series: Mapping[str, Series] | None = None,
+    *,
+    start: Start | None = None,
+    held: StoredDensity | None = None,
+    method: Method = "auto",
+    profile: Sequence[str] = (),
+    max_magnitude: float | None = None,
+    reading: ReadOptions | None = None,
+) -> Fit:
+    """Fit a model. `series` must hold those that `spec` names; `held` is a kernel background to keep fixed.
+
+    A fit that did not converge is returned, with `converged` false. Starting values that the model has no
+    use for are ignored. `profile` names the parameters that get profile intervals, or is ["all"].
+    """
+    spec, start, reading = spec.check(), start or Start(), reading or ReadOptions()
+    if spec.integral == "approx":
+        observed = observed.only_targets()
+    terms = resolve_terms(spec.productivity, observed.sources)
+    check_values(spec.fix, spec, terms, "--fix")
+    known = {*parameter_names(spec, terms), *["K"] * spec.triggers}
+    values = {name: value for name, value in start.values.items() if name in known}
+    check_values(values, spec, terms, "--init")
+    covered = {name: _covered((series or {})[name], observed, reading) for name in spec.series}
+    problem = Problem(observed, spec, terms, covered, method)
+    notes = [*observed.sources.notes, *observed.notes, *(note for s in covered.values() for note in s.notes)]
+    notes += checks.check_problem(problem)
+    checks.check_resources(problem)
+    likelihood = Likelihood(problem, spec.fix)
+    checks.check_covariates(likelihood)
+    profiled = _profiled(profile, likelihood)
+
+    search = Search(likelihood)
+    optimum, declustering = _maximum(search, values, start.density, held)
+    log_likelihood, error = search.accuracy.final(optimum)
+    stored, settled = held and msgspec.structs.replace(held, held=True), True
+    if declustering is not None and problem.density is not None:
+        stored = StoredDensity.of(problem.density, declustering.smoothing.settings, held=False)
+        notes, settled = notes + declustering.smoothing.notes, declustering.settled
+    if not settled:
+        notes.append(
+            f"Not converged: the background weights had not settled after {MAX_ROUNDS} rounds. "
+            "Try a wider --min-bandwidth or --bandwidth, or --background uniform."
+        )
+    estimation = Estimation(
+        method="fast" if problem.fast else "exact",
+        steps=search.steps,
+        passes=problem.passes,
+        rounds=declustering.rounds if declustering else 0,
+        newton_decrement=optimum.decrement,
+        error=error,
+    )
+    fit = summarise(likelihood, optimum, log_likelihood, estimation, notes, max_magnitude, reading, settled)
+    fit.background = stored
+    for done, name in enumerate(profiled if fit.converged else ()):
+        from etascli.estimation.profile import profile_interval
+
+        progress.update("Profiling", done, len(profiled))
+        with progress.listening(progress.Listener()):
+            interval = profile_interval(likelihood, fit.values, log_likelihood, name, fit.parameters[name])
+        fit.parameters[name].profile_ci95 = interval
+    return fit
+
+
+def _covered(series: Series, observed: Observed, reading: ReadOptions) -> Series:
+    if series.dated != observed.domain.dated:
+        kinds = ("plain days", "dates")
+        raise InputError(
+            f"The series {series.name} has {kinds[series.dated]}, but the catalog has {kinds[not series.dated]}. "
+            "Give both the same kind of time."
+        )
+    return cover(series, *observed.window, reading.gaps)
+
+
+def _profiled(names: Sequence[str], likelihood: Likelihood) -> list[str]:
+    free = likelihood.coordinates.free_names
+    for name in names:
+        if name not in (*free, "all"):
+            raise InputError(
+                f"--profile: '{name}' is not a free parameter. Choose from {', '.join(free)}, or all."
+            )
+    return free if "all" in names else list(names)
+
+
+def _maximum(
+    search: Search,
+    values: Mapping[str, float],
+    first_density: KernelDensity | None,
+    held: StoredDensity | None,
+) -> tuple[Optimum, Declustering | None]:
+    problem, declustering = search.likelihood.problem, None
+    if held is not None and problem.region is not None:
+        problem.density = held.to_density()
+        x, y = (v[problem.observed.target_rows] for v in problem.xy)
+        problem.rho = problem.density.at(x, y, problem.region)
+    elif problem.spec.has_kernel_background:
+        smoothing = SMOOTHINGS[problem.spec.background](problem)
+        declustering = Declustering(search, smoothing)
+        warm = first_density if smoothing.weighted and problem.spec.triggers else None
+        declustering.use(warm or smoothing.density(np.ones(len(problem.observed.sources)), None))
+    alternates = declustering is not None and declustering.smoothing.weighted
+    optimum = search.first(values, 1.0 if alternates else 1e-2 if problem.fast else TOLERANCE)
+    while True:
+        if declustering is not None:
+            optimum = declustering.settle(optimum)
+        search.accuracy.sharpen()
+        if alternates or problem.fast:
+            optimum = search.climb(optimum.point) or optimum
+        if not search.accuracy.tighten(optimum):
+            return optimum, declustering

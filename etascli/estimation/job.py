@@ -1,0 +1,140 @@
+"""The whole of `etascli fit`, from a catalog in memory to its result."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import msgspec
+
+from etascli.catalog.events import Catalog
+from etascli.catalog.selection import Domain, Observed, Selection, select
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.estimation import sequences
+from etascli.estimation.fitting import Start, estimate
+from etascli.estimation.result import Fit, StoredDensity
+from etascli.estimation.summation import Method
+from etascli.io.options import ReadOptions
+from etascli.model.parameters import check_values
+from etascli.model.productivity import resolve_terms
+from etascli.model.spec import SMOOTHING_OPTIONS, ModelSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """Everything about a fit but its data. Fields are named after the flags."""
+
+    selection: Selection
+    spec: ModelSpec
+    init: Fit | Mapping[str, float] | None = None
+    background_from: Fit | None = None
+    method: Method = "auto"
+    profile: Sequence[str] = ()
+    max_magnitude: float | None = None
+    progressive: int | None = None
+    backward: bool = False
+    reading: ReadOptions = field(default_factory=ReadOptions)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A job's events, with what it takes over from earlier fits settled."""
+
+    observed: Observed
+    spec: ModelSpec
+    start: Start | None
+    held: StoredDensity | None
+
+
+def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepared:
+    spec, selection, donor = (
+        msgspec.structs.replace(job.spec, series=tuple(series)),
+        job.selection,
+        job.background_from,
+    )
+    if donor is not None:
+        spec = _with_background_of(spec, donor)
+    earlier = job.init if isinstance(job.init, Fit) else donor
+    if earlier is not None:
+        selection = _continued(selection, earlier.selection, catalog)
+    observed = select(catalog, selection, spatial=spec.check().spatial)
+    if donor is not None and donor.background is not None and not _same_map(donor.selection, observed):
+        raise InputError(
+            "--background-from: that fit has another region or projection, so its density does not apply here. "
+            "Omit --region and --projection to take them over."
+        )
+    start = None
+    if isinstance(job.init, Fit):
+        start = Start.of(job.init, observed)
+    elif job.init is not None:
+        check_values(job.init, spec, resolve_terms(spec.productivity, observed.sources), "--init")
+        start = Start(job.init)
+    if spec.integral == "approx":
+        observed = observed.only_targets()
+    return Prepared(observed, spec, start, donor.background if donor else None)
+
+
+def run(catalog: Catalog, series: Mapping[str, Series], job: Job) -> tuple[Fit, Observed]:
+    """The fit, converged or not, and the events it used."""
+    if job.backward and not job.spec.productivity:
+        raise InputError("--backward chooses among productivity covariates. Give them with --productivity.")
+    if job.method not in ("auto", "exact", "fast"):
+        raise InputError(f"--method '{job.method}' is unknown. Use auto, exact or fast.")
+    task = prepare(catalog, series, job)
+    observed = task.observed
+    estimator = functools.partial(
+        estimate,
+        series=series,
+        held=task.held,
+        method=job.method,
+        max_magnitude=job.max_magnitude,
+        reading=job.reading,
+    )
+    fit = estimator(observed, task.spec, start=task.start, profile=() if job.backward else job.profile)
+    if job.backward and fit.converged:
+        chosen, rounds = sequences.backward(estimator, observed, fit)
+        fit = estimator(observed, chosen.model, start=Start.of(chosen, observed), profile=job.profile)
+        fit.backward = rounds
+    if job.progressive:
+        fit.progressive = sequences.progressive(estimator, observed, fit, job.progressive)
+        failed = sum(window.error is not None for window in fit.progressive)
+        if failed:
+            fit.warnings.append(
+                f"{failed} of the {job.progressive} growing windows have no fit; each says why."
+            )
+    return fit, observed
+
+
+def _with_background_of(spec: ModelSpec, donor: Fit) -> ModelSpec:
+    if donor.model.has_trend:
+        raise InputError(
+            f"--background-from: a {donor.model.background} background is a set of parameters, not a density to "
+            f"hold. Use --background {donor.model.background}, which nests the two models as it is."
+        )
+    given = [name for name in SMOOTHING_OPTIONS if getattr(spec, name) is not None]
+    if given:
+        raise InputError(
+            f"--background-from fixes the background, so --{given[0].replace('_', '-')} has no use. Omit it."
+        )
+    return msgspec.structs.replace(
+        spec, **{n: getattr(donor.model, n) for n in ("background", *SMOOTHING_OPTIONS)}
+    )
+
+
+def _continued(selection: Selection, earlier: Domain, catalog: Catalog) -> Selection:
+    """The earlier fit's Mc and map, unless others are asked for, so that refits stay comparable."""
+    if selection.mc is None:
+        selection = msgspec.structs.replace(selection, mc=earlier.mc)
+    if selection.region is None and catalog.x is not None and catalog.geographic == earlier.geographic:
+        projection = selection.projection or earlier.projection
+        selection = msgspec.structs.replace(selection, region=earlier.region, projection=projection)
+    return selection
+
+
+def _same_map(domain: Domain, observed: Observed) -> bool:
+    region = domain.to_region()
+    if region is None or observed.region is None or domain.projection != observed.domain.projection:
+        return False
+    return bool(region.shape.equals(observed.region.shape))

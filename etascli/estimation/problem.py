@@ -1,0 +1,109 @@
+"""The data of one fit, prepared once, with the costly sums cached between the optimiser's calls."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from etascli.arrays import Bools, Floats
+from etascli.catalog.resolution import repeat_resolution
+from etascli.catalog.selection import Observed
+from etascli.catalog.series import Series
+from etascli.estimation.jet import Jet
+from etascli.estimation.summation import Method, Summation
+from etascli.estimation.trigger_integral import TriggerIntegral
+from etascli.estimation.triggering import Triggering
+from etascli.model.density import KernelDensity
+from etascli.model.etas import EtasModel
+from etascli.model.kernels import Parameters
+from etascli.model.productivity import Term
+from etascli.model.spec import ModelSpec
+
+_PASSES_A_FIT = 20
+
+
+class Problem:
+    """`rho` is the background density at the targets, which declustering changes as it goes.
+
+    The sums are scaled so that the triggered intensity integrates to 1. They then depend on the kernels'
+    shape alone, and a change of mu, kappa0 or ρ costs no pass over the pairs.
+    """
+
+    def __init__(
+        self,
+        observed: Observed,
+        spec: ModelSpec,
+        terms: tuple[Term, ...],
+        series: Mapping[str, Series],
+        method: Method,
+    ) -> None:
+        self.observed, self.spec, self.terms, self.series, self.method = observed, spec, terms, series, method
+        self.region = observed.region if spec.spatial else None
+        self.area = self.region.area if self.region else 1.0
+        self.n = len(observed.target_rows)
+        self.duration = observed.window[1] - observed.window[0]
+        nowhere = np.zeros(len(observed.sources))
+        self.xy: tuple[Floats, Floats] = observed.xy if spec.spatial else (nowhere, nowhere)
+        self.density: KernelDensity | None = None
+        self.rho: Floats = np.full(self.n, 1.0 if spec.has_trend else 1 / self.area)
+        self.passes = 0
+        self._mass: tuple[Parameters, Jet] | None = None
+        self._sums: tuple[Parameters, Floats] | None = None
+
+    @cached_property
+    def triggering(self) -> Triggering:
+        observed = self.observed
+        return Triggering(self.spec, self.terms, observed.domain.mc, observed.sources, *self.xy, self.area)
+
+    @cached_property
+    def rounding_step(self) -> float:
+        return repeat_resolution(self.observed.sources)
+
+    @cached_property
+    def integral(self) -> TriggerIntegral:
+        return TriggerIntegral(
+            self.triggering, self.observed.window, self.region, self.spec.integral == "approx"
+        )
+
+    @cached_property
+    def summation(self) -> Summation:
+        return self._summation(self.observed.is_target)
+
+    @cached_property
+    def other_summation(self) -> Summation:
+        """The sums at the sources that are not targets, whose background weights need them."""
+        return self._summation(~self.observed.is_target)
+
+    def _summation(self, rows: Bools) -> Summation:
+        t, x, y = (v[rows] for v in (self.observed.sources.time, *self.xy))
+        return Summation(self.triggering, t, x, y, self.method, _PASSES_A_FIT)
+
+    @property
+    def fast(self) -> bool:
+        return self.spec.triggers and self.summation.fast
+
+    def log_mass(self, shape: Parameters) -> Jet:
+        if self._mass is None or self._mass[0] != shape:
+            self._mass = shape, self.integral.log_mass(shape)
+        return self._mass[1]
+
+    def sums(self, shape: Parameters) -> Floats:
+        """The second-order sums at the targets."""
+        if self._sums is None or self._sums[0] != shape:
+            self._sums = None  # frees the memory first
+            self._sums = shape, self.summation.sums(shape, -self.log_mass(shape).value, 2)
+            self.passes += 1
+        return self._sums[1]
+
+    def plan(self, shape: Parameters, allowed: Floats) -> None:
+        """Renew the fast method's stand-ins; `allowed` is on the scale of `sums`."""
+        self._sums = None
+        self.summation.plan(shape, -self.log_mass(shape).value, allowed)
+
+    def model(self, parameters: Parameters) -> EtasModel:
+        observed = self.observed
+        return EtasModel(
+            self.spec, parameters, observed.domain.mc, observed.region, self.density, self.series, self.terms
+        )

@@ -1,0 +1,310 @@
+"""A fit as it is stored: the JSON result, field for field."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.catalog.events import Catalog
+from etascli.catalog.selection import Domain, Observed, observe
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.io.options import ReadOptions
+from etascli.model.density import KernelDensity
+from etascli.model.etas import EtasModel
+from etascli.model.magnitudes import GutenbergRichter
+from etascli.model.productivity import Term, column, design
+from etascli.model.spec import ModelSpec
+from etascli.version import __version__
+
+FORMAT_VERSION = 1
+# Long arrays are stored as little-endian doubles in base64, which is exact and quick.
+Packed = str
+
+
+def pack(values: Floats) -> Packed:
+    return base64.b64encode(np.ascontiguousarray(values, "<f8").tobytes()).decode("ascii")
+
+
+def unpack(text: Packed) -> Floats:
+    """The numbers of a packed array."""
+    return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(float)
+
+
+class Estimate(msgspec.Struct, kw_only=True):
+    """A value with its uncertainty. `se` and `ci95` are None unless `status` is "estimated"."""
+
+    value: float
+    se: float | None = None
+    ci95: tuple[float, float] | None = None
+    fixed: bool = False
+    unit: str = ""
+    status: Literal["estimated", "fixed", "bound", "undetermined", "unconverged"] = "estimated"
+    profile_ci95: tuple[float | None, float | None] | None = None
+
+
+class Covariance(msgspec.Struct, kw_only=True):
+    """The covariance of the parameters that have a standard error, on their reported scale."""
+
+    names: list[str]
+    matrix: list[list[float]]
+
+
+class Approximation(msgspec.Struct, kw_only=True):
+    """The fast method's error, measured against exact sums at a sample of the targets."""
+
+    tolerance: float
+    sample_size: int
+    rms_log_intensity_error: float
+    log_likelihood_error: float
+    estimate_error_in_se: float
+
+
+class Estimation(msgspec.Struct, kw_only=True):
+    """How the maximum was reached: Newton steps, passes over the pairs, and rounds of declustering."""
+
+    method: Literal["exact", "fast"]
+    steps: int
+    passes: int
+    rounds: int
+    newton_decrement: float
+    error: Approximation | None = None
+
+
+class StoredDensity(msgspec.Struct, kw_only=True):
+    """A kernel background. `held` says that it came from another fit; `hash` tells two apart."""
+
+    hash: str
+    held: bool = False
+    settings: dict[str, float] = {}
+    uniform_share: float = 0.0
+    x: Packed
+    y: Packed
+    weight: Packed
+    hx: Packed
+    hy: Packed | None = None
+
+    @staticmethod
+    def of(density: KernelDensity, settings: dict[str, float], *, held: bool) -> StoredDensity:
+        arrays = (density.x, density.y, density.weight, density.hx, density.hy)
+        return StoredDensity(
+            hash=_digest(*arrays),
+            held=held,
+            settings=settings,
+            uniform_share=density.uniform_share,
+            x=pack(density.x),
+            y=pack(density.y),
+            weight=pack(density.weight),
+            hx=pack(density.hx),
+            hy=None if np.array_equal(density.hx, density.hy) else pack(density.hy),
+        )
+
+    def to_density(self) -> KernelDensity:
+        x, y, weight, hx, hy = map(unpack, (self.x, self.y, self.weight, self.hx, self.hy or self.hx))
+        return KernelDensity(x, y, weight, hx, hy, self.uniform_share)
+
+
+class StoredSeries(msgspec.Struct, kw_only=True):
+    """A series over the window, with its gaps filled as they were for the fit."""
+
+    unit: str = ""
+    mean: float
+    edges: Packed
+    values: Packed
+
+
+class StoredEvents(msgspec.Struct, kw_only=True):
+    """Events in the catalog's coordinates, with the columns that productivity needs."""
+
+    count: int
+    time: Packed
+    magnitude: Packed
+    x: Packed | None = None
+    y: Packed | None = None
+    depth: Packed | None = None
+    columns: dict[str, Packed | list[str]] = {}
+
+    @staticmethod
+    def of(events: Catalog, terms: tuple[Term, ...]) -> StoredEvents:
+        used = [column(events, term.column) for term in terms]
+        columns = {name: v for name, v in events.columns.items() if any(v is u for u in used)}
+        x, y, depth = (None if v is None else pack(v) for v in (events.x, events.y, events.depth))
+        return StoredEvents(
+            count=len(events),
+            time=pack(events.time),
+            magnitude=pack(events.magnitude),
+            x=x,
+            y=y,
+            depth=depth,
+            columns={n: pack(v) if v.dtype.kind in "fiub" else list(map(str, v)) for n, v in columns.items()},
+        )
+
+    def to_catalog(self, domain: Domain) -> Catalog:
+        x, y, depth = (None if v is None else unpack(v) for v in (self.x, self.y, self.depth))
+        columns = {
+            n: unpack(v) if isinstance(v, str) else np.array(v, object) for n, v in self.columns.items()
+        }
+        return Catalog(
+            unpack(self.time), unpack(self.magnitude), x, y, depth, domain.dated, domain.geographic, columns
+        )
+
+
+class Magnitudes(msgspec.Struct, kw_only=True):
+    bin_width: float
+    max_magnitude: float
+
+
+class Inputs(msgspec.Struct, kw_only=True):
+    """Where the data came from. Relative paths start at `directory`.
+
+    `events_hash` covers the targets. `source_hashes` covers all sources, field by field.
+    """
+
+    catalog: list[str] = []
+    series: dict[str, list[str]] = {}
+    directory: str = ""
+    reading: ReadOptions = ReadOptions()
+    events_hash: str
+    source_hashes: dict[str, str]
+
+
+class Window(msgspec.Struct, kw_only=True):
+    """One of the growing windows of `--progressive`. A window that could not be fitted has an `error`."""
+
+    end: str | float
+    n_events: int
+    converged: bool
+    log_likelihood: float | None = None
+    parameters: dict[str, Estimate] = {}
+    error: str | None = None
+
+
+class Elimination(msgspec.Struct, kw_only=True):
+    """One round of `--backward`: the AIC with all of `terms`, without each, and the term that was dropped."""
+
+    terms: list[str]
+    aic: float
+    aic_without: dict[str, float]
+    dropped: str | None
+
+
+class Fit(msgspec.Struct, kw_only=True):
+    """A fitted model. `history` holds the sources that are not targets, and `marks` the targets where
+    productivity covariates have to be resampled from them."""
+
+    format_version: int = FORMAT_VERSION
+    kind: Literal["fit"] = "fit"
+    version: str = __version__
+    converged: bool
+    warnings: list[str]
+    notes: list[str] = []
+    n_events: int
+    n_sources: int
+    n_parameters: int
+    expected_events: float
+    log_likelihood: float
+    aic: float
+    bic: float
+    parameters: dict[str, Estimate]
+    derived: dict[str, Estimate | None]
+    covariance: Covariance
+    model: ModelSpec
+    terms: tuple[Term, ...] = ()
+    selection: Domain
+    magnitudes: Magnitudes
+    estimation: Estimation
+    inputs: Inputs
+    progressive: list[Window] | None = None
+    backward: list[Elimination] | None = None
+    background: StoredDensity | None = None
+    series: dict[str, StoredSeries] = {}
+    history: StoredEvents
+    marks: StoredEvents | None = None
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each parameter's value."""
+        return {name: estimate.value for name, estimate in self.parameters.items()}
+
+    def to_model(self) -> EtasModel:
+        """The fitted model, with its series over the fit's window."""
+        dated = self.selection.dated
+        series = {
+            n: Series(n, unpack(s.edges), unpack(s.values), dated, s.unit) for n, s in self.series.items()
+        }
+        density = self.background.to_density() if self.background else None
+        return EtasModel(
+            self.model,
+            self.values,
+            self.selection.mc,
+            self.selection.to_region(),
+            density,
+            series,
+            self.terms,
+        )
+
+    def magnitude_law(self, max_magnitude: float | None = None) -> GutenbergRichter:
+        """The targets' Gutenberg–Richter law, cut at `max_magnitude` or else where the fit cut it."""
+        b_value = self.derived.get("b_value")
+        if b_value is None:
+            raise InputError(
+                "The fit has no b-value, as its magnitudes are all alike. Use a config that gives one."
+            )
+        cut = self.magnitudes.max_magnitude if max_magnitude is None else max_magnitude
+        return GutenbergRichter(b_value.value, self.selection.mc, cut, self.magnitudes.bin_width)
+
+    def observe(self, catalog: Catalog) -> Observed:
+        """The fit's sources and targets in a catalog, which may since have grown past the window."""
+        observed = observe(catalog, self.selection)
+        if self.model.integral == "approx":
+            observed = observed.only_targets()
+        targets, sources = len(observed.target_rows), len(observed.sources)
+        if (targets, sources) != (self.n_events, self.n_sources):
+            difference = (
+                f"it has {targets:,} targets and {sources:,} sources, "
+                f"where the fit had {self.n_events:,} and {self.n_sources:,}"
+            )
+        else:
+            hashes = source_hashes(observed.sources, self.terms)
+            changed = [name for name, value in self.inputs.source_hashes.items() if hashes.get(name) != value]
+            if not changed:
+                return observed
+            difference = f"some events' {' and '.join(changed)} differ"
+        raise InputError(
+            f"{catalog.name} no longer matches the fit: {difference}. "
+            "Give the catalog that was fitted with --catalog, or fit again."
+        )
+
+
+def _digest(*arrays: Any) -> str:
+    return hashlib.sha256(b"".join(np.ascontiguousarray(a, "<f8").tobytes() for a in arrays)).hexdigest()[:32]
+
+
+def _fields(events: Catalog) -> dict[str, Floats]:
+    """Rounded, and with tied events in one order, so that saving a catalog again does not change them."""
+    places = np.column_stack(
+        [np.empty((len(events), 0)), *(v for v in (events.x, events.y) if v is not None)]
+    )
+    fields = {
+        "times": np.round(events.time * 864e5),
+        "magnitudes": events.magnitude.round(9),
+        "places": places.round(9),
+    }
+    return {name: values + 0.0 for name, values in fields.items()}
+
+
+def source_hashes(events: Catalog, terms: tuple[Term, ...]) -> dict[str, str]:
+    fields = _fields(events) | ({"covariates": design(terms, events).round(9) + 0.0} if terms else {})
+    order = np.arange(len(events))
+    if (np.diff(fields["times"]) == 0).any():
+        order = np.lexsort(np.column_stack(list(fields.values())).T[::-1])
+    return {name: _digest(values[order]) for name, values in fields.items()}
+
+
+def events_hash(events: Catalog) -> str:
+    return hashlib.sha256("".join(source_hashes(events, ()).values()).encode()).hexdigest()[:32]

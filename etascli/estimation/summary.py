@@ -1,0 +1,250 @@
+"""From a maximum to its result: estimates, derived values, warnings and the record of the inputs."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.errors import InputError
+from etascli.estimation import accuracy, result
+from etascli.estimation.jet import Jet
+from etascli.estimation.likelihood import Likelihood
+from etascli.estimation.newton import Optimum
+from etascli.estimation.problem import Problem
+from etascli.estimation.result import Estimate, Estimation, Fit
+from etascli.estimation.uncertainty import Uncertainty, wald
+from etascli.io.options import ReadOptions
+from etascli.model import magnitudes
+from etascli.model.parameters import heavy_tails, is_positive, unit
+
+
+def summarise(
+    likelihood: Likelihood,
+    optimum: Optimum,
+    log_likelihood: float,
+    estimation: Estimation,
+    notes: list[str],
+    max_magnitude: float | None,
+    reading: ReadOptions,
+    settled: bool,
+) -> Fit:
+    problem, observed, spec = likelihood.problem, likelihood.problem.observed, likelihood.problem.spec
+    w, free = likelihood.coordinates.working(optimum.point), len(optimum.point)
+    uncertainty = Uncertainty(likelihood, optimum, settled)
+    units = {name: series.unit for name, series in problem.series.items()}
+    with np.errstate(all="ignore"):
+        jets = likelihood.natural(w)
+        parameters = {}
+        for name, jet in jets.items():
+            in_unit = unit(name, spec, geographic=observed.domain.geographic, series_units=units)
+            parameters[name] = (
+                Estimate(value=jet.value, unit=in_unit, fixed=True, status="fixed")
+                if name in likelihood.fixed
+                else uncertainty.estimate(jet, positive=is_positive(name, spec), unit=in_unit, own=name)
+            )
+        _check_representable(likelihood, w, parameters)
+        law = _magnitudes(problem, max_magnitude)
+        derived = _derived(likelihood, w, uncertainty, parameters, law)
+        covariance = uncertainty.covariance(
+            {n: jet for n, jet in jets.items() if parameters[n].se is not None}
+        )
+    warnings = [
+        *notes,
+        *_warnings(likelihood, optimum, uncertainty, parameters, derived),
+        *_error_warnings(problem, estimation),
+    ]
+    return Fit(
+        converged=optimum.converged and settled,
+        warnings=list(dict.fromkeys(warnings)),
+        notes=list(observed.choices),
+        n_events=problem.n,
+        n_sources=len(observed.sources),
+        n_parameters=free,
+        expected_events=likelihood.integral(w).value,
+        log_likelihood=log_likelihood,
+        aic=2 * free - 2 * log_likelihood,
+        bic=free * float(np.log(problem.n)) - 2 * log_likelihood,
+        parameters=parameters,
+        derived=derived,
+        covariance=covariance,
+        model=spec,
+        terms=problem.terms,
+        selection=observed.domain,
+        magnitudes=law,
+        estimation=estimation,
+        inputs=_inputs(problem, reading),
+        series=_series(likelihood),
+        history=result.StoredEvents.of(observed.sources.take(~observed.is_target), problem.terms),
+        marks=result.StoredEvents.of(observed.targets, problem.terms) if problem.terms else None,
+    )
+
+
+def _check_representable(likelihood: Likelihood, w: Floats, parameters: dict[str, Estimate]) -> None:
+    """At a covariate of 0, far from the data, the level can leave the range of floating point."""
+    level = likelihood.names[0]
+    for name, working in ((level, w[0]), ("kappa0", likelihood.triggered_count(w).value)):
+        value = abs(parameters[name].value) if name in parameters and name not in likelihood.fixed else 1.0
+        if not value < 1e150 or (
+            value < 1e-150 and abs(working) > 1e-100 and is_positive(name, likelihood.problem.spec)
+        ):
+            raise InputError(
+                f"{name} is the value where every covariate is 0, and that is too far from the data to be written as "
+                "a number. Subtract a typical value from each covariate, or leave out one that has no bounded effect."
+            )
+
+
+def _magnitudes(problem: Problem, max_magnitude: float | None) -> result.Magnitudes:
+    mc = problem.observed.domain.mc
+    if max_magnitude is None:
+        max_magnitude = round(float(problem.observed.sources.magnitude.max()) + 0.5, 9)
+    elif not mc < max_magnitude < np.inf:
+        raise InputError(f"--max-magnitude {max_magnitude:g} is not above Mc = {mc:g}. Raise it.")
+    return result.Magnitudes(
+        bin_width=magnitudes.bin_width(problem.observed.targets.magnitude), max_magnitude=max_magnitude
+    )
+
+
+def _derived(
+    likelihood: Likelihood,
+    w: Floats,
+    uncertainty: Uncertainty,
+    parameters: dict[str, Estimate],
+    law: result.Magnitudes,
+) -> dict[str, Estimate | None]:
+    problem, spec, k = likelihood.problem, likelihood.problem.spec, likelihood.amplitude
+    theta, mc = {name: e.value for name, e in parameters.items()}, problem.observed.domain.mc
+    b_value, b_se = magnitudes.b_value(problem.observed.targets.magnitude, mc, law.bin_width)
+    rate = likelihood.background.integral(w[:k]).placed(0, len(w)) * (1 / problem.duration)
+    ratio = likelihood.triggered_count(w) * (1 / problem.n)
+    derived: dict[str, Estimate | None] = {
+        "background_rate": uncertainty.estimate(
+            rate,
+            positive=True,
+            unit="events/day",
+            own="mu" if rate.value < 1e-9 * problem.n / problem.duration else None,
+        ),
+        "K": None,
+        "branching_ratio": uncertainty.estimate(ratio, positive=not spec.signed, own="kappa0"),
+        "long_run_branching_ratio": None,
+        "b_value": wald(b_value, b_se, positive=True) if np.isfinite(b_value) and np.isfinite(b_se) else None,
+    }
+    if not spec.triggers or any(theta[name] <= 1 for name in heavy_tails(spec)):
+        return derived
+    productivity = likelihood.kappa(w) * likelihood.log_kernel_mass(w).exp()
+    if "K" in likelihood.fixed:
+        productivity = Jet.constant(likelihood.fixed["K"], len(w))
+    derived["K"] = uncertainty.estimate(productivity, positive=not spec.signed, own="kappa0")
+    if derived["b_value"] is not None:
+        # Means over magnitudes and over the targets' covariates, with the slopes of their logarithms.
+        gutenberg = magnitudes.GutenbergRichter(b_value, mc, law.max_magnitude, law.bin_width)
+        names, z = (
+            problem.triggering.coefficients,
+            problem.triggering.covariates[problem.observed.target_rows, 1:],
+        )
+        effect = np.exp(z @ np.array([theta[name] for name in names[1:]]))
+        mean = Jet.constant(float(np.log(gutenberg.mean_exp(theta["alpha"]) * effect.mean())), len(w))
+        slope = (
+            np.log(gutenberg.mean_exp(theta["alpha"] + 1e-4) / gutenberg.mean_exp(theta["alpha"] - 1e-4))
+            / 2e-4
+        )
+        mean.gradient[[likelihood.names.index(name) for name in names]] = np.r_[
+            slope, effect @ z / effect.sum()
+        ]
+        derived["long_run_branching_ratio"] = uncertainty.estimate(
+            productivity * mean.exp(), positive=not spec.signed, own="kappa0"
+        )
+    return {name: e if e is None or np.isfinite(e.value) else None for name, e in derived.items()}
+
+
+def _warnings(
+    likelihood: Likelihood,
+    optimum: Optimum,
+    uncertainty: Uncertainty,
+    parameters: dict[str, Estimate],
+    derived: dict[str, Estimate | None],
+) -> list[str]:
+    found = []
+    if not optimum.converged:
+        found.append(
+            f"Not converged: the search stopped short of a maximum (Newton decrement {optimum.decrement:.2g}). "
+            "The data may not support this model. Hold a parameter with --fix, or choose a simpler model."
+        )
+    touching = [name for name, side in uncertainty.bounded.items() if side == "positivity"]
+    if touching:
+        found.append(
+            f"The fit ends on the bound where the background rate reaches zero, so there is no standard error "
+            f"for {', '.join(touching)}."
+        )
+    for name, side in uncertainty.bounded.items():
+        if side != "positivity":
+            value = parameters[name].value
+            why = _why_bounded(likelihood, name, side)
+            found.append(f"{name} ends on its {side} bound, {value:.4g}, and has no standard error.{why}")
+    vague = [name for name, estimate in parameters.items() if estimate.status == "undetermined"]
+    if vague:
+        found.append(
+            f"The data cannot determine {', '.join(vague)}: very different values fit as well, so no standard error "
+            "is given. Use --fix or a simpler model."
+        )
+    long_run = derived["long_run_branching_ratio"]
+    if long_run is not None and long_run.value >= 1:
+        found.append(
+            f"The long-run branching ratio is {long_run.value:.3g}. Over unlimited time and space this model would "
+            "explode, so simulate it over limited windows only."
+        )
+    return found
+
+
+def _why_bounded(likelihood: Likelihood, name: str, side: str) -> str:
+    if (name, side) == ("d", "lower") and likelihood.coordinates.rounding_bound > 0:
+        return " Epicentres repeat, and the bound is set by the rounding of their coordinates."
+    if side == "lower" and name in heavy_tails(likelihood.problem.spec):
+        needs_mass = likelihood.problem.spec.integral == "approx" or "K" in likelihood.fixed
+        return " K and --integral approx need it above 1." * needs_mass
+    reasons = {
+        ("kappa0", "lower"): " The catalog shows no triggering; try --time-kernel none.",
+        ("tau", "upper"): " The catalog shows no taper; try --time-kernel omori.",
+        ("p", "upper"): " The decay is faster than a power law; try --time-kernel exponential.",
+        ("q", "upper"): " The decay is faster than a power law; try --space-kernel gaussian.",
+    }
+    return reasons.get((name, side), "")
+
+
+def _error_warnings(problem: Problem, estimation: Estimation) -> list[str]:
+    error = estimation.error
+    if error is None or (
+        error.estimate_error_in_se <= accuracy.MAX_SHIFT
+        and error.log_likelihood_error <= accuracy.allowed_error(problem.n)
+    ):
+        return []
+    return [
+        f"At its tightest the fast method still errs by about {error.estimate_error_in_se:.2g} standard errors in the "
+        f"estimates and {error.log_likelihood_error:.2g} in the log-likelihood. --method exact has no such error."
+    ]
+
+
+def _inputs(problem: Problem, reading: ReadOptions) -> result.Inputs:
+    observed = problem.observed
+    return result.Inputs(
+        catalog=list(observed.sources.paths),
+        series={name: list(series.paths) for name, series in problem.series.items()},
+        directory=os.getcwd() if observed.sources.paths else "",
+        reading=reading,
+        events_hash=result.events_hash(observed.targets),
+        source_hashes=result.source_hashes(observed.sources, problem.terms),
+    )
+
+
+def _series(likelihood: Likelihood) -> dict[str, result.StoredSeries]:
+    problem, background, stored = likelihood.problem, likelihood.background, {}
+    for name, whole in problem.series.items():
+        part, mean = (
+            whole.between(*problem.observed.window),
+            background.mean[background.names.index(f"nu.{name}")],
+        )
+        stored[name] = result.StoredSeries(
+            unit=part.unit, mean=float(mean), edges=result.pack(part.edges), values=result.pack(part.values)
+        )
+    return stored

@@ -1,0 +1,60 @@
+"""Standard errors from the curvature at the maximum, and the reasons a parameter may have none."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.estimation.jet import Jet
+from etascli.estimation.likelihood import Likelihood
+from etascli.estimation.newton import FLAT, Optimum, tangents
+from etascli.estimation.result import Covariance, Estimate
+
+Z95 = 1.959963984540054
+_UNDETERMINED = FLAT**-0.5
+
+
+def wald(value: float, se: float, *, positive: bool, unit: str = "") -> Estimate:
+    """An estimate with its 95% interval, which for a positive quantity is symmetric on the log scale."""
+    if positive and value > 0:
+        stretch = float(np.exp(min(Z95 * se / value, 300.0)))
+        return Estimate(value=value, se=se, ci95=(value / stretch, value * stretch), unit=unit)
+    return Estimate(value=value, se=se, ci95=(value - Z95 * se, value + Z95 * se), unit=unit)
+
+
+class Uncertainty:
+    """The inverse Hessian along the constraints that bind, carried to any function of the parameters."""
+
+    def __init__(self, likelihood: Likelihood, optimum: Optimum, settled: bool = True) -> None:
+        self._coordinates = coordinates = likelihood.coordinates
+        self._converged = optimum.converged and settled
+        basis = tangents(coordinates.constraints.normals[optimum.binding])
+        curvature, axes = np.linalg.eigh(-basis.T @ optimum.jet.hessian @ basis)
+        self._root = basis @ axes / np.sqrt(np.maximum(curvature, 1e-10))
+        self.bounded = coordinates.bounded(optimum.binding)
+        spreads = zip(coordinates.free_names, np.linalg.norm(self._root, axis=1), strict=True)
+        self._flat = {name for name, spread in spreads if spread > _UNDETERMINED}
+
+    def _loadings(self, jet: Jet) -> Floats:
+        return (jet.gradient[self._coordinates.free] * self._coordinates.scale) @ self._root
+
+    def estimate(self, jet: Jet, *, positive: bool, unit: str = "", own: str | None = None) -> Estimate:
+        """A function of the working vector as an estimate; `own` names the coordinate it stands or falls with."""
+        loadings = self._loadings(jet)
+        size = float(np.abs(loadings).max(initial=0.0))
+        se = size * float(np.linalg.norm(loadings / size)) if size > 0 else 0.0  # its square may overflow
+        if own in self.bounded:
+            return Estimate(value=jet.value, unit=unit, status="bound")
+        if not self._converged:
+            return Estimate(value=jet.value, unit=unit, status="unconverged")
+        if own in self._flat or not np.isfinite(se) or (positive and se > _UNDETERMINED * jet.value):
+            return Estimate(value=jet.value, unit=unit, status="undetermined")
+        if se == 0:
+            return Estimate(value=jet.value, unit=unit, status="fixed", fixed=True)
+        return wald(jet.value, se, positive=positive, unit=unit)
+
+    def covariance(self, jets: dict[str, Jet]) -> Covariance:
+        loadings = np.array([self._loadings(jet) for jet in jets.values()]).reshape(
+            len(jets), self._root.shape[1]
+        )
+        return Covariance(names=list(jets), matrix=(loadings @ loadings.T).tolist())

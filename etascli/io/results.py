@@ -1,0 +1,172 @@
+"""Reading stored fits, and finding the files they were made from."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from etascli.catalog.events import Catalog
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.estimation.result import FORMAT_VERSION, Fit, unpack
+from etascli.io.options import ReadOptions
+from etascli.model.parameters import check_values, parameter_names
+
+# A pipe has no size to check beforehand, and may never end.
+_MAX_STREAM = 2**29
+
+
+class _Header(msgspec.Struct):
+    format_version: Any = None
+    kind: Any = None
+    parameters: Any = None
+
+
+def _read(path: str | Path) -> tuple[bytes, _Header]:
+    try:
+        with open(path if str(path) != "-" else os.dup(0), "rb") as file:
+            data = file.read() if os.fstat(file.fileno()).st_size else file.read(_MAX_STREAM)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Give the result of `etascli fit -o FILE`."
+        ) from None
+    try:
+        if data[:2] in (b"\xff\xfe", b"\xfe\xff"):  # PowerShell's > writes UTF-16
+            data = data.decode("utf-16").encode()
+        data = data.removeprefix(b"\xef\xbb\xbf")
+        return data, msgspec.json.decode(data, type=_Header)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        raise InputError(
+            f"{path} is not a fit: it is no JSON result. Give the result of `etascli fit -o FILE`."
+        ) from None
+
+
+def read_fit(path: str | Path) -> Fit:
+    """A stored fit, of this release or any earlier one."""
+    return _decode(path, *_read(path))
+
+
+def _decode(path: str | Path, data: bytes, header: _Header) -> Fit:
+    if header.kind != "fit" or not isinstance(header.format_version, int):
+        what = (
+            f"a result of kind '{header.kind}'"
+            if header.kind not in (None, "fit")
+            else "not an etascli result"
+        )
+        raise InputError(f"{path} is not a fit: it is {what}. Give the result of `etascli fit -o FILE`.")
+    if header.format_version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {header.format_version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade etascli."
+        )
+    try:
+        fit = msgspec.json.decode(data, type=Fit)
+        _check_whole(fit)
+    except (msgspec.DecodeError, ValueError, KeyError, RecursionError) as error:
+        raise InputError(f"{path} is a damaged fit ({str(error).rstrip('.')}). Fit again.") from None
+    return fit
+
+
+def _check_whole(fit: Fit) -> None:
+    """What the compiled loops and the model rely on, in a file that may have been edited."""
+    spec = fit.model.check()
+    missing = [name for name in parameter_names(spec, fit.terms) if name not in fit.parameters]
+    missing += [name for name in spec.series if name not in fit.series]
+    missing += ["region"] * (spec.spatial and fit.selection.region is None)
+    missing += ["background"] * (spec.has_kernel_background and fit.background is None)
+    if missing:
+        raise ValueError(f"it lacks {', '.join(missing)}")
+    check_values(fit.values, spec, fit.terms, "parameters")
+    start, end = fit.selection.window
+    sizes = [{len(unpack(s.edges)) - 1, len(unpack(s.values))} for s in fit.series.values()]
+    if fit.background is not None:
+        density = fit.background.to_density()
+        sizes.append({len(v) for v in (density.x, density.y, density.weight, density.hx, density.hy)})
+    for stored in filter(None, (fit.history, fit.marks)):
+        events = stored.to_catalog(fit.selection)
+        sizes.append(
+            {len(v) for v in (events.time, *events.numeric_roles().values(), *events.columns.values())}
+        )
+    names, matrix = fit.covariance.names, fit.covariance.matrix
+    sizes.append({len(names), len(matrix), *map(len, matrix)})
+    if start >= end or any(len(size) > 1 for size in sizes) or not set(names) <= set(fit.parameters):
+        raise ValueError("its parts do not agree with one another")
+
+
+def read_start(path: str | Path) -> Fit | dict[str, float]:
+    """What `--init` names: a fit, or any JSON object whose `parameters` has values by name."""
+    data, header = _read(path)
+    given = header.parameters
+    is_whole = header.kind is not None and not (isinstance(given, dict) and "K" in given)
+    if is_whole and (b'"selection"' in data or not isinstance(given, dict)):
+        return _decode(path, data, header)
+    values: dict[str, Any] = (
+        {n: v.get("value") if isinstance(v, dict) else v for n, v in given.items()}
+        if isinstance(given, dict)
+        else {}
+    )
+    if not values or not all(isinstance(value, int | float) for value in values.values()):
+        raise InputError(
+            f'{path} has no starting values. Give a fit, or JSON like {{"parameters": {{"p": 1.1}}}}.'
+        )
+    return {name: float(value) for name, value in values.items()}
+
+
+def _locate(paths: Sequence[str], fit: Fit, fit_path: str | Path | None, flag: str) -> list[str]:
+    """Each path where it was when fitted, or else beside the result or here, as after a move."""
+    beside = Path(fit_path).parent if fit_path else Path()
+    found = []
+    for path in paths or ["-"]:
+        places = [Path(fit.inputs.directory, path), beside / path, beside / Path(path).name, Path(path)]
+        place = next((p for p in places if path != "-" and p.is_file()), None)
+        if place is None:
+            lost = (
+                "was not read from a file"
+                if path == "-"
+                else f"was read from {path}, which is no longer there"
+            )
+            raise InputError(f"{fit_path or 'The fit'}: its data {lost}. Give the file with {flag}.")
+        found.append(str(place))
+    return found
+
+
+def _reading(fit: Fit, changes: ReadOptions | None) -> ReadOptions:
+    given = msgspec.to_builtins(changes) if changes else {}
+    return msgspec.structs.replace(fit.inputs.reading, **{name: getattr(changes, name) for name in given})
+
+
+def catalog_of(
+    fit: Fit,
+    fit_path: str | Path | None = None,
+    paths: Sequence[str] = (),
+    reading: ReadOptions | None = None,
+) -> Catalog:
+    """The whole catalog behind a fit, from `paths` or else from where the fit says, read as it was then.
+
+    `fit.observe(catalog)` then checks that it still holds the fitted events.
+    """
+    from etascli.io.catalogs import read_catalog
+
+    return read_catalog(
+        list(paths) or _locate(fit.inputs.catalog, fit, fit_path, "--catalog"), _reading(fit, reading)
+    )
+
+
+def series_of(
+    fit: Fit,
+    fit_path: str | Path | None = None,
+    paths: Mapping[str, Sequence[str]] | None = None,
+    reading: ReadOptions | None = None,
+) -> dict[str, Series]:
+    """The fit's series read again in full, for times beyond its window, and any others in `paths`."""
+    from etascli.io.series import read_all_series
+
+    named = dict(paths or {})
+    for name in fit.model.series:
+        if name not in named:
+            named[name] = _locate(fit.inputs.series.get(name, []), fit, fit_path, f"--series {name}=FILE")
+    return read_all_series(named, _reading(fit, reading))

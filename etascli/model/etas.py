@@ -1,0 +1,140 @@
+"""A model with values for its parameters: what fitting returns and simulation starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.catalog.clock import format_time
+from etascli.catalog.events import Catalog
+from etascli.catalog.region import Region
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.model.density import KernelDensity
+from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS, Shape, SpaceKernel
+from etascli.model.productivity import Term, design
+from etascli.model.spec import ModelSpec
+
+
+def step_edges(series: Mapping[str, Series], start: float, end: float) -> Floats:
+    """The times from `start` to `end` between which every series is constant."""
+    inner = [s.edges[(s.edges > start) & (s.edges < end)] for s in series.values()]
+    return np.concatenate([[start], np.unique(np.concatenate([[], *inner])), [end]])
+
+
+@dataclass(frozen=True, eq=False)
+class EtasModel:
+    """λ(t, x, y) = rate(t) · density_at(x, y) + Σ productivity_j · g(t − t_j) · f(r² / s_j) / s_j.
+
+    Places are in the region's plane. A model without space has a density and an `area` of 1.
+    """
+
+    spec: ModelSpec
+    parameters: Mapping[str, float]
+    mc: float
+    region: Region | None = None
+    density: KernelDensity | None = None
+    series: Mapping[str, Series] = field(default_factory=dict)
+    terms: tuple[Term, ...] = ()
+
+    @property
+    def area(self) -> float:
+        return self.region.area if self.region is not None and self.spec.spatial else 1.0
+
+    @property
+    def time_kernel(self) -> Shape:
+        """g, with `value`, `integral`, `total` and `sample`."""
+        return TIME_KERNELS[self.spec.time_kernel].shape(self.parameters)
+
+    @property
+    def space_kernel(self) -> SpaceKernel:
+        """f. Where it is not `radial`, offspring fall uniformly over the region."""
+        return SPACE_KERNELS[self.spec.space_kernel if self.spec.triggers else "none"]
+
+    def productivity(self, events: Catalog) -> Floats:
+        """kappa0 · exp(alpha · m + beta · z) for each event."""
+        theta = self.parameters
+        if not self.spec.triggers or theta["kappa0"] == 0:
+            return np.zeros(len(events))
+        beta = np.array([theta[name] for term in self.terms for name in term.parameters])
+        eta = theta["alpha"] * (events.magnitude - self.mc) + design(self.terms, events) @ beta
+        return np.sign(theta["kappa0"]) * np.exp(eta + np.log(abs(theta["kappa0"])))
+
+    def scale(self, magnitude: Floats) -> Floats:
+        """s = exp(gamma · m), by which an event's magnitude stretches squared distances."""
+        return np.exp(self.parameters.get("gamma", 0.0) * (magnitude - self.mc))
+
+    def rate(self, time: Floats) -> Floats:
+        """b(t): background events a day in the whole region."""
+        effect = np.zeros(np.shape(time))
+        for name in self.spec.series:
+            values = self.series[name].at(time)
+            if np.isnan(values).any():
+                when = format_time(float(np.min(time[np.isnan(values)])), self.series[name].dated)
+                raise InputError(
+                    f"The series '{name}' has no value at {when}. Give one that covers that time."
+                )
+            effect += self.parameters[f"nu.{name}"] * values
+        if self.spec.has_trend:
+            return self._trend_total() * np.exp(effect)
+        mu = self.parameters["mu"]
+        if self.spec.link == "exp":
+            return mu * np.exp(effect)
+        if (mu + effect < -1e-9 * (abs(mu) + np.abs(effect))).any():
+            raise InputError(
+                "With --link linear these values of the series make the background rate negative. "
+                "Use --link exp, or values within the range that was fitted."
+            )
+        return np.maximum(mu + effect, 0.0)
+
+    def rate_steps(self, start: float, end: float) -> tuple[Floats, Floats]:
+        """b(t) from `start` to `end` as a step function: its edges, and the rate between each two."""
+        edges = step_edges({name: self.series[name] for name in self.spec.series}, start, end)
+        return edges, self.rate((edges[:-1] + edges[1:]) / 2)
+
+    def density_at(self, x: Floats, y: Floats) -> Floats:
+        """ρ(x, y), which integrates to 1 over the region."""
+        if self.spec.has_trend:
+            return self._trend(x, y) / self._trend_total()
+        if self.density is not None and self.region is not None:
+            return self.density.at(x, y, self.region)
+        return np.full(np.shape(x), 1 / self.area)
+
+    def density_nodes(self) -> tuple[Floats, Floats]:
+        """Values of ρ, and the area over which each holds, for integrating a function of ρ."""
+        if self.region is None or not (self.spec.has_trend or self.density):
+            return np.full(1, 1 / self.area), np.full(1, self.area)
+        if self.density is not None:
+            return self.density.levels(self.region)
+        x, y, areas = self.region.quadrature
+        return self.density_at(x, y), areas
+
+    def sample_places(self, rng: np.random.Generator, n: int) -> tuple[Floats, Floats]:
+        """`n` places drawn from ρ; zeros for a model without space."""
+        if self.region is None or not self.spec.spatial:
+            return np.zeros(n), np.zeros(n)
+        if self.density is not None:
+            return self.density.sample(rng, n, self.region)
+        if not self.spec.has_trend:
+            return self.region.sample(rng, n)
+        peak = self._trend(*self.region.corners.T).max()
+        kept_share = self._trend_total() / (peak * self.area)
+        places = np.empty((2, 0))
+        while places.shape[1] < n:
+            size = min(int(1.1 * (n - places.shape[1]) / kept_share) + 16, 4_000_000)
+            x, y = self.region.sample(rng, size)
+            places = np.hstack([places, np.array([x, y])[:, rng.random(size) * peak < self._trend(x, y)]])
+        return places[0, :n], places[1, :n]
+
+    def _trend(self, x: Floats, y: Floats) -> Floats:
+        theta = self.parameters
+        plane = theta["intercept"] + theta["slope_x"] * x + theta["slope_y"] * y
+        return plane if self.spec.background == "linear" else np.exp(plane)
+
+    def _trend_total(self) -> float:
+        assert self.region is not None
+        x, y, weights = self.region.quadrature
+        return float(self._trend(x, y) @ weights)

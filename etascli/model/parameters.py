@@ -1,0 +1,109 @@
+"""The parameters of a model: their names, units and possible values."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping, Sequence
+
+from etascli.errors import InputError
+from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS
+from etascli.model.productivity import Term
+from etascli.model.spec import ModelSpec
+
+SCALES = ("c", "d", "tau", "decay")
+TREND = ("intercept", "slope_x", "slope_y")
+
+
+def background_names(spec: ModelSpec) -> tuple[str, ...]:
+    return (*(TREND if spec.has_trend else ("mu",)), *(f"nu.{name}" for name in spec.series))
+
+
+def shape_names(spec: ModelSpec, terms: Sequence[Term]) -> tuple[str, ...]:
+    """The triggering parameters other than kappa0."""
+    if not spec.triggers:
+        return ()
+    space = SPACE_KERNELS[spec.space_kernel].parameters
+    betas = (name for term in terms for name in term.parameters)
+    return (*TIME_KERNELS[spec.time_kernel].parameters, *space[:-1], "alpha", *space[-1:], *betas)
+
+
+def parameter_names(spec: ModelSpec, terms: Sequence[Term] = ()) -> tuple[str, ...]:
+    """Every parameter of the model, in the order that results use."""
+    return (*background_names(spec), *(("kappa0",) if spec.triggers else ()), *shape_names(spec, terms))
+
+
+def is_positive(name: str, spec: ModelSpec) -> bool:
+    """Whether a parameter cannot be negative, so that its interval is made on the log scale."""
+    if name == "mu":
+        return not (spec.link == "linear" and spec.series)
+    return name in SCALES or (name in ("kappa0", "K") and not spec.signed)
+
+
+def kernel_mass(spec: ModelSpec, theta: Mapping[str, float]) -> float:
+    """K / kappa0: the kernels' integral over all time and the whole plane. It may be infinite."""
+    return TIME_KERNELS[spec.time_kernel].shape(theta).total() * SPACE_KERNELS[spec.space_kernel].total(theta)
+
+
+def check_values(values: Mapping[str, float], spec: ModelSpec, terms: Sequence[Term], where: str) -> None:
+    """Refuse names that the model lacks and values that it cannot have. K may stand for kappa0."""
+    known = [*parameter_names(spec, terms), *(["K"] if spec.triggers else [])]
+    for name, value in values.items():
+        if name == "gamma" and value == 0:
+            continue  # a model without gamma has it at 0
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]}?" if close else f"It has {', '.join(known)}."
+            raise InputError(f"{where}: this model has no parameter '{name}'. {hint}")
+        if not math.isfinite(value):
+            raise InputError(f"{where}: {name} = {value} is impossible. Give a finite number.")
+        if (value < 0 and (is_positive(name, spec) or name in ("p", "q"))) or (value == 0 and name in SCALES):
+            raise InputError(f"{where}: {name} = {value:g} is impossible. Give a value above 0.")
+    if "K" in values and "kappa0" in values:
+        raise InputError(f"{where}: K and kappa0 are the same thing on two scales. Give one of them.")
+    if "K" in values:
+        for name in heavy_tails(spec):
+            if values.get(name, 2.0) <= 1:
+                raise InputError(
+                    f"{where}: K exists only for {name} > 1, not {values[name]:g}. Give kappa0 instead."
+                )
+
+
+def heavy_tails(spec: ModelSpec) -> tuple[str, ...]:
+    """The exponents that must exceed 1 for the kernels to have a finite mass."""
+    tails = (("p", spec.time_kernel == "omori"), ("q", spec.triggers and spec.space_kernel == "power"))
+    return tuple(name for name, present in tails if present)
+
+
+def complete(
+    values: Mapping[str, float], spec: ModelSpec, terms: Sequence[Term], where: str
+) -> dict[str, float]:
+    """A checked value for every parameter, with K turned into kappa0. A missing gamma is 0."""
+    check_values(values, spec, terms, where)
+    theta = {"gamma": 0.0} | {name: float(value) for name, value in values.items()}
+    names = parameter_names(spec, terms)
+    missing = [name for name in names if name not in theta and not (name == "kappa0" and "K" in theta)]
+    if missing:
+        raise InputError(f"{where}: the model also needs {', '.join(missing)}. Give a value for each.")
+    if "K" in theta:
+        theta["kappa0"] = theta["K"] / kernel_mass(spec, theta)
+    return {name: theta[name] for name in names}
+
+
+def unit(name: str, spec: ModelSpec, *, geographic: bool, series_units: Mapping[str, str]) -> str:
+    """A parameter's unit, for people to read. Planar coordinates are in the catalog's own "unit"."""
+    length = "km" if geographic else "unit"
+    if name.startswith("nu."):
+        per = series_units.get(name[3:]) or "unit"
+        return f"events/day/{per}" if spec.link == "linear" else f"1/{per}"
+    if name.startswith("beta."):
+        return "" if "=" in name else f"1/{name[5:]}"
+    if name == "kappa0":
+        parts = ["day^(p-1)"] * (spec.time_kernel in ("omori", "tapered"))
+        return " ".join(parts + [f"{length}^(2q-2)"] * (spec.space_kernel == "power"))
+    if name in TREND:
+        if spec.background == "linear":
+            return f"events/day/{length}{'²' if name == 'intercept' else '³'}"
+        return f"log events/day/{length}²" if name == "intercept" else f"1/{length}"
+    units = {"mu": "events/day", "c": "days", "tau": "days", "decay": "1/day", "d": f"{length}²"}
+    return (units | {"alpha": "1/magnitude", "gamma": "1/magnitude"}).get(name, "")

@@ -1,0 +1,134 @@
+"""Which member of the model family is meant."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, get_args
+
+import msgspec
+
+from etascli.errors import InputError
+
+BackgroundName = Literal["adaptive", "flp", "kernel", "large", "uniform", "linear", "loglinear"]
+TimeKernelName = Literal["omori", "tapered", "exponential", "none"]
+SpaceKernelName = Literal["power", "gaussian", "uniform", "none"]
+LinkName = Literal["exp", "linear"]
+IntegralName = Literal["exact", "approx"]
+
+CHOICES: dict[str, tuple[str, ...]] = {
+    "background": get_args(BackgroundName),
+    "time_kernel": get_args(TimeKernelName),
+    "space_kernel": get_args(SpaceKernelName),
+    "link": get_args(LinkName),
+    "integral": get_args(IntegralName),
+}
+# The options that belong to one background alone.
+SMOOTHING_OPTIONS = {
+    "neighbours": ("adaptive",),
+    "min_bandwidth": ("adaptive",),
+    "bandwidth": ("kernel", "large"),
+    "large_magnitude": ("large",),
+}
+
+
+class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
+    """A model's form, without its parameter values. Fields are named after the flags of `etascli fit`.
+
+    `series` holds the names of the series in the background, and `fix` the parameters held fixed.
+    """
+
+    background: BackgroundName = "adaptive"
+    time_kernel: TimeKernelName = "omori"
+    space_kernel: SpaceKernelName = "power"
+    link: LinkName = "exp"
+    series: tuple[str, ...] = ()
+    productivity: tuple[str, ...] = ()
+    fix: dict[str, float] = {}
+    integral: IntegralName = "exact"
+    neighbours: int | None = None
+    min_bandwidth: float | None = None
+    bandwidth: tuple[float, float] | None = None
+    large_magnitude: float | None = None
+
+    @property
+    def spatial(self) -> bool:
+        return self.space_kernel != "none"
+
+    @property
+    def triggers(self) -> bool:
+        return self.time_kernel != "none"
+
+    @property
+    def has_trend(self) -> bool:
+        return self.background in ("linear", "loglinear")
+
+    @property
+    def has_kernel_background(self) -> bool:
+        return self.background in ("adaptive", "flp", "kernel", "large")
+
+    @property
+    def signed(self) -> bool:
+        """Whether kappa0 may be negative, which makes the process self-correcting."""
+        return (self.time_kernel, self.space_kernel, self.integral) == ("exponential", "uniform", "exact")
+
+    def check(self) -> ModelSpec:
+        """This spec, or an InputError where its parts do not go together."""
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise InputError(
+                    f"{_flag(name)} '{getattr(self, name)}' is unknown. Use {', '.join(choices)}."
+                )
+        if not self.spatial and self.background != "uniform":
+            raise InputError(
+                f"--background {self.background} varies in space, which --space-kernel none ignores. "
+                "Use --background uniform, or --space-kernel uniform."
+            )
+        if self.has_trend and self.link == "linear":
+            raise InputError(
+                f"--link linear does not combine with --background {self.background}. Use --link exp."
+            )
+        if self.productivity and not self.triggers:
+            raise InputError("--productivity needs triggering, which --time-kernel none turns off. Omit one.")
+        for name, owners in SMOOTHING_OPTIONS.items():
+            if getattr(self, name) is not None and self.background not in owners:
+                raise InputError(
+                    f"{_flag(name)} belongs to --background {' or '.join(owners)}, not {self.background}. Omit it."
+                )
+        if self.background == "large" and self.large_magnitude is None:
+            raise InputError(
+                "--background large needs the magnitude of a large event. Give --large-magnitude M."
+            )
+        if self.neighbours is not None and self.neighbours < 1:
+            raise InputError("--neighbours is a count. Give 1 or more.")
+        if self.min_bandwidth is not None and not 0 <= self.min_bandwidth < float("inf"):
+            raise InputError("--min-bandwidth is a distance. Give 0 or more.")
+        if self.bandwidth is not None and not all(0 < h < float("inf") for h in self.bandwidth):
+            raise InputError("--bandwidth is a distance. Give one or two numbers above 0.")
+        return self
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def make_spec(**options: Any) -> ModelSpec:
+    """A spec from options as users give them: None is the default, and a list may be text with commas.
+
+    The background of a model without space defaults to uniform.
+    """
+    given = {name: value for name, value in options.items() if value is not None}
+    if given.get("space_kernel") == "none":
+        given.setdefault("background", "uniform")
+    for name in ("productivity", "series"):
+        items = given.get(name, ())
+        given[name] = tuple(
+            dict.fromkeys(item.strip() for item in (items.split(",") if isinstance(items, str) else items))
+        )
+    if "bandwidth" in given:
+        pair = (
+            [given["bandwidth"]] if isinstance(given["bandwidth"], int | float) else list(given["bandwidth"])
+        )
+        if len(pair) not in (1, 2):
+            raise InputError("--bandwidth takes one number, or two for x and y.")
+        given["bandwidth"] = (float(pair[0]), float(pair[-1]))
+    given["fix"] = {name: float(value) for name, value in given.get("fix", {}).items()}
+    return ModelSpec(**given)

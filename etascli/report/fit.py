@@ -1,0 +1,119 @@
+"""A fit as a table for people."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from rich.console import Console
+from rich.table import Table
+
+from etascli.estimation.result import Estimate, Fit
+from etascli.model.spec import ModelSpec
+from etascli.report.console import number, plain_table
+
+_NO_ERROR = {
+    "fixed": "fixed",
+    "bound": "on a bound",
+    "undetermined": "undetermined",
+    "unconverged": "not converged",
+}
+
+
+def describe(spec: ModelSpec) -> str:
+    """The model in a few words."""
+    if not spec.triggers:
+        parts = ["Poisson process"]
+    elif spec.spatial:
+        parts = [f"ETAS, {spec.time_kernel} × {spec.space_kernel}"]
+    else:
+        parts = [f"Temporal ETAS, {spec.time_kernel}"]
+    parts += [f"{spec.background} background"] * spec.spatial
+    parts += [f"{' and '.join(spec.series)} through the {spec.link} link"] * bool(spec.series)
+    return ", ".join(parts + ["approximate integral"] * (spec.integral == "approx"))
+
+
+def short_time(time: str | float) -> str:
+    """A stored time to the second, or as a bare date at midnight."""
+    if not isinstance(time, str):
+        return f"day {time:.8g}"
+    date, _, clock = time.partition("T")
+    return date if not clock.strip("0:.Z") else f"{date} {clock[:8]}"
+
+
+def _interval(ends: tuple[float | None, float | None] | None) -> str:
+    return "" if ends is None else " to ".join("open" if end is None else number(end, 3) for end in ends)
+
+
+def estimates_table(*groups: Mapping[str, Estimate | None], title: str = "parameter") -> Table:
+    """Estimates with their errors, intervals and units; a blank line parts the groups."""
+    profiled = any(e is not None and e.profile_ci95 for group in groups for e in group.values())
+    headers = [title, "estimate", "std. error", "95% interval", *["profile interval"] * profiled, "unit"]
+    rows: list[list[object]] = []
+    for group in groups:
+        rows += [[]] * bool(rows)
+        for name, e in group.items():
+            if e is not None:
+                error = _NO_ERROR.get(e.status) or number(e.se, 3)
+                rows.append(
+                    [name, e.value, error, _interval(e.ci95), *[_interval(e.profile_ci95)] * profiled, e.unit]
+                )
+    return plain_table(headers, rows, "l" + "r" * (len(headers) - 2) + "l")
+
+
+def show_fit(console: Console, fit: Fit) -> None:
+    domain, others = fit.selection, fit.n_sources - fit.n_events
+    console.print(describe(fit.model), style="bold")
+    console.print(
+        f"{fit.n_events:,} events of M ≥ {domain.mc:g} from {short_time(domain.start)} to {short_time(domain.end)}"
+        + (f", and {others:,} earlier or outside sources" if others else "")
+    )
+    if fit.background is not None:
+        settings = ", ".join(f"{name} {number(v, 3)}" for name, v in fit.background.settings.items())
+        console.print(f"Background{' held from another fit' * fit.background.held}: {settings}")
+    console.print()
+    console.print(estimates_table(fit.parameters, fit.derived))
+    if fit.model.triggers and fit.derived.get("K") is None:
+        console.print("K does not exist: with p or q at most 1, the kernel has no finite mass.")
+    console.print()
+    console.print(
+        f"log-likelihood {fit.log_likelihood:.3f}   AIC {fit.aic:.2f}   "
+        f"events: {fit.expected_events:,.1f} expected, {fit.n_events:,} observed"
+    )
+    console.print(_how(fit))
+    for note in fit.notes:
+        console.print(note)
+    if fit.backward:
+        rows = [[", ".join(r.terms), f"{r.aic:.2f}", r.dropped or "none"] for r in fit.backward]
+        console.print()
+        console.print(plain_table(["covariates", "AIC", "dropped"], rows, "lrl"))
+    if fit.progressive:
+        _show_windows(console, fit)
+
+
+def _how(fit: Fit) -> str:
+    how = fit.estimation
+    text = f"Converged in {how.steps} steps" + f" and {how.rounds} rounds of declustering" * bool(how.rounds)
+    if how.error is None:
+        return f"{text}."
+    return (
+        f"{text}. Fast method: measured error {how.error.log_likelihood_error:.2g} in the log-likelihood, "
+        f"{how.error.estimate_error_in_se:.2g} standard errors in the estimates."
+    )
+
+
+def _show_windows(console: Console, fit: Fit) -> None:
+    names = [name for name, estimate in fit.parameters.items() if not estimate.fixed]
+    rows = []
+    for window in fit.progressive or ():
+        found = window.parameters if window.converged else {}
+        cells = [number(found[n].value) + " *"[found[n].se is None] if n in found else "- " for n in names]
+        rows.append(
+            [
+                short_time(window.end).partition(" ")[0] if fit.selection.dated else window.end,
+                window.n_events,
+                *cells,
+            ]
+        )
+    console.print()
+    console.print(plain_table(["window to", "events", *(f"{name} " for name in names)], rows))
+    console.print("* on a bound or undetermined; - no fit")
