@@ -1,0 +1,189 @@
+"""Scoring a fit on the time after its window, with parameters frozen and the history growing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import msgspec
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.catalog.clock import format_day, parse_time
+from etascli.catalog.events import Catalog
+from etascli.catalog.gaps import cover
+from etascli.catalog.selection import Observed, observe, stamp
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.estimation.intensity import Intensity
+from etascli.estimation.result import Fit
+from etascli.estimation.summation import Method
+
+DEFAULT_SEED = 0
+_RESAMPLES = 4000
+_MIN_BLOCKS, _MAX_BLOCKS, _EVENTS_A_BLOCK = 5, 30, 5
+# A silence in which this many background events were due suggests that the file stops early.
+_SUSPECT_SILENCE = 7.0
+
+
+class Gain(msgspec.Struct, kw_only=True):
+    """A difference in log-likelihood an event, with its block-bootstrap interval."""
+
+    value: float | None
+    ci95: tuple[float, float] | None = None
+
+
+class Holdout(msgspec.Struct, kw_only=True):
+    """(Σ log λ − ∫ λ) / n over the test period, with λ in events a day and km² (a day, without space).
+
+    `temporal` scores when events came and `spatial` where, and they sum to the whole. A score is None
+    where the model held an event impossible. The Poisson model is uniform, at the fitted window's rate.
+    """
+
+    start: str | float
+    end: str | float
+    n_events: int
+    expected_events: float
+    log_likelihood_per_event: float | None
+    temporal: float | None
+    spatial: float | None
+    gain_over_poisson: Gain
+    blocks: int
+    warnings: list[str] = []
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A score, with the log-likelihood and the number of events in each of its equal blocks of time."""
+
+    holdout: Holdout
+    log_likelihoods: Floats
+    counts: Floats
+
+    def gain_over(self, other: Scored, seed: int = DEFAULT_SEED) -> Gain:
+        """How much better this model predicts the same events than `other` does."""
+        with np.errstate(invalid="ignore"):
+            return _gain(self.log_likelihoods - other.log_likelihoods, self.counts, seed)
+
+
+def score(
+    fit: Fit,
+    catalog: Catalog,
+    series: Mapping[str, Series] | None,
+    test_end: str | float,
+    *,
+    method: Method = "auto",
+    seed: int = DEFAULT_SEED,
+) -> Holdout:
+    """Score a fit from the end of its window up to `test_end`. `series` must cover that time."""
+    return score_blocks(fit, catalog, series, test_end, method=method, seed=seed).holdout
+
+
+def score_blocks(
+    fit: Fit,
+    catalog: Catalog,
+    series: Mapping[str, Series] | None,
+    test_end: str | float,
+    *,
+    method: Method = "auto",
+    seed: int = DEFAULT_SEED,
+) -> Scored:
+    """As `score`, keeping what is needed to set two models against each other."""
+    fitted_from, start = fit.selection.window
+    end = parse_time(test_end, fit.selection.dated, "--test-end")
+    observed = _test_events(fit, catalog, end)
+    covered = {name: _covered(fit, name, series or {}, end) for name in fit.model.series}
+    model = replace(fit.to_model(), series=covered)
+    intensity, rows = Intensity(model, observed.sources, method), observed.target_rows
+    t, n = observed.sources.time[rows], len(rows)
+
+    edges = np.linspace(start, end, max(min(n // _EVENTS_A_BLOCK, _MAX_BLOCKS), 1) + 1)
+    times = np.union1d(edges, t)
+    rate, count = intensity.in_time(times)
+    expected = np.diff(count[np.searchsorted(times, edges)])
+    at_events = intensity.at(t, intensity.x[rows], intensity.y[rows])
+    with np.errstate(divide="ignore"):
+        logs, time_logs = np.log(at_events), np.log(rate[np.searchsorted(times, t)])
+    block = np.searchsorted(edges[1:-1], t, side="right")
+    counts = np.bincount(block, minlength=len(expected)).astype(float)
+    log_likelihoods = np.bincount(block, logs, len(expected)) - expected
+    steady = fit.n_events / (start - fitted_from)
+    poisson = counts * math.log(steady / model.area) - steady * np.diff(edges)
+
+    whole = float(log_likelihoods.sum()) / n
+    temporal = float(time_logs.sum() - expected.sum()) / n if fit.model.spatial else whole
+    warnings = [note for s in covered.values() for note in s.notes if note not in fit.warnings]
+    if not math.isfinite(whole):
+        warnings.append(
+            f"The model gives {(at_events <= 0).sum():,} of the test events no chance at all, so it has no "
+            "score. A background with a uniform share, such as the default, avoids that."
+        )
+    last = min(float(catalog.time[-1]), float(np.nextafter(end, start)))
+    if model.rate(np.array([last]))[0] * (end - last) > _SUSPECT_SILENCE:
+        warnings.append(
+            f"{catalog.name} stops at {format_day(last, catalog.dated)}, long before --test-end. The rest is "
+            "scored as a time without events; give an earlier --test-end if it was not observed."
+        )
+    holdout = Holdout(
+        start=fit.selection.end,
+        end=stamp(end, catalog.dated),
+        n_events=n,
+        expected_events=float(expected.sum()),
+        log_likelihood_per_event=_finite(whole),
+        temporal=_finite(temporal),
+        spatial=_finite(whole - temporal) if fit.model.spatial else None,
+        gain_over_poisson=_gain(log_likelihoods - poisson, counts, seed),
+        blocks=len(counts),
+        warnings=warnings,
+    )
+    return Scored(holdout, log_likelihoods, counts)
+
+
+def _test_events(fit: Fit, catalog: Catalog, end: float) -> Observed:
+    """All sources up to `end`, of which those that the fit has not seen are the targets."""
+    domain = fit.selection
+    first, start = domain.window
+    a, b = (format_day(time, domain.dated) for time in (start, end))
+    if end <= start:
+        raise InputError(f"--test-end {b} is not after the end of the fit's window, {a}. Give a later time.")
+    region = fit.observe(catalog).region
+    observed = observe(catalog, domain.with_window(first, end), region)
+    if fit.model.integral == "approx":
+        observed = observed.only_targets()
+    time = observed.sources.time
+    unseen = observed.is_target & (time > start if domain.end_included else time >= start)
+    if not unseen.any():
+        raise InputError(
+            f"{catalog.name} has no selected events from {a} to {b} to score. Fit with an earlier --end, "
+            "give a later --test-end, or give a longer catalog with --catalog."
+        )
+    return replace(observed, is_target=unseen)
+
+
+def _covered(fit: Fit, name: str, series: Mapping[str, Series], end: float) -> Series:
+    if name not in series:
+        raise InputError(f"The fit needs the series {name} over the test period. Give --series {name}=FILE.")
+    given, unit = series[name], fit.series[name].unit
+    if unit and given.unit and unit != given.unit:
+        raise InputError(
+            f"The series {name} is in {given.unit}, but was fitted in {unit}. Give it in {unit}."
+        )
+    return cover(given, fit.selection.window[1], end, fit.inputs.reading.gaps)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _gain(differences: Floats, counts: Floats, seed: int) -> Gain:
+    """Whole blocks of time are resampled, since the events of one sequence succeed or fail together."""
+    if not np.isfinite(differences).all():
+        return Gain(value=None)
+    value = float(differences.sum() / counts.sum())
+    if len(counts) < _MIN_BLOCKS:
+        return Gain(value=value)
+    drawn = np.random.default_rng(seed).integers(len(counts), size=(_RESAMPLES, len(counts)))
+    events = counts[drawn].sum(axis=1)
+    low, high = np.quantile(differences[drawn].sum(axis=1)[events > 0] / events[events > 0], [0.025, 0.975])
+    return Gain(value=value, ci95=(float(low), float(high)))
