@@ -30,10 +30,11 @@ def to_microseconds(days: Floats) -> Ints:
     whole = np.floor(days)
     part = np.rint((days - whole) * MICROSECONDS_A_DAY)
     nearest = whole.astype(np.int64) * MICROSECONDS_A_DAY + part.astype(np.int64)
-    # Centuries from 1970 a float is coarser than a microsecond: prefer the roundest time that fits.
-    for step in (1, 1000):
-        rounded = (nearest + step // 2) // step * step
-        nearest = np.where(to_days(rounded) == days, rounded, nearest)
+    # Centuries from 1970 a float is coarser than a microsecond. Take a time that gives the same float,
+    # and a whole millisecond if one does.
+    below, above = (np.nextafter(nearest.astype(float), way).astype(np.int64) for way in (-np.inf, np.inf))
+    for other in (below, above, nearest, (nearest + 500) // 1000 * 1000):
+        nearest = np.where(to_days(other) == days, other, nearest)
     return nearest
 
 

@@ -18,8 +18,8 @@ _FEWEST = 25  # events above a cut for its b-value to say anything
 _AHEAD = 5  # cuts that each candidate is compared with
 _TRIVIAL = 0.03  # a relative rise in b that is ignored however significant
 # A catalog is presumed complete, and only strong evidence cuts it. Once it is known to thin out,
-# a rise of one standard error is reason to go higher.
-_PRESUMED_Z, _THINNING_Z = 3.0, 1.0
+# a rise that is only suggestive is reason to go higher.
+_PRESUMED_Z, _THINNING_Z = 3.7, 1.5
 
 
 def completeness(magnitudes: ArrayLike) -> tuple[float, str]:
@@ -47,6 +47,10 @@ def completeness(magnitudes: ArrayLike) -> tuple[float, str]:
 
     # No cut is complete below a bin that clearly holds more events than its own.
     in_bin = -np.diff(count, append=count[-1]) / np.diff(cuts, append=cuts[-1] + 1) * np.diff(cuts).max()
+    if in_bin[0] >= 10 and len(cuts) > 3 and in_bin[1:3].sum() < in_bin[0] / 10 and count[1] >= _FEWEST:
+        # A lone spike at the bottom is a stand-in, such as 0 for an unknown magnitude.
+        mc, how = completeness(values[first[1] :])
+        return mc, f"{how}, apart from the events at {cuts[0]:g}"
     peak = np.maximum.accumulate(in_bin[::-1])[::-1]
     thin = peak - in_bin > 3 * np.sqrt(peak + in_bin)
     if rise(0) < _PRESUMED_Z and not thin[0]:

@@ -102,6 +102,8 @@ def _setting(param: click.Parameter, value: Any, folder: str) -> Any:
         items = [f"{name}={_text(item)}" for name, each in _flat(value).items() for item in _items(each)]
     else:
         items = [_text(item) for item in _items(value)]
+    if "--fix" in param.opts:
+        items = [pair.strip() for item in items for pair in item.split(",")]
     items = [_located(param, item, folder) for item in items]
     if param.multiple or param.nargs != 1:
         return items

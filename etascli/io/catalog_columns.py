@@ -71,13 +71,32 @@ def find_columns(table: Table, several_files: bool) -> dict[str, int]:
             continue
         if role == "depth":  # one letter is a depth only if it holds numbers
             found = [k for k in found if len(table.headings[k].key) > 1 or _has_digits(table, k)]
-        if found and role not in roles and role not in unused:
+        if role in roles or role in unused:
+            continue
+        if not found and role in ("latitude", "longitude", "depth"):
+            found = _by_one_word(table, role, set(roles.values()))
+        if found:
             roles[role] = _first(table, role, found)
     for pair in (("latitude", "longitude"), ("x", "y")):
         for role, other in (pair, pair[::-1]):
             if other in roles and role not in roles:
                 raise table.missing(f"{role} to go with {table.title(roles[other])}", f"--column {role}=NAME")
     return roles
+
+
+def _by_one_word(table: Table, role: str, taken: set[int]) -> list[int]:
+    """The only column whose longer name holds one of a role's names, such as lat_relocated."""
+    found = [
+        k
+        for k, heading in enumerate(table.headings)
+        if any(len(word) > 2 and word in CATALOG[role] for word in heading.words)
+        if k not in taken and not heading.about and table.sample(k) and _has_digits(table, k)
+    ]
+    if len(found) == 1:
+        table.note(
+            f"{table.title(found[0])} was taken as the {role}. If it is not, give --column {role}=NAME."
+        )
+    return found if len(found) == 1 else []
 
 
 def _has_digits(table: Table, k: int) -> bool:
@@ -112,7 +131,7 @@ def _find_magnitude(table: Table, taken: set[int]) -> int:
             values = parse_numbers(table, k, _MAGNITUDE, small=True)[0]
             ranks[k] = (-np.count_nonzero((np.abs(values) < 9.8) & (values != 0)), rank)
     if not ranks:
-        if named:
+        if named := named or _by_one_word(table, "magnitude", taken):
             return named[0]
         raise table.missing("column for the magnitude", "--column magnitude=NAME")
     best = min(ranks, key=ranks.__getitem__)
@@ -160,7 +179,7 @@ def read_coordinate(table: Table, k: int, role: str) -> Floats:
         values = -values
     remedy = "Correct it, check that latitude and longitude are not swapped"
     table.reject((values < low) | (values > high), [k], f"is not a {role}", remedy)
-    beyond = np.abs(values) > 180
+    beyond = (np.abs(values) > 180) & ~table.skipped
     values[beyond] = np.round(values[beyond] - np.copysign(360, values[beyond]), 12)
     return values
 

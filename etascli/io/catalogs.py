@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Floats
-from etascli.catalog.clock import format_day, to_days
+from etascli.catalog.clock import MICROSECONDS_A_DAY, format_day, to_days
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
 from etascli.io import catalog_columns as columns
@@ -107,6 +107,10 @@ def _read_time(table: Table, roles: dict[str, int]) -> tuple[Floats, bool]:
         return times, False
     if not times.has_clock and not times.blank.all():
         table.note("the dates have no time of day, so events were put at midnight. See --column time=NAME.")
+    years = 1970 + times.wall[~times.blank & ~table.skipped] / (365.2425 * MICROSECONDS_A_DAY)
+    for calendar, first, last in (("Persian", 1340, 1450), ("Buddhist", 2500, 2620)):
+        if len(years) and first < years.min() and years.max() < last:
+            table.note(f"the dates were read as Gregorian. If they are {calendar}, convert them first.")
     return np.where(times.blank, np.nan, to_days(in_utc(table, times, roles, zone, "--timezone"))), True
 
 

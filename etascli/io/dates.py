@@ -25,7 +25,7 @@ from etascli.io import arrow
 from etascli.io.arrow import Arrow
 from etascli.io.headings import fold
 from etascli.io.table import Table
-from etascli.io.vocabulary import MONTHS, ZONES
+from etascli.io.vocabulary import MONTHS, UNCLEAR_ZONES, ZONES
 
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
 _EAST_ASIAN = str.maketrans("年월月년−–時时分시분日일秒초", "------:::::    ")
@@ -60,6 +60,7 @@ class Stamps:
     zoned: Bools
     blank: Bools
     has_clock: bool = True
+    unclear_zone: str = ""
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class _Shape:
     half: str
     sign: int
     offset_minutes: int | None
+    unclear_zone: str
 
 
 @cache
@@ -116,6 +118,8 @@ def _shape(template: str) -> _Shape | None:
         month, zone = 0, (groups.get("zone") or "").lower()
         if groups.get("name") and not (month := month_number(groups["name"]) or 0):
             continue
+        unclear = zone.upper() if zone in UNCLEAR_ZONES.split() and not groups.get("sign") else ""
+        zone = "" if unclear else zone
         if (zone and zone not in ZONES) or (groups.get("sign") and ZONES.get(zone)):
             continue
         # 12:29.2 is minutes and seconds that a spreadsheet has robbed of their hour, and 12.50 is unclear.
@@ -128,7 +132,12 @@ def _shape(template: str) -> _Shape | None:
         }
         offset = round(60 * ZONES.get(zone, 0)) if zone or groups.get("sign") else None
         return _Shape(
-            spans, month, (groups.get("half") or "").lower(), -1 if groups.get("sign") == "-" else 1, offset
+            spans,
+            month,
+            (groups.get("half") or "").lower(),
+            -1 if groups.get("sign") == "-" else 1,
+            offset,
+            unclear,
         )
     return None
 
@@ -172,7 +181,8 @@ def full_years(table: Table, year: Ints, short: Bools) -> Ints:
     now = datetime.now(UTC).year
     full = np.where(short, now - (now - year) % 100, year)
     first, last = full[short].min(), full[short].max()
-    table.note(f"two-digit years were read as {first} to {last}. If that is wrong, write them in full.")
+    span = f"{first} to {last}" if first < last else first
+    table.note(f"two-digit years were read as {span}. If that is wrong, write them in full.")
     return full
 
 
@@ -230,7 +240,8 @@ def read_stamps(table: Table, columns: list[int], text: Arrow | None = None) -> 
     minutes += by_row([shape.offset_minutes or 0 if shape else 0 for shape in shapes], np.int64)
     zoned = by_row([bool(shape and shape.offset_minutes is not None) for shape in shapes])
     has_clock = any("hour" in each for each in spans)
-    return Stamps(days * MICROSECONDS_A_DAY + clock, minutes * 60_000_000, zoned, blank, has_clock)
+    unclear = max((shape.unclear_zone for shape in shapes if shape), default="")
+    return Stamps(days * MICROSECONDS_A_DAY + clock, minutes * 60_000_000, zoned, blank, has_clock, unclear)
 
 
 def _digits(data: Ints, offsets: Ints, shapes: list[_Shape | None], index: Ints) -> dict[str, Ints]:

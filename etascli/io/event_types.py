@@ -9,7 +9,7 @@ _CODES = frozenset("qb ex nt sn sh ls bc kh km sm kx sx kn kr sr exp expl".split
 _OTHER = re.compile(
     r"blast|explos|esplos|quarry|nuclear|sonic|acoustic|noise|thunder|meteor|slide\b|avalanche|collapse|"
     r"rock ?(burst|fall)|debris|ice ?quake|calving|crash|\bshot\b|air ?gun|road cut|eruption|anthropogenic|"
-    r"(atmospheric|hydroacoustic|other) event|\bnot (existing|an? earthquake|earthquake)|non ?earthquake|"
+    r"(atmospheric|hydroacoustic|other) event|\bnot (existing|locatable|an? earthquake|earthquake)|non ?earthquake|"
     r"\bfake\b|\bfalse\b|duplicate|spreng|erdrutsch|bergsturz|lawine|carriere|eboulement|glissement|cantera|"
     r"voladura|tronadura|deslizamiento|\bcava\b|frana|patlatma|ledakan|взрыв|爆破|爆炸|塌陷|発破|발파"
 )

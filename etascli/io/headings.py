@@ -81,7 +81,8 @@ def parse_heading(name: str, unit: str = "") -> Heading:
     zones = [word for word in words[1:] + aside + words[:1] if word in vocabulary.ZONES and word != "z"]
     if offset is None and zones:
         offset = float(vocabulary.ZONES[zones[0]])
-    local = bool(offset) or (offset is None and not _LOCAL.isdisjoint(words + aside))
+    named_zone = aside[-1:] == ["time"] and len(aside) > 1 and aside[0] not in _FILLERS  # (Pacific Time)
+    local = bool(offset) or (offset is None and (named_zone or not _LOCAL.isdisjoint(words + aside)))
 
     core = [word for word in words if word not in zones and word not in _LOCAL]
     units = {_UNITS[word] for word in aside if word in _UNITS}
@@ -94,7 +95,9 @@ def parse_heading(name: str, unit: str = "") -> Heading:
     if glued := re.fullmatch(r"(utc)?((?:origin|date|time)+)(utc)?", "".join(core)):
         core, offset = [glued[2]], 0.0 if glued[1] or glued[3] else offset
     keys = ["".join(words), "".join(core), "".join(word for word in core if word not in _FILLERS)]
-    about = not _ABOUT.isdisjoint(words)
+    about = not _ABOUT.isdisjoint(words[words[:1] == ["source"] :])
+    if core[:1] == ["source"]:  # the seismic source, not the source of a value
+        keys.append("".join(word for word in core[1:] if word not in _FILLERS))
     if not about and not outside.isascii():  # a name in two scripts
         keys += ["".join(word for word in core if word.isascii() == latin) for latin in (True, False)]
     if not words:

@@ -43,6 +43,7 @@ def check_writable(path: str | Path | None, inputs: Iterable[str | Path] = ()) -
         return
     if not str(path):
         raise InputError("The output's name is empty. Give a file name, or - for standard output.")
+    _refuse_workbook(path)
     if os.path.isdir(path) or str(path).endswith(os.sep):
         raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
     if os.path.exists(path) and not os.access(path, os.W_OK):
@@ -53,6 +54,11 @@ def check_writable(path: str | Path | None, inputs: Iterable[str | Path] = ()) -
         if os.path.exists(source) and os.path.exists(path) and os.path.samefile(source, path):
             raise InputError(f"Cannot write {path}: it is also an input. Choose another name.")
     os.unlink(_new_sibling(path))
+
+
+def _refuse_workbook(path: str | Path) -> None:
+    if str(path).lower().endswith((".xlsx", ".xls")):
+        raise InputError(f"Cannot write {path}: tables are CSV or Parquet. End the name in .csv or .parquet.")
 
 
 def _new_sibling(path: str | Path) -> Path:
@@ -155,8 +161,7 @@ def write_table(path: str | Path, columns: Mapping[str, Any]) -> None:
         with atomic_path(path) as temporary, open(temporary, "wb") as file:
             pq.write_table(table, file)
         return
-    if name.endswith((".xlsx", ".xls")):
-        raise InputError(f"Cannot write {path}: tables are CSV or Parquet. End the name in .csv or .parquet.")
+    _refuse_workbook(path)
     data = _csv(columns)
     if name.endswith(".gz"):
         import gzip

@@ -30,7 +30,7 @@ from etascli.io.words import counted, listed, suggestion
 from etascli.io.zones import fixed_zone, parse_zone, to_utc, to_wall
 
 _REDUCERS: dict[str, Any] = {"max": np.maximum, "min": np.minimum, "sum": np.add, "mean": np.add}
-_LONGEST_DAYS = 1_000_000
+_LONGEST_DAYS = 200_000
 # Places would let a block about the station pass for the header.
 _HEADER_ROLES = {role: names for role, names in SERIES.items() if role != "place"}
 
@@ -88,7 +88,7 @@ def read_series_report(
         notes += table.notes
     title = ", ".join(map(label, names))
     remarks: list[str] = []
-    parts = _chosen(parts, options, title, reading)
+    parts = _chosen(parts, options, title, reading, remarks)
     edges, values = _steps(parts, options, zone or UTC, title, reading, remarks)
     notes += [f"{title}: {remark}" for remark in remarks]
     return Series(name, edges, values, parts[0].clock != "plain", parts[0].unit, names, tuple(notes)), reading
@@ -150,7 +150,9 @@ def _zone_above_header(table: Table) -> tzinfo | None:
     return None
 
 
-def _chosen(parts: list[_Records], options: ReadOptions, title: str, reading: Reading) -> list[_Records]:
+def _chosen(
+    parts: list[_Records], options: ReadOptions, title: str, reading: Reading, notes: list[str]
+) -> list[_Records]:
     """The records of the stations that the user wants."""
     stations = list(dict.fromkeys(station for part in parts for station in part.station.tolist()))
     paths = {file.path for file in reading.files}
@@ -160,6 +162,8 @@ def _chosen(parts: list[_Records], options: ReadOptions, title: str, reading: Re
             hint = suggestion(options.station[0], stations)
             raise InputError(f"--station: {title} has values only for {listed(stations)}.{hint}")
         stations = [station for station in stations if station.casefold() in wanted]
+        if absent := sorted(wanted - {station.casefold() for station in stations}):
+            notes.append(f"there are no values for --station {listed(absent)}.")
         masks = [np.isin(part.station, stations) for part in parts]
         reading.leave_out("other_station", sum(int((~mask).sum()) for mask in masks))
         parts = [
@@ -176,7 +180,7 @@ def _chosen(parts: list[_Records], options: ReadOptions, title: str, reading: Re
 
 
 def _groups(time: Floats, station: Ints) -> tuple[Ints, Ints]:
-    """An order that brings each station's equal times together, keeping file order, and the groups' starts."""
+    """A stable order that brings each station's equal times together, and where each group starts."""
     order = np.lexsort((time, station))
     changes = (np.diff(time[order]) != 0) | (np.diff(station[order]) != 0)
     return order, np.flatnonzero(np.append(True, changes))
@@ -226,7 +230,10 @@ def _steps(
     if times[-1] - times[0] > _LONGEST_DAYS:
         raise InputError(f"{title} spans over {_LONGEST_DAYS:,} days. Correct its first or last time.")
     edges, means = _calendar_steps(times, means, notes)
-    return (edges if plain else to_days(to_utc(edges.astype(np.int64) * MICROSECONDS_A_DAY, zone)[0])), means
+    if not plain:
+        edges = to_days(to_utc(edges.astype(np.int64) * MICROSECONDS_A_DAY, zone)[0])
+    real = np.diff(edges) > 0  # a zone that crosses the date line skips a day
+    return edges[np.append(real, True)], means[real]
 
 
 def _by_day(

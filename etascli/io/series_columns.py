@@ -23,7 +23,7 @@ from etascli.io.words import counted, listed, quoted, suggestion
 
 ROLES = ("value", "station", "element", "quality", *TIME_ROLES)
 _THERMAL = ("high", "temperature", "mean")
-_DEGREES = decorated("", r"°? ?[CFK]?|\*")
+_WITH_UNIT = decorated("", r"°? ?[CFK]?|\*")
 _PASSED = frozenset(["", "0", "0.0", "ok", "good", "valid", "pass", "passed", "v", "y", "g"])
 _FAILED = re.compile(r"suspect|bad|fail|invalid|missing|erro|reject|doubt|wrong|^[mx]$")
 
@@ -43,7 +43,7 @@ def is_temperature(name: str) -> bool:
 
 
 def given_roles(table: Table, name: str) -> dict[str, int]:
-    """The columns that `--series-column` names for this series. A choice for all series may not apply."""
+    """The columns that `--series-column` names for this series."""
     given = {}
     for key, title in sorted(table.options.series_column.items(), key=lambda item: "." in item[0]):
         series, _, role = key.rpartition(".")
@@ -57,7 +57,7 @@ def given_roles(table: Table, name: str) -> dict[str, int]:
 
 
 def days_as_rows(table: Table) -> Table:
-    """A table with a column for each day of the month as one with a row for each day. Others are unchanged."""
+    """Turn a table with a column for each day of the month into one with a row for each day."""
     pattern = re.compile(r"(?:d|day|dia|value|v)?0?(\d\d?)")
     days = {int(m[1]): k for k, heading in enumerate(table.headings) if (m := pattern.fullmatch(heading.key))}
     if sorted(days) != list(range(1, 32)) or not candidates(table.headings, SERIES["month"]):
@@ -175,10 +175,16 @@ def is_thermal(table: Table, k: int, roles: dict[str, int]) -> bool:
     ) and (table.headings[k].key not in ("max", "maximum", "high"))
 
 
+def _notation(text: str, thermal: bool) -> float | None:
+    if text in ("M", "MM"):  # the weather services' mark for a missing value
+        return np.nan
+    return _WITH_UNIT(text) if thermal else None
+
+
 def read_column(table: Table, name: str, roles: dict[str, int], k: int, wide: bool) -> tuple[Column, str]:
     """One column of values, in °C if it is a temperature whose unit is known, and its unit."""
     thermal = is_temperature(name) or is_thermal(table, k, roles)
-    values, unit = read_numbers(table, k, _DEGREES if thermal else None), ""
+    values, unit = read_numbers(table, k, lambda text: _notation(text, thermal)), ""
     table.reject(np.abs(values) > 1e100, [k], "is too large")
     n_known = np.count_nonzero(~np.isnan(values))
     stated = _unit(table, name, roles, k, values) if thermal else None
@@ -224,14 +230,25 @@ def _unit(table: Table, name: str, roles: dict[str, int], k: int, values: Floats
     if not stated and not flag and _is_ghcn(table, roles, k):
         table.note("the layout is GHCN-Daily's, so values were read as tenths of °C. See --temperature-unit.")
         return "tenths-C"
+    if not stated and not flag and "station" in roles and not (values % 1 > 0).any():
+        noaa = all(re.search(r"(^|:)[A-Z]{2}[A-Z01]\w{8}$", cell) for cell in table.sample(roles["station"]))
+        if noaa and not any("." in cell for cell in table.sample(k)):
+            table.note(
+                f"{table.title(k)} was read as °C, but NOAA's whole numbers are usually °F or tenths. "
+                "Say which with --temperature-unit."
+            )
     return flag or stated
 
 
 def _failed(table: Table, roles: dict[str, int], k: int) -> Bools:
     """Which values failed a quality check, by the conventions of GHCN, ECA&D or plain words."""
     keys, key = [heading.key for heading in table.headings], table.headings[k].key
-    strict = [f"{key}attributes", f"q{key}", f"{key}qflag", "qflag"]
-    loose = [key + ending for ending in ("flag", "quality", "qc", "qualityflag")] + list(SERIES["quality"])
+    strict = [f"{key}attributes", f"{key}qflag", "qflag"]
+    strict += [heading.key for heading in table.headings if heading.words == ("q", key)]
+    loose = [key + ending for ending in ("flag", "quality", "qc", "qualityflag")] + [
+        f"q{key}",
+        *SERIES["quality"],
+    ]
     found = [keys.index(each) for each in strict + loose if each in keys]
     if "quality" not in roles and not found and _is_ghcn(table, roles, k) and len(keys) > k + 3:
         roles["quality"] = k + 2
@@ -259,6 +276,6 @@ def _failed(table: Table, roles: dict[str, int], k: int) -> Bools:
                 f"the codes {listed(unknown, 6)} in {table.title(j)} are not known, so their values were "
                 f"kept. --series-column quality={j + 1} leaves them out."
             )
-    if len(found) and "quality" not in roles and sum(h.key == key for h in table.headings) == 1:
+    if "quality" not in roles:
         roles[f"quality of {table.title(k)}"] = j
     return np.array(failed, bool)[index]

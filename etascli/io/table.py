@@ -21,6 +21,7 @@ from etascli.io.words import counted, listed, quoted, suggestion
 
 BLANKS = frozenset(
     ["", "na", "n/a", "nan", "nat", "null", "none", "nil", "#n/a", "<na>", "\\n", "?", ".", "-.-", "missing"]
+    + ["unknown", "undefined", "nd", "n.d.", "n.a.", "s/d", "no calculable", "en revision", "不明", "不詳"]
     + [mark * n for mark in "-*–—" for n in range(1, 7)]
 )
 _SAMPLE = 200

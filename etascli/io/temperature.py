@@ -15,7 +15,7 @@ from etascli.io.table import Table
 # Each unit's value at 0 °C, and the size of one °C in it.
 _SCALES = {"C": (0, 1), "F": (32, 1.8), "K": (273.15, 1), "tenths-C": (0, 10), "tenths-F": (320, 18)}
 COLDEST, HOTTEST = -90.0, 60.0  # just beyond the records of air temperature
-_HOTTEST_MEDIAN = 45.0
+_HOT_QUANTILES = (45.0, 52.0)  # a median or upper decile above these is likelier to be °F
 _SIGNS = {
     "C": r"° ?C\b|℃|celsius|\bdeg(rees?)?[ _.]*C\b|\(C\)",
     "F": r"° ?F\b|℉|fahrenheit|\bdeg(rees?)?[ _.]*F\b|\(F\)",
@@ -66,7 +66,7 @@ def to_celsius(table: Table, k: int, values: Floats, unit: str | None, check: bo
         return celsius
     wrong = (celsius < COLDEST) | (celsius > HOTTEST)
     many = wrong.sum() > max(0.02 * len(known), 1) or wrong.sum() == len(known)
-    if many or (unit is None and np.median(known) > _HOTTEST_MEDIAN):
+    if many or (unit is None and (np.quantile(known, [0.5, 0.9], method="lower") > _HOT_QUANTILES).any()):
         raw = values[~np.isnan(celsius)]
         low, high = np.quantile(raw, [0.01, 0.99])
         fitting = [

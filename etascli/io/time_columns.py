@@ -15,6 +15,7 @@ from etascli.io.table import Table
 from etascli.io.vocabulary import PARTS, SHORT_PARTS
 
 TIME_ROLES = ("time", "date", *PARTS)
+MIDNIGHT = r"[ T]0?0:00(:00(\.0*)?)?Z?$"
 _DATE_PARTS = ("year", "month", "day", "day_of_year")
 _CLOCK_PARTS = ("hour", "minute", "second", "millisecond", "microsecond")
 
@@ -66,7 +67,7 @@ def find_time(table: Table, given: Mapping[str, int], flag: str, taken: frozense
         ways = _ways(table, kinds, dates, clocks[:1], parts)
     if not ways:
         # No usual name: go by what the columns hold.
-        found = {k: column_kind(table, k) for k in free if not is_numeric(table, k) or k == 0}
+        found = {k: column_kind(table, k) for k in free}
         dates = [k for k, kind in found.items() if kind in ("date", "datetime")]
         if len(dates) == 1 and (clocks or not of_kind("number", "text")):
             clocks = clocks or [k for k, kind in found.items() if kind == "clock"]
@@ -101,20 +102,36 @@ def _ways(
     elif "day_of_year" in calendar:
         calendar = {role: k for role, k in calendar.items() if role in ("year", "day_of_year")}
     whole = "year" in calendar and ("day_of_year" in calendar or len(calendar) == 3)
-    stamps = [k for k in dates if kinds[k] == "datetime" and not _at_midnight(table, k)]
+    # Beside a time of day, a column that is mostly at midnight is only the date.
+    least = 0.5 if clocks or "hour" in parts else 1.0
+    stamps = [k for k in dates if kinds[k] == "datetime" and _share_at_midnight(table, k) < least]
     days = [{"date": k} for k in dates if k not in stamps] + ([calendar] if whole else [])
     hours = [{"time": k} for k in clocks]
     if "hour" in parts:
         hours.append({role: parts[role] for role in _CLOCK_PARTS if role in parts})
     # A time column of numbers or odd text beside a date must be its clock, or else be refused.
     others = [k for k, kind in kinds.items() if kind in ("number", "text") and k not in parts.values()]
-    hours = hours or [{"time": k} for k in others if table.headings[k].rank(CATALOG["time"]) is not None][:1]
+    others = [k for k in others if table.headings[k].rank(CATALOG["time"]) is not None]
+    if not hours and not stamps and others and _counts_on(table, others[0]):
+        return [{"time": others[0]}]
+    hours = hours or [{"time": k} for k in others[:1]]
     pairs = [day | hour for day, hour in product(days, hours) if not set(day.values()) & set(hour.values())]
     return [{"time": k} for k in stamps] + pairs or days
 
 
-def _at_midnight(table: Table, k: int) -> bool:
-    return all(re.search(r"[ T]0?0:00(:00(\.0*)?)?Z?$|^[^:]{8,10}$", cell) for cell in table.sample(k))
+def _share_at_midnight(table: Table, k: int) -> float:
+    sample = table.sample(k)
+    return sum(bool(re.search(MIDNIGHT, cell)) or kind_of(cell) == "date" for cell in sample) / len(sample)
+
+
+def _counts_on(table: Table, k: int) -> bool:
+    """Whether numbers are epochs or elapsed days, which unlike times of day never start again."""
+    try:
+        values = [float(cell) for cell in table.sample(k)]
+    except ValueError:
+        return False
+    rising = len(values) >= 10 and values == sorted(values) and values[-1] > 1 and values[0] < 1000
+    return (rising and any(value % 1 for value in values)) or min(values) > 1e8
 
 
 def _best(table: Table, ways: list[dict[str, int]], kinds: Mapping[int, str], flag: str) -> dict[str, int]:

@@ -19,7 +19,7 @@ from etascli.io.dates import Stamps, calendar_days, clock_time, full_years, mont
 from etascli.io.headings import CATALOG
 from etascli.io.numbers import is_numeric, read_numbers
 from etascli.io.table import Table
-from etascli.io.time_columns import column_kind
+from etascli.io.time_columns import MIDNIGHT, column_kind
 from etascli.io.words import counted
 from etascli.io.zones import fixed_zone, to_utc
 
@@ -48,9 +48,15 @@ def read_times(table: Table, roles: Mapping[str, int], time_format: str | None) 
     if set(roles) == {"date", "time"} and column_kind(table, roles["date"]) != "number":
         dates = table.columns[roles["date"]]
         if column_kind(table, roles["date"]) == "datetime":
-            dates = pc.replace_substring_regex(dates, r"[ T]0?0:00(:00(\.0*)?)?Z?$", "")
+            dates = pc.replace_substring_regex(dates, MIDNIGHT, "")
         return _joined(table, columns, dates, roles["time"])
     day = _day(table, roles, time_format)
+    if (
+        "hour" in roles
+        and "minute" not in roles
+        and any(re.match(r"\d{3}", c) for c in table.sample(roles["hour"]))
+    ):
+        roles = {"time": roles["hour"]}  # written as 1300 or 130005
     if "time" in roles:
         text = np.datetime_as_string((day.wall // MICROSECONDS_A_DAY).astype("datetime64[D]"))
         dates = arrow.from_texts(np.where(day.blank, "", text).tolist())
@@ -60,12 +66,12 @@ def read_times(table: Table, roles: Mapping[str, int], time_format: str | None) 
     hour, minute, second = (
         _part(table, roles, role, 0, whole=False) for role in ("hour", "minute", "second")
     )
-    if "minute" not in roles and hour.max(initial=0) >= 100:  # written as 1300
-        hour, minute = np.divmod(hour, 100)
-    micro = second * 1e6 + minute % 1 * 6e7
+    # Relocation shifts the seconds without carrying into the minutes.
+    carried = np.where((np.abs(second) < 90) & ((second < 0) | (second >= 61)), second // 60, 0)
+    micro = (second - 60 * carried) * 1e6 + minute % 1 * 6e7
     micro += _part(table, roles, "millisecond", 0) * 1e3 + _part(table, roles, "microsecond", 0)
     clock, valid = clock_time(hour.astype(int), minute.astype(int), np.rint(micro).astype(np.int64))
-    clock += np.rint(hour % 1 * 3.6e9).astype(np.int64)
+    clock += np.rint(hour % 1 * 3.6e9 + carried * 6e7).astype(np.int64)
     table.reject(~valid & ~day.blank, columns, "is a time that does not exist")
     return replace(day, wall=day.wall + clock, has_clock=True)
 
@@ -79,6 +85,7 @@ def _joined(table: Table, columns: list[int], dates: Arrow, k: int) -> Stamps:
     no_clock = ~arrow.to_numpy(pc.match_substring_regex(clocks, r"[^-?.* ]"), np.bool_)
     no_clock |= arrow.to_numpy(pc.is_in(clocks, value_set=arrow.from_texts(["NA", "NaN", "nan"])), np.bool_)
     text = pc.binary_join_element_wise(dates, clocks, arrow.text(" "))
+    text = pc.if_else(pc.equal(dates, clocks), dates, text)  # the whole time in both cells
     if (no_date | no_clock).any():
         text = pc.if_else(arrow.from_numpy(no_date | no_clock), arrow.text(""), text)
     return read_stamps(table, columns, text)
@@ -251,7 +258,14 @@ def in_utc(table: Table, stamps: Stamps, roles: Mapping[str, int], zone: tzinfo 
             zone = fixed_zone(heading.offset)
             break
     if zone is None:
-        if any(heading.local for heading in headings.values()):
+        if stamps.unclear_zone:
+            raise InputError(
+                f"{table.path}: the times are in {stamps.unclear_zone}, which names several zones. "
+                f"Give {flag}, with a name like Asia/Kolkata or an offset."
+            )
+        zones = [k for k, h in enumerate(table.headings) if h.key in ("timezone", "tz", "utcoffset")]
+        cells = {cell.lower() for k in zones for cell in table.sample(k)} - {"utc", "gmt", "z", "0"}
+        if cells or any(heading.local for heading in headings.values()):
             table.note(f"the times are local, but were read as UTC. Name their zone with {flag}.")
         elif stamps.offset.any():
             table.note(f"{counted(int(naive.sum()), 'time')} without an offset were read as UTC. See {flag}.")

@@ -7,22 +7,22 @@ CATALOG = {
     "time": """origintime datetime time timestring isotime otime ot timestamp dateandtime origin
         origindatetime dt t tiempo fechahora fechayhora datahora dataora tempo tempoorigine dateheure
         dateetheure zeit herdzeit datumzeit datumuhrzeit zeitpunkt uhrzeit hora horaorigen ora heure
-        tijd tid czas cas saat zaman tarihsaat waktu jam oras hhmmss hms clock timeofday время датавремя
+        tijd tid timi czas cas saat zaman tarihsaat waktu jam oras hhmmss hms clock timeofday время датавремя
         датаивремя ωρα χρονος χρονοςγενεσης 发震时刻 发震时间 时间 時間 時刻 日時 発生時刻 発震時刻
         地震の発生時刻 地震時間 발생시각 진원시 시각 시간 زمان ساعت الوقت decimalyear decyear decyr
         yeardecimal yeardec fractionalyear epoch epochtime unixtime unix unixtimestamp mjd datenum days
         elapseddays elapsed elapsedtime timedays reltime""",
-    "date": """date origindate yyyymmdd yyymmdd yymmdd ymd fecha data datum dato tarih tarihi tanggal
+    "date": """date origindate yyyymmdd yyymmdd yymmdd ymd aaaammjj dags fecha data datum dato tarih tarihi tanggal
         tgl дата ημερομηνια 日期 发震日期 日付 年月日 発生日 地震の発生日 날짜 일자 일시 تاریخ التاريخ
-        observationdate obsdate messdatum validdate""",
+        observationdate obsdate messdatum validdate valid""",
     "latitude": """latitude lat latitud latitudine latit lati lats evla glat breite breitengrad
-        geogrbreite breedtegraad enlem lintang szerokosc широта шир πλατος γεωγρπλατος γεωγραφικοπλατος
+        geogrbreite breedtegraad breidd enlem lintang szerokosc широта шир πλατος γεωγρπλατος γεωγραφικοπλατος
         纬度 緯度 北緯 위도 عرضجغرافیایی خطالعرض la""",
     "longitude": """longitude lon long lng longitud longitudine longit longi lons evlo glon länge laenge
-        längengrad geogrlänge lengtegraad boylam bujur dlugosc долгота долг μηκος γεωγρμηκος
+        längengrad geogrlänge lengtegraad lengd boylam bujur dlugosc долгота долг μηκος γεωγρμηκος
         γεωγραφικομηκος 经度 経度 經度 東経 경도 طولجغرافیایی خطالطول lo""",
     "depth": """depth dep depths dpth evdp profundidad profundidade profondità profondeur prof tiefe
-        herdtiefe diepte djup dybde derinlik der kedalaman adancime hloubka glebokosc глубина глуб βαθος
+        herdtiefe diepte djup dybde dypi derinlik der kedalaman adancime hloubka glebokosc глубина глуб βαθος
         深度 震源深度 深さ 깊이 عمق العمق z h""",
     "magnitude": """magnitude mag magnitud magnitudo magnituda magn mags magnitudes prefmag magpref
         magn1 mag1 magnitude1 xm m büyüklük stärke staerke kekuatan магнитуда μεγεθος 震级 震級 規模
@@ -82,7 +82,7 @@ SERIES = {
 }
 
 FILLERS = """origin event earthquake quake eq ev epicentre epicenter epicentral epi hypocentre hypocenter
-    hypocentral hypo focal preferred pref decimal dec value wgs84 wgs 84 of the in at de del do da di du
+    hypocentral hypo focal preferred pref def decimal dec value wgs84 wgs 84 of the in at de del do da di du
     origen origine origem sismo evento olus properties geometry daily air surface observed"""
 
 # Words that make a column something about the quantity, not the quantity.

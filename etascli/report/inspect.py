@@ -11,16 +11,16 @@ from etascli.report.console import number, plain_table
 
 _REASONS = {
     "unreadable": "unreadable",
-    "not_earthquake": "not earthquakes",
+    "not_earthquake": "of other event types",
     "no_time": "without a time",
     "no_place": "without a place",
     "no_magnitude": "without a magnitude",
-    "duplicate": "exact duplicates",
+    "duplicate": "repeated exactly",
     "not_selected": "outside the selection",
     "no_value": "without a value",
     "other_station": "of other stations",
     "superseded": "replaced by a later record",
-    "flagged": "failed a quality check",
+    "flagged": "failing a quality check",
 }
 Rows = list[tuple[str, str]]
 
@@ -42,7 +42,7 @@ def _files(files: list[FileReport], left_out: dict[str, int]) -> Rows:
         if k + 1 == len(files) or files[k + 1].columns != file.columns:
             pairs = (role if role == name else f"{role} = {name}" for role, name in file.columns.items())
             rows.append(("Columns used", ", ".join(pairs)))
-    reasons = ", ".join(f"{n:,} {_REASONS[reason]}" for reason, n in left_out.items())
+    reasons = ", ".join(f"{counted(n, 'row')} {_REASONS[reason]}" for reason, n in left_out.items())
     return [*rows, ("Left out", reasons or "nothing")]
 
 

@@ -6,6 +6,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -46,7 +47,9 @@ def read_delimited(path: str, data: bytes, options: ReadOptions, roles: Roles) -
         table = Table(path, format, header.names, columns, lines, options)
     else:
         text = data[start:end].decode().split("\n")
-        table = _read_irregular(path, format, text, head[header.line], separator, header, options)
+        table = _read_irregular(
+            path, format, text, head[header.line : header.first_row] or [""], separator, header, options
+        )
     table.preamble = "\n".join(head[: header.line])
     if separator == "," and b'"' not in data[start : start + _HEAD_BYTES]:
         table.decimal = table.decimal or "point"
@@ -106,6 +109,8 @@ def _sniff(path: str, head: list[str], roles: Roles) -> tuple[str, Header]:
 def _end(data: bytes, start: int, separator: str, first: list[str]) -> tuple[int, str]:
     """Where the rows end, and the first line of any footer that is not marked as a comment."""
     end, footer, n_remarks = len(data), "", 0
+    if b"DATA_TYPE" in data[:start] and b"\nSTOP\n" in data:  # an ISC bulletin, with credits below
+        end = data.index(b"\nSTOP\n")
     for _ in range(100_000):
         if end <= start or n_remarks >= layout.FOOT_LINES:
             break
@@ -147,13 +152,24 @@ def _read_regular(
 
 
 def _read_irregular(
-    path: str, format: str, text: list[str], title: str, separator: str, header: Header, options: ReadOptions
+    path: str,
+    format: str,
+    text: list[str],
+    titles: list[str],
+    separator: str,
+    header: Header,
+    options: ReadOptions,
 ) -> Table:
     width = len(header.names)
     records = [(k, row) for k, row in _records(text, separator, width) if row != header.names]
     rows, lines = [row for _, row in records], [k + header.first_row + 1 for k, _ in records]
     if separator == " " and any(len(row) != width for row in rows):
-        rows = _aligned(title, [text[k] for k, _ in records], width) or _with_whole_times(rows, header)
+        body = [text[k] for k, _ in records]
+        rows = (
+            _ruled(titles[-1], body, width)
+            or _aligned(titles[0], body, width)
+            or _with_whole_times(rows, header)
+        )
     keep, note = layout.fit_rows(path, header, rows, lines, separator, options.skip_bad_rows)
     rows = [row[:width] for row, kept in zip(rows, keep, strict=True) if kept]
     lines = [line for line, kept in zip(lines, keep, strict=True) if kept]
@@ -184,6 +200,16 @@ def _records(text: list[str], separator: str, width: int) -> Iterator[tuple[int,
                 yield k, plain if len(plain) == width else _split(line, separator)
         else:
             yield k, _split(line, separator)
+
+
+def _ruled(rule: str, lines: list[str], width: int) -> list[list[str]] | None:
+    """The rows cut where the rule under the header breaks, if every row has a space there."""
+    cuts = [match.start() - 1 for match in re.finditer(r"(?<= )[-=]+", rule.rstrip())][-(width - 1) :]
+    if not layout.is_rule(rule) or len(rule.split()) != width or len(cuts) != width - 1:
+        return None
+    if any(line[cut : cut + 1].strip() for line in lines for cut in cuts):
+        return None
+    return [[line[a:b].strip() for a, b in pairwise([0, *cuts, len(line)])] for line in lines]
 
 
 def _aligned(title: str, lines: list[str], width: int) -> list[list[str]] | None:

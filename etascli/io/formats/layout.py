@@ -98,7 +98,8 @@ def is_footer(cells: Sequence[str], first: Sequence[str]) -> bool:
     if not _n_values(filled):
         return len(filled) < len(first) and not (filled[0][0].isdigit() and " " not in filled[0])
     if _is_value(first[0]) and _is_value(cells[0]):  # as in "500 events found"
-        return len(cells) > 1 and cells[0].isdigit() and _n_values(filled) == 1 < len(filled)
+        words = len(filled) > (2 if len(cells) == len(first) else 1) and all(map(str.isalpha, filled[1:]))
+        return words and cells[0].isdigit()
     return (
         _n_values(filled) < _n_values(first) / 2
         and not _is_value(cells[0])
@@ -121,9 +122,9 @@ def fit_rows(
         return keep, ""
     regular = [row for row in rows[:5000] if len(row) == width]
     long = [rows[k] for k in ragged if len(rows[k]) > width]
-    habit = len(long) > len(rows) / 2 and not all(
-        cell.strip().isdigit() for row in long for cell in row[width:]
-    )
+    # Bare digits beyond the header may come from decimal commas, and with spaces any cell may have split.
+    habit = len(long) > len(rows) / 2 and joiner != " "
+    habit = habit and not all(cell.strip().isdigit() for row in long for cell in row[width:])
     models = (regular + long if habit else regular)[:200] or rows[:200]
     kinds = [{_kind(row[k]) for row in models if k < len(row)} - {""} for k in range(width)]
     # Some programs leave out the empty cells at a row's end.
@@ -133,7 +134,7 @@ def fit_rows(
         if any(seen and _kind(cell) not in {*seen, ""} for cell, seen in zip(row, kinds, strict=False)):
             return False
         if len(row) > width:
-            return habit or "number" not in kinds[-1]
+            return habit or "number" not in kinds[-1] or (joiner != " " and _kind(row[width]) == "text")
         return (
             (trims and row is not rows[-1])
             or all("number" not in seen for seen in kinds[len(row) :])
@@ -164,7 +165,11 @@ def fit_rows(
                 "quote any text that holds the separator, or leave such rows out with --skip-bad-rows."
             )
         notes.append(f"left out {counted(len(bad), 'unreadable row')}; line {lines[bad[0]]} {problem}.")
-    if habit and kinds[-1] != {"text"}:
+    if short := [lines[k] for k in ragged if keep[k] and len(rows[k]) < width]:
+        notes.append(
+            f"took the last cells as blank in {counted(len(short), 'short row')} (first at line {short[0]})."
+        )
+    if any(keep[k] and len(rows[k]) > width for k in ragged):
         notes.append(f"rows run on past the header's {width} columns; the cells beyond were ignored.")
     return keep, " ".join(notes)
 
