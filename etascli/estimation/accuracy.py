@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from etascli import progress
@@ -13,9 +11,9 @@ from etascli.estimation.newton import FLAT, Optimum
 from etascli.estimation.result import Approximation
 
 # The error allowed for one node, relative to λ: far from the maximum, near it, and for the reported value.
-ROUGH, WORKING, FINAL = (float(v) for v in os.environ.get("TOLS", "0.3,0.03,0.001").split(","))
+ROUGH, WORKING, FINAL = 1.0, 0.05, 0.002
 # A plan is renewed once the shape has moved this far, in the optimiser's units.
-_DRIFT = 0.4
+_DRIFT = 1.0
 SAMPLE = 2000
 # What the sampled errors may reach: in the estimates, in standard errors, and in log L.
 MAX_SHIFT, MAX_LOG_LIKELIHOOD_ERROR = 0.05, 0.25

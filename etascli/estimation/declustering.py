@@ -12,8 +12,9 @@ from etascli.estimation.smoothing import Rates, Smoothing
 from etascli.model.density import KernelDensity
 
 MAX_ROUNDS = 150
-# Settled: the mean change of a weight, and the squared move of the estimates in standard errors.
-_WEIGHT_CHANGE, _DECREMENT = 2e-5, 1e-4
+# Settled: the mean change of a weight, the squared move of the estimates in standard errors, and
+# the change of log L.
+_WEIGHT_CHANGE, _DECREMENT, _STEADY = 2e-5, 1e-4, 5e-3
 _MEMORY = 6
 # The fast method's tolerance at sources that are not targets.
 _OTHERS_TOLERANCE = 0.03
@@ -69,7 +70,7 @@ class Declustering:
     def settle(self, optimum: Optimum, slack: float = 1.0) -> Optimum:
         """Alternate from a fit under the density in use. `slack` loosens what counts as settled."""
         search, mixer, self.settled = self._search, _Anderson(), not self.smoothing.weighted
-        fresh = True
+        fresh, before, steady = True, -np.inf, slack * max(_STEADY, 1e-6 * self._problem.n)
         while not self.settled and self.rounds < MAX_ROUNDS:
             progress.update("Declustering, round", self.rounds)
             rates = self.rates(optimum)
@@ -83,6 +84,7 @@ class Declustering:
                 and change < slack * _WEIGHT_CHANGE
                 and optimum.first_decrement < slack**2 * _DECREMENT
             )
+            quiet, before = quiet and abs(optimum.jet.value - before) < steady, optimum.jet.value
             if quiet or target.max() == 0:  # with no background left there is nothing to smooth
                 self.settled = True
                 break

@@ -54,11 +54,11 @@ class Triggering:
     def for_loops(self, theta: Parameters, log_kappa: float) -> tuple[pairs.Sources, pairs.Form]:
         time, log_scale = self.time_kernel.shape(theta), self.log_scale(theta)
         space = (pairs.FLAT, 1.0, 0.0)
-        constant = log_kappa + time.log_scale
+        constant = log_kappa + time.log_peak()
         if self.space_kernel.radial:
             shape = self.space_kernel.shape(theta)
             space = (pairs.GAUSSIAN if shape.rate else pairs.POWER, float(shape.offset), float(shape.power))
-            constant += shape.log_scale
+            constant += shape.log_peak()
         else:
             constant -= np.log(self.area)
         height = constant + self.log_productivity(theta) - log_scale

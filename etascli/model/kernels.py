@@ -4,7 +4,7 @@ Every kernel is a case of one shape, (v + offset)^−power · exp(−rate · v),
 r² / s. The compiled loops know only that shape. They return sums of products of its
 features, and a kernel's `slopes` and `curvatures` turn those into derivatives:
 
-    near   offset / (v + offset)        log   log(v + offset)        taper   rate · v
+    near   offset / (v + offset)        log   log(1 + v / offset)        taper   rate · v
 
 Derivatives are with respect to log c, log tau, log decay and log d, and to p, q and gamma themselves.
 """
@@ -65,10 +65,9 @@ class Shape(NamedTuple):
         """`moments` over all v, as one row. The total must be finite."""
         if self.rate > 0:
             return self.moments(np.zeros(1), np.full(1, 700 / self.rate))
-        # y = log(1 + v / offset) is exponential with rate b, near is exp(−y) and log is y + log(offset).
-        b, shift = self.power - 1, np.log(self.offset)
-        near, log = b / (b + 1), shift + 1 / b
-        means = [1, near, log, 0, b / (b + 2), near * (shift + 1 / (b + 1)), 0, log**2 + b**-2, 0, 0]
+        # The feature log is exponentially distributed with rate b, and near is exp(−log).
+        b = self.power - 1
+        means = [1, b / (b + 1), 1 / b, 0, b / (b + 2), b / (b + 1) ** 2, 0, 2 / b**2, 0, 0]
         return self.total() * np.array([means])
 
     def total(self) -> float:
@@ -136,7 +135,7 @@ class Omori(TimeKernel):
         return Shape(theta["c"], theta["p"])
 
     def slopes(self, theta: Parameters) -> Slopes:
-        return {"c": {"time.near": -theta["p"]}, "p": {"time.log": -1.0}}
+        return {"c": {"time.near": -theta["p"]}, "p": {"time.log": -1.0, "1": -np.log(theta["c"])}}
 
     def curvatures(self, theta: Parameters) -> Curvatures:
         near, p = "time.near", theta["p"]
@@ -226,7 +225,7 @@ class Power(SpaceKernel):
         q = theta["q"]
         return {
             "d": {"space.near": -q},
-            "q": {"space.log": -1.0},
+            "q": {"space.log": -1.0, "1": -np.log(theta["d"])},
             "gamma": {"m": q - 1, "space.m": -q},
         }
 

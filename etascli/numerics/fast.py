@@ -17,7 +17,7 @@ from etascli.numerics.tree import Tree
 _CHUNK = 512
 # Targets are taken this many at a time, near ones together, as they then share most of their lists.
 _SLAB = 8192
-_LEAF = int(__import__("os").environ.get("LEAF", 24))
+_LEAF = 32
 
 
 def _records(sources: Sources) -> Floats:

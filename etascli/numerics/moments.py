@@ -44,7 +44,7 @@ def _add_panel(
     for k in range(len(_NODES)):
         y = start + (end - start) * (_NODES[k] + 1) / 2
         stretch = math.exp(y)
-        near, log, taper = 1 / stretch, y + math.log(offset), rate * offset * (stretch - 1)
+        near, log, taper = 1 / stretch, y, rate * offset * (stretch - 1)
         value = sign * _WEIGHTS[k] * (end - start) / 2 * math.exp(log_scale + (1 - power) * y - taper)
         out[row, 0] += value
         if out.shape[1] > 1:

@@ -1,7 +1,7 @@
 """The pair loop: for each target, the sum over earlier sources of the triggering term and its features.
 
-    term = exp(height_j) · (u + offset)^−p · exp(−rate · u) · f,   u = t − t_j > 0
-    f    = (v + d)^−q,  or exp(−v / 2d),  or 1,                   v = r² · shrink_j
+    term = exp(height_j) · (1 + u / offset)^−p · exp(−rate · u) · f,   u = t − t_j > 0
+    f    = (1 + v / d)^−q,  or exp(−v / 2d),  or 1,                   v = r² · shrink_j
 
 Every derivative of log(term) is a combination of a few features: 1, those of the time kernel, those of
 the space kernel, m times the first of these, and the source's covariates. So the sums of term times
@@ -21,7 +21,7 @@ from etascli.numerics.simd import (
     aligned,
     exp,
     load,
-    log_and_inverse,
+    log2_and_inverse,
     padded,
     product_sums,
     splat,
@@ -40,6 +40,7 @@ RANGE_BITS = 8
 _NEVER = 1e100
 # Sources a batch. Its features stay in the first-level cache between the stages.
 _BATCH = 256
+_ROOT2, _LOG2 = float(np.sqrt(2)), float(np.log(2))
 _TERMS_A_TASK = 2_000_000
 
 _FIRST_FOUR = product_sums([(i, 0) for i in range(4)], _BATCH, leading=True)
@@ -62,8 +63,12 @@ class Form(NamedTuple):
     q: float
     by_m: bool
 
-    def count_features(self, covariates: int) -> int:
-        return 1 + 2 * self.omori + (self.rate > 0) + (0, 2, 1)[self.space] + self.by_m + covariates
+    def units(self, covariates: int) -> Floats:
+        """For each feature, the constant factor that the loops leave out until the end."""
+        power_law = [_ROOT2, _LOG2]
+        space = ([], power_law, [1.0])[self.space]
+        in_time = power_law * self.omori + [1.0] * (self.rate > 0)
+        return np.array([1.0, *in_time, *space, *space[: self.by_m], *[1.0] * covariates])
 
 
 class Sources(NamedTuple):
@@ -101,7 +106,7 @@ def count_sums(features: int, order: int) -> int:
 
 
 def new_sums(targets: int, sources: Sources, form: Form, order: int) -> Floats:
-    return np.empty((targets, count_sums(form.count_features(sources.covariates.shape[1]), order)))
+    return np.empty((targets, count_sums(len(form.units(sources.covariates.shape[1])), order)))
 
 
 def exact_sums(sources: Sources, form: Form, t: Floats, x: Floats, y: Floats, order: int) -> Floats:
@@ -139,12 +144,12 @@ def _run(
     out: Floats,
 ) -> None:
     fields = table.shape[1 if listed else 0]
-    features = form.count_features(fields - COVARIATES)
-    side = features + 7
+    units = form.units(fields - COVARIATES)
+    side = len(units) + 7
     rows = aligned(side, _BATCH)
     rows[0] = 1.0
     scratch = aligned(fields, _BATCH), aligned(_BATCH), rows, np.zeros((side, side))
-    _sum_pairs(table, listed, *lists, form, t, x, y, order, features, *scratch, out)
+    _sum_pairs(table, listed, *lists, form, t, x, y, order, units, *scratch, out)
 
 
 @helper
@@ -160,10 +165,10 @@ def _time_stage(
         value = where_positive(lag, load(table, HEIGHT * stride + at + k), -1e6)
         lag = where_positive(lag, lag, 0.0)
         if omori:
-            log, inverse = log_and_inverse(lag + offset)
-            store(rows, _BATCH + k, offset * inverse)
+            log, inverse = log2_and_inverse(lag * (_ROOT2 / offset) + _ROOT2)
+            store(rows, _BATCH + k, inverse)
             store(rows, 2 * _BATCH + k, log)
-            value -= p * log
+            value -= (p * _LOG2) * log
         if rate > 0:
             store(rows, taper_row * _BATCH + k, rate * lag)
             value -= rate * lag
@@ -190,10 +195,9 @@ def _space_stage(
         dx, dy = x - load(table, X * stride + at + k), y - load(table, Y * stride + at + k)
         v = (dx * dx + dy * dy) * load(table, SHRINK * stride + at + k)
         if space == POWER:
-            log, inverse = log_and_inverse(v + d)
-            feature = d * inverse
+            log, feature = log2_and_inverse(v * (_ROOT2 / d) + _ROOT2)
             store(rows, (row + 1) * _BATCH + k, log)
-            store(log_term, k, load(log_term, k) - q * log)
+            store(log_term, k, load(log_term, k) - (q * _LOG2) * log)
         else:
             feature = (0.5 / d) * v
             store(log_term, k, load(log_term, k) - feature)
@@ -261,7 +265,7 @@ def _sum_pairs(
     x: Floats,
     y: Floats,
     order: int,
-    features: int,
+    units: Floats,
     gathered: Floats,
     terms: Floats,
     rows: Floats,
@@ -269,7 +273,7 @@ def _sum_pairs(
     out: Floats,
 ) -> None:
     """Where not `listed`, target i sees the first ends[i] columns of the table."""
-    position, entry, stop = 0, 0, 0
+    features, position, entry, stop = len(units), 0, 0, 0
     for i in range(len(t)):
         for a in range(features):
             for b in range(a + 1):
@@ -299,7 +303,7 @@ def _sum_pairs(
         column = 0
         for b in range(features if order == 2 else 1):
             for a in range(b, features if order > 0 else 1):
-                out[i, column] = sums[a, b]
+                out[i, column] = sums[a, b] * units[a] * units[b]
                 column += 1
 
 

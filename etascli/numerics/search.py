@@ -1,7 +1,6 @@
 """Searches of the range tree: what stands in for a target's past, and which source triggers it most."""
 
 import math
-import os
 
 import numpy as np
 
@@ -27,10 +26,10 @@ from etascli.numerics.tree import (
 _STACK = 256
 # The error of `_rough_log`.
 _ROUGHNESS = 0.006
-
-_TIME_BIAS = float(os.environ.get("BIAS", 1.0))
-_SMOOTH_SPAN = float(os.environ.get("SPAN", 3.0))
-_POW = float(os.environ.get("POW", 3.0))
+# A node is halved in time unless the kernel falls this many times further across it in space.
+_TIME_BIAS = 1.5
+# From this fall of the log kernel across a node, its stand-ins may be wrong by their whole contribution.
+_SMOOTH_SPAN = 3.0
 
 
 def stand_ins(
@@ -65,8 +64,8 @@ def _log_range(
     """The greatest log kernel over a node, and how far it falls across the node in time and in space."""
     _, offset, p, rate, space, d, q, _ = form
     soon, late = max(t - bounds[node, T1], 0.0), t - bounds[node, T0]
-    peak = -p * _rough_log(soon + offset) - rate * soon
-    in_time = peak + p * _rough_log(late + offset) + rate * late
+    peak = -p * _rough_log(1 + soon / offset) - rate * soon
+    in_time = peak + p * _rough_log(1 + late / offset) + rate * late
     if space == FLAT:
         return peak, in_time, 0.0
     west, east, south, north = (
@@ -79,8 +78,8 @@ def _log_range(
     far = min(west, east) ** 2 + min(south, north) ** 2
     if space == GAUSSIAN:
         return peak - near / (2 * d), in_time, (far * bounds[node, SHRINK1] - near) / (2 * d)
-    closest = _rough_log(near + d)
-    return peak - q * closest, in_time, q * (_rough_log(far * bounds[node, SHRINK0] + d) - closest)
+    closest = _rough_log(1 + near / d)
+    return peak - q * closest, in_time, q * (_rough_log(1 + far * bounds[node, SHRINK0] / d) - closest)
 
 
 @kernel
@@ -117,7 +116,7 @@ def _list(
                 if bounds[node, T1] >= t:
                     in_time += _SMOOTH_SPAN  # the kernel jumps inside the node
                 # The kept moments leave an error of third order in the kernel's change across the node.
-                smoothness = _POW * min(_rough_log((in_time + in_space) / _SMOOTH_SPAN + 1e-9), 0.0)
+                smoothness = 3 * min(_rough_log((in_time + in_space) / _SMOOTH_SPAN + 1e-9), 0.0)
                 if bounds[node, LOG_SUM] + peak + smoothness > log_allowed[i]:
                     side = 0 if _TIME_BIAS * in_time >= in_space else 2
                     stack[depth], stack[depth + 1] = children[node, side], children[node, side + 1]
@@ -172,10 +171,10 @@ def _strongest(
                     j = entries[entry]
                     lag = t - records[j, TIME]
                     if lag > 0:
-                        value = records[j, HEIGHT] - p * math.log(lag + offset) - rate * lag
+                        value = records[j, HEIGHT] - p * math.log1p(lag / offset) - rate * lag
                         v = ((x - records[j, X]) ** 2 + (y - records[j, Y]) ** 2) * records[j, SHRINK]
                         if space != FLAT:
-                            value -= v / (2 * d) if space == GAUSSIAN else q * math.log(v + d)
+                            value -= v / (2 * d) if space == GAUSSIAN else q * math.log1p(v / d)
                         if value > log_term[i]:
                             source[i], log_term[i] = j, value
             elif bounds[node, T0] < t:

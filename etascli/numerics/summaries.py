@@ -19,12 +19,11 @@ from etascli.numerics.threads import over_ranges
 from etascli.numerics.tree import LOG_MAX, Tree, unpack_range
 
 _MAX_COVARIATES = 16
-_DEGREE = int(__import__("os").environ.get("DEG", 2))
 
 
 def monomials(spatial: bool, covariates: int) -> Ints:
     """The moments to keep. Each row lists the fields that are multiplied, padded with −1."""
-    axes, degree = ((TIME, X, Y), _DEGREE) if spatial else ((TIME,), 5)
+    axes, degree = ((TIME, X, Y), 2) if spatial else ((TIME,), 5)
     m = COVARIATES
     rows = [row for k in range(degree + 1) for row in itertools.combinations_with_replacement(axes, k)]
     rows += [(m,), (m, m), *((m, axis) for axis in axes), (m, m, m)]
