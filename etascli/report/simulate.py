@@ -1,0 +1,41 @@
+"""What was simulated, for people."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from etascli.catalog.clock import format_day
+from etascli.report.console import plain_table
+from etascli.simulation.process import Process
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def show_simulation(
+    console: Console, process: Process, counts: Sequence[tuple[int, int | None]], seed: int, path: str
+) -> None:
+    domain, law, sizes = process.domain, process.magnitudes, [n for n, _ in counts]
+    rows = [("Wrote", shlex.quote(path))]
+    if len(counts) == 1:
+        rows.append(("Events", f"{sizes[0]:,}"))
+    else:
+        rows.append(("Catalogs", f"{len(counts):,}"))
+        rows.append(
+            ("Events", f"{sum(sizes) / len(sizes):,.1f} on average, from {min(sizes):,} to {max(sizes):,}")
+        )
+    if counts[0][1] is not None and max(sizes) > 0:
+        rows.append(("Triggered", f"{1 - sum(n or 0 for _, n in counts) / sum(sizes):.1%}"))
+    rows.append(("Window", " to ".join(format_day(time, domain.dated) for time in domain.window)))
+    cut = f" to {law.max_magnitude:g}" if law.max_magnitude < float("inf") else " up"
+    rows.append(("Magnitudes", f"{law.mc:g}{cut}, b-value {law.b_value:.3g}"))
+    if process.history is not None:
+        rows.append(
+            (
+                "History",
+                f"{len(process.history):,} earlier or outside source{'s' * (len(process.history) != 1)}",
+            )
+        )
+    console.print(plain_table(["", ""], [*rows, ("Seed", str(seed))], "ll"))

@@ -1,0 +1,109 @@
+"""A process with every choice made, ready to be drawn from again and again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from etascli.catalog.events import Catalog
+from etascli.catalog.region import Region
+from etascli.catalog.selection import Domain
+from etascli.model.etas import EtasModel
+from etascli.model.magnitudes import GutenbergRichter
+from etascli.simulation.branching import MAX_EVENTS, simulate, with_sources
+from etascli.simulation.events import on_clock, renumbered
+from etascli.simulation.marks import Marks
+from etascli.simulation.textbook import Points
+from etascli.simulation.thinning import Noise, simulate_by_thinning
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """The random numbers of one replicate, which depend on nothing but the seed and its key."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Process:
+    """What all processes share. `decimals` rounds places and covariates, as an agency would."""
+
+    domain: Domain
+    magnitudes: GutenbergRichter
+    history: Catalog | None = None
+    max_events: int = MAX_EVENTS
+    decimals: int | None = None
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def region(self) -> Region | None:
+        return self.domain.to_region()
+
+    def _draw(self, rng: np.random.Generator) -> Catalog:
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, *, with_history: bool = False) -> Catalog:
+        """One catalog of the window and the region, and on request its history too."""
+        catalog = self._draw(rng)
+        if self.decimals is not None:
+            x, y, depth = (
+                v if v is None else v.round(self.decimals) for v in (catalog.x, catalog.y, catalog.depth)
+            )
+            columns = {
+                n: v.round(self.decimals) if v.dtype.kind == "f" else v for n, v in catalog.columns.items()
+            }
+            catalog = replace(catalog, x=x, y=y, depth=depth, columns=columns)
+        return with_sources(self.history, catalog) if with_history and self.history is not None else catalog
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EtasProcess(Process):
+    """A member of the model family, by branching or else by `thinning`, which noise needs."""
+
+    model: EtasModel
+    marks: Marks = None
+    burn_in: float = 0.0
+    noise: Noise = "none"
+    thinning: bool = False
+
+    def _draw(self, rng: np.random.Generator) -> Catalog:
+        (start, end), dated = self.domain.window, self.domain.dated
+        if self.thinning:
+            return simulate_by_thinning(
+                self.model, self.magnitudes, start, end, rng,
+                noise=self.noise, dated=dated, burn_in=self.burn_in, max_events=self.max_events,
+            )  # fmt: skip
+        return simulate(
+            self.model, self.magnitudes, start, end, rng,
+            dated=dated, history=self.history, marks=self.marks, burn_in=self.burn_in, max_events=self.max_events,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TextbookProcess(Process):
+    """A textbook process as a catalog. The times or places that it lacks are uniform."""
+
+    points: Callable[[np.random.Generator], Points]
+
+    def _draw(self, rng: np.random.Generator) -> Catalog:
+        columns, (start, end), region = self.points(rng), self.domain.window, self.region
+        n = len(next(iter(columns.values())))
+        time = start + columns.pop("time") if "time" in columns else rng.uniform(start, end, n)
+        x = y = None
+        if region is not None:
+            if "x" in columns:
+                x, y = region.unproject(columns.pop("x"), columns.pop("y"))
+            else:
+                x, y = (
+                    v[columns.get("cluster", slice(None))] for v in region.unproject(*region.sample(rng, n))
+                )
+        time, magnitude = on_clock(time, self.domain.dated), self.magnitudes.sample(rng, n)
+        rows = np.argsort(time, kind="stable")
+        rows = rows[time[rows] < end]
+        catalog = Catalog(
+            time, magnitude, x, y, None, self.domain.dated, self.domain.geographic, columns
+        ).take(rows)
+        if "parent" in columns:
+            catalog.columns["parent"] = renumbered(columns["parent"], rows)
+        return catalog

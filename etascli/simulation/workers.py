@@ -1,0 +1,178 @@
+"""Running independent tasks on local processes or on a Dask cluster.
+
+Every task is `function(shared, task)`. Its result must depend on nothing else, so that neither the number
+of workers nor the order of finishing matters.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from etascli import progress
+from etascli.errors import InputError, NoAnswerError
+from etascli.numerics import threads
+from etascli.version import __version__
+
+T = TypeVar("T")
+R = TypeVar("R")
+_shared: Any = None
+_CONNECT_SECONDS = 20
+
+
+def results(
+    function: Callable[[Any, T], R],
+    shared: Any,
+    tasks: Iterable[T],
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> Generator[R]:
+    """Each task's result as it finishes. Closing the generator stops the work."""
+    if scheduler is not None:
+        yield from _on_cluster(function, shared, tasks, scheduler)
+    elif workers > 1:
+        yield from _on_processes(function, shared, tasks, workers)
+    else:
+        with _one_blas_thread():
+            for task in tasks:
+                with threads.limit(1), progress.listening(progress.Listener()):
+                    result = function(shared, task)
+                yield result
+
+
+def _one_blas_thread() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS can be limited only once it is loaded)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+def _start_worker(shared: Any, lifeline: Any) -> None:
+    global _shared
+    _shared = shared
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _one_blas_thread()
+
+    def leave_with_parent() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _work(function: Callable[[Any, T], R], task: T) -> R:
+    with threads.limit(1):
+        return function(_shared, task)
+
+
+def _on_processes(
+    function: Callable[[Any, T], R], shared: Any, tasks: Iterable[T], workers: int
+) -> Generator[R]:
+    # The workers end when this pipe closes, also where this process is killed outright.
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (shared, lifeline))
+    waiting, running = iter(tasks), set[Future[R]]()
+    try:
+        while True:
+            more = itertools.islice(waiting, 3 * workers - len(running))
+            running |= {pool.submit(_work, function, task) for task in more}
+            if not running:
+                return
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+    except BrokenProcessPool:
+        raise NoAnswerError(
+            "A worker process died, most likely for lack of memory. Run again with fewer --workers."
+        ) from None
+    finally:
+        if running:
+            held.close()
+        pool.shutdown(cancel_futures=True)
+        held.close()
+        lifeline.close()
+
+
+class _Parcel:
+    """Keeps Dask from looking inside what it carries."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+_turn = threading.Lock()
+_unpacked: dict[bytes, Any] = {}
+
+
+def _wrap(data: bytes) -> _Parcel:
+    return _Parcel(data)
+
+
+def _cluster_work(function: Callable[[Any, T], R], shared: _Parcel, task: _Parcel, version: str) -> R:
+    import pickle
+
+    if version != __version__:
+        raise InputError(
+            f"A worker has etascli {__version__}, and this is {version}. Install the same on all."
+        )
+    # A worker's threads share the thread limit and the geometry, so they take turns.
+    with _turn, threads.limit(1):
+        if shared.content not in _unpacked:
+            _unpacked.clear()
+            _unpacked[shared.content] = pickle.loads(shared.content)
+            _one_blas_thread()
+        return function(_unpacked[shared.content], task.content)
+
+
+def _on_cluster(
+    function: Callable[[Any, T], R], shared: Any, tasks: Iterable[T], address: str
+) -> Generator[R]:
+    import pickle
+
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it with: pip install 'etascli[dask]'") from None
+    where = {"scheduler_file": address} if os.path.isfile(address) else {"address": address}
+    try:
+        client = distributed.Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, KeyError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). Start one, or check the address."
+        ) from None
+    with client:
+        slots = client.nthreads()
+        if not slots:
+            progress.warn("The cluster has no workers yet. Waiting for them.")
+        elif max(slots.values()) > 1:
+            progress.warn(
+                "A worker runs one replicate at a time. Start more of them, each with --nthreads 1."
+            )
+        # As a task and not as scattered data, this outlives any worker.
+        parcel = client.submit(_wrap, pickle.dumps(shared), pure=False)
+        waiting, running = iter(tasks), distributed.as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for task in itertools.islice(waiting, count):
+                running.add(
+                    client.submit(_cluster_work, function, parcel, _Parcel(task), __version__, pure=False)
+                )
+
+        try:
+            submit(max(2000, 4 * len(slots)))
+            for future in running:
+                yield future.result()
+                future.release()
+                submit(1)
+        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+            raise NoAnswerError(f"The cluster stopped answering ({error}). Mend it and run again.") from None
