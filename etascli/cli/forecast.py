@@ -1,0 +1,106 @@
+"""`etascli forecast`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from etascli.cli.common import OUTPUT_PATH, common_options, finish, seed_option, threads_option
+from etascli.cli.model import split
+from etascli.cli.reading import reading_options, series_options
+from etascli.errors import InputError
+
+_INPUT = click.Path(allow_dash=True, readable=False)
+
+
+def _numbers(_: click.Context, param: click.Parameter, items: Sequence[str]) -> list[float] | None:
+    if items and not split(items):
+        raise InputError(f"{param.opts[0]} is empty. Give a number, or several with commas.")
+    try:
+        return [float(text) for text in split(items)] or None
+    except ValueError:
+        raise InputError(
+            f"{param.opts[0]}: '{','.join(items)}' is not a list of numbers. Give one, or several with commas."
+        ) from None
+
+
+def _list(flag: str, metavar: str, help: str) -> Any:
+    return click.option(flag, multiple=True, callback=_numbers, metavar=metavar, help=help)
+
+
+def _choices(items: Sequence[str]) -> dict[str, str]:
+    from etascli.simulation.forecast.future import EVERY
+
+    parts = (item.rpartition("=") for item in split(items))
+    return {name.strip() or EVERY: choice.strip().lower() for name, _, choice in parts}
+
+
+@click.command("forecast")
+@click.argument("fit", metavar="FIT", type=_INPUT)
+@common_options
+@_list("--days", "DAYS,...", "How far ahead; one horizon or several. Default: 7.")
+@click.option(
+    "--at", metavar="TIME|now", help="Start here, from the events before it. Default: the end of the data."
+)
+@click.option(
+    "--catalog",
+    multiple=True,
+    type=_INPUT,
+    metavar="FILE",
+    help="The catalog, if it has moved. It may have grown.",
+)
+@click.option(
+    "--simulations", type=click.IntRange(min=1), metavar="N", help="Runs to simulate. Default: 10,000."
+)
+@_list("--magnitudes", "M,...", "Report on events of at least these. Default: whole or half magnitudes.")
+@_list("--quantiles", "P,...", "Quantiles of the count. Default: 0.025,0.05,0.5,0.95,0.975.")
+@click.option(
+    "--max-magnitude", type=float, metavar="M", help="Largest simulated magnitude. Default: the fit's."
+)
+@click.option("--b-value", type=float, metavar="B", help="Hold the b-value at this. Default: the fit's.")
+@click.option(
+    "--max-events", type=click.IntRange(min=1), metavar="N", help="Stop a run beyond this. Default: 100,000."
+)
+@click.option(
+    "--fixed-parameters", is_flag=True, help="Use the estimates as they are, without their uncertainty."
+)
+@series_options
+@click.option(
+    "--future",
+    multiple=True,
+    metavar="[NAME=]CHOICE",
+    help="In place of a series' future values: seasonal, mean or a number.",
+)
+@click.option("--grid", type=OUTPUT_PATH, help="Write the expected events in each cell, as CSV or Parquet.")
+@click.option("--map", type=OUTPUT_PATH, help="Draw them as PNG, SVG or PDF.")
+@click.option("--csep-grid", type=OUTPUT_PATH, help="Write them as a gridded forecast for pyCSEP (.dat).")
+@click.option("--catalogs", type=OUTPUT_PATH, help="Write the runs as a catalog forecast for pyCSEP (.csv).")
+@click.option(
+    "--cell-size",
+    type=float,
+    metavar="SIZE",
+    help="In degrees, or planar units. Default: up to 100 cells a side.",
+)
+@seed_option
+@threads_option
+@reading_options
+def command(fit: str, future: tuple[str, ...], output: str | None, quiet: bool, **options: Any) -> None:
+    """Forecast from a fit, by simulating many continuations of its catalog.
+
+    Every known event before --at is a source, also those that came after the fit, and no later one is.
+    """
+    from etascli.forecasting import forecast
+    from etascli.report.forecast import show_forecast
+
+    doubts: list[str] = []
+    given = {name: value for name, value in options.items() if value is not None}
+    result = forecast(fit, future=_choices(future), warn=doubts.append, **given)
+    finish(
+        result,
+        output=output,
+        quiet=quiet,
+        show=lambda console: show_forecast(console, result),
+        warnings=[*doubts, *result.warnings],
+    )

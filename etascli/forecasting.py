@@ -1,0 +1,193 @@
+"""Forecasting from Python, from files to files. `etascli forecast` calls this too."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from etascli.api import Files
+from etascli.arrays import Floats
+from etascli.catalog.events import Catalog
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.estimation.result import Fit
+from etascli.io import csep
+from etascli.io.options import ReadOptions
+from etascli.io.output import check_writable, write_table
+from etascli.io.results import catalog_of, read_fit, series_of
+from etascli.numerics.threads import limit
+from etascli.report.figures import check_figure_path
+from etascli.simulation.branching import Batch
+from etascli.simulation.forecast import job
+from etascli.simulation.forecast.future import EVERY, Choice
+from etascli.simulation.forecast.grid import Grid
+from etascli.simulation.forecast.result import Forecast
+
+Output = str | Path | None
+
+
+def forecast(
+    fit: Fit | str | Path,
+    days: float | Sequence[float] = job.DAYS,
+    *,
+    at: str | float | None = None,
+    catalog: Catalog | Files | None = None,
+    simulations: int = job.SIMULATIONS,
+    magnitudes: float | Sequence[float] = (),
+    quantiles: float | Sequence[float] = job.QUANTILES,
+    max_magnitude: float | None = None,
+    b_value: float | None = None,
+    max_events: int = job.MAX_EVENTS,
+    fixed_parameters: bool = False,
+    series: Mapping[str, Series | Files] | None = None,
+    future: Choice | Mapping[str, Choice] | None = None,
+    catalogs: Output = None,
+    grid: Output = None,
+    csep_grid: Output = None,
+    map: Output = None,
+    cell_size: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    reading: ReadOptions | None = None,
+    warn: Callable[[str], None] = warnings.warn,
+) -> Forecast:
+    """Forecast as `etascli forecast` does. The arguments are its flags, such as `days=[1, 7]`,
+    `future={"temperature": "seasonal"}` or `map="week.png"`.
+
+    The catalog is read again from the fit's files unless it is given. Warnings are in the result, except one
+    that depends on events after `at`, which goes to `warn`. Raises `InputError` for bad input.
+    """
+    asked = job.Job(
+        days=_numbers(days),
+        at=at,
+        simulations=simulations,
+        magnitudes=_numbers(magnitudes),
+        quantiles=_numbers(quantiles),
+        max_magnitude=max_magnitude,
+        b_value=b_value,
+        max_events=max_events,
+        fixed_parameters=fixed_parameters,
+        future={} if future is None else future if isinstance(future, Mapping) else {EVERY: future},
+        seed=seed,
+    )
+    path, stored = (None, fit) if isinstance(fit, Fit) else (fit, read_fit(fit))
+    outputs = {"--catalogs": catalogs, "--grid": grid, "--csep-grid": csep_grid, "--map": map}
+    cells = _check_outputs(stored, outputs, cell_size)
+    if not isinstance(catalog, Catalog):
+        catalog = catalog_of(stored, path, _paths(catalog or ()), reading)
+
+    def read(name: str, files: Files = ()) -> Series:
+        alone = replace(stored, model=replace(stored.model, series=() if files else (name,)))
+        return series_of(alone, path, {name: _paths(files)} if files else {}, reading)[name]
+
+    given = {name: s if isinstance(s, Series) else read(name, s) for name, s in (series or {}).items()}
+    with limit(threads), ExitStack() as stack:
+        plan = job.Plan(stored, catalog, asked, given, read)
+        for output in outputs.values():
+            check_writable(output, [*catalog.paths, *(p for s in given.values() for p in s.paths)])
+        if plan.origin.doubt:
+            warn(plan.origin.doubt)
+        depths, sink = _known_depths(plan), None
+        if catalogs is not None:
+            writer = stack.enter_context(
+                csep.catalog_forecast(catalogs, depths, np.random.default_rng([plan.seed, 1]))
+            )
+
+            def sink(batch: Batch) -> None:
+                writer.write(batch.events, batch.replicate, len(batch.exploded))
+
+        outcome = plan.run(cells, sink)
+        result, rates = outcome.forecast, outcome.rates
+        if rates is not None and map is not None:
+            from etascli.report.forecast_map import draw
+
+            draw(result, rates, outcome.origin, map)
+        if rates is not None and grid is not None:
+            write_table(grid, rates.columns())
+        if rates is not None and csep_grid is not None:
+            layer = csep.depth_range(depths, stored.selection.max_depth)
+            csep.write_gridded_forecast(
+                csep_grid,
+                rates.grid.bounds(),
+                layer,
+                rates.magnitude_edges,
+                rates.magnitude_shares,
+                rates.expected[-1],
+            )
+    result.notes += _notes(plan, outputs, cells, has_depths=bool(len(depths)))
+    return result
+
+
+def _numbers(given: float | Sequence[float]) -> tuple[float, ...]:
+    return tuple(np.atleast_1d(np.asarray(given, float)).tolist())
+
+
+def _paths(files: Files) -> list[str]:
+    return [str(files)] if isinstance(files, str | Path) else [str(file) for file in files]
+
+
+def _check_outputs(fit: Fit, outputs: Mapping[str, Output], cell_size: float | None) -> Grid | None:
+    """Refuse files that this model cannot fill, and return the grid if one of them needs it."""
+    domain, wanted = fit.selection, {flag: path for flag, path in outputs.items() if path is not None}
+    for flag, path in wanted.items():
+        if not fit.model.spatial:
+            raise InputError(
+                f"{flag} needs places, and a temporal fit (--space-kernel none) forecasts none. "
+                f"Omit {flag}, or fit a model in space."
+            )
+        if flag == "--map":
+            check_figure_path(path)
+        elif flag != "--grid":
+            csep.check_name(path, flag, ".csv" if flag == "--catalogs" else ".dat")
+            if not domain.geographic:
+                raise InputError(
+                    f"{flag}: pyCSEP needs longitude and latitude, and this fit has planar x and y. "
+                    f"Omit {flag}; --grid and --map work in the plane."
+                )
+            if flag == "--catalogs" and not domain.dated:
+                raise InputError(
+                    f"{flag}: pyCSEP needs dates, and this fit's times are plain days. "
+                    f"Omit {flag}, or fit a catalog with dates."
+                )
+    region = domain.to_region()
+    if region is None or not set(wanted) - {"--catalogs"}:
+        if cell_size is not None:
+            raise InputError(
+                "--cell-size needs something to cut into cells. Give --grid, --csep-grid or --map."
+            )
+        return None
+    grid = Grid(region, cell_size)
+    if "--csep-grid" in wanted:
+        csep.check_lattice(grid.bounds()[0], grid.size)
+    return grid
+
+
+def _known_depths(plan: job.Plan) -> Floats:
+    depths = plan.origin.observed.targets.depth
+    return np.empty(0) if depths is None else depths[~np.isnan(depths)]
+
+
+def _notes(
+    plan: job.Plan, outputs: Mapping[str, Output], grid: Grid | None, *, has_depths: bool
+) -> list[str]:
+    notes = []
+    if plan.fit.terms:
+        names = ", ".join(term.name for term in plan.fit.terms)
+        notes.append(f"Covariates of productivity ({names}) are resampled from the fitted events.")
+    if grid is not None:
+        size, cut = f"{grid.size:g}{'°' * grid.region.geographic}", int((grid.coverage < 1 - 1e-6).sum())
+        notes.append(
+            f"The grid has {len(grid):,} cells of {size}"
+            + (f"; {cut:,} reach past the region, and count only the events inside it." if cut else ".")
+        )
+    if outputs["--catalogs"] is not None:
+        how = "are resampled from the known events" if has_depths else "are blank, as no known event has one"
+        notes.append(f"Depths in the catalogs {how}.")
+    if len(plan.days) > 1 and (outputs["--catalogs"] or outputs["--csep-grid"]):
+        notes.append(f"Files for pyCSEP cover the longest horizon, {plan.days[-1]:g} days.")
+    return notes

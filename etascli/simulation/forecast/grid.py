@@ -1,0 +1,119 @@
+"""Square cells over a region, in the catalog's own coordinates."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+
+from etascli.arrays import Floats
+from etascli.catalog.region import Region
+from etascli.errors import InputError
+from etascli.model.density import KernelDensity
+
+MAX_CELLS = 250_000
+_CELLS_A_SIDE = 100
+_NODES = 400_000  # at which a kernel background is evaluated
+_NARROW_POINTS = 256  # drawn from each kernel that could slip between those nodes
+
+
+def default_size(region: Region) -> float:
+    """The smallest of 1, 2 and 5 times a power of ten that needs at most 100 cells a side."""
+    west, south, east, north = region.shape.bounds
+    least = max(east - west, north - south) / _CELLS_A_SIDE * (1 - 1e-9)
+    power = math.floor(math.log10(least))
+    return next(size for step in (1, 2, 5, 10) if (size := float(f"{step}e{power}")) >= least)
+
+
+class Grid:
+    """The cells that overlap a region, by column and then row. Their edges are multiples of `size`.
+
+    `area` is that of a cell's part inside the region, in the plane, and `x`, `y` a point of it there.
+    Longitudes run on past 180° where the region does.
+    """
+
+    def __init__(self, region: Region, size: float | None = None) -> None:
+        self.region, self.size = region, default_size(region) if size is None else size
+        west, south, east, north = region.shape.bounds
+        if not 0 < self.size < math.inf:
+            raise InputError(f"--cell-size {self.size:g} is not a length. Give a number above 0.")
+        if ((east - west) / self.size + 1) * ((north - south) / self.size + 1) > MAX_CELLS:
+            raise InputError(
+                f"--cell-size {self.size:g} would cut the region into over {MAX_CELLS:,} cells. "
+                f"Give a larger one, such as {default_size(region):g}."
+            )
+        self.x_edges, self.y_edges = self._edges(west, east), self._edges(south, north)
+        column, row = np.indices((len(self.x_edges) - 1, len(self.y_edges) - 1)).reshape(2, -1)
+        parts = shapely.box(
+            self.x_edges[column], self.y_edges[row], self.x_edges[column + 1], self.y_edges[row + 1]
+        )
+        shapely.prepare(region.shape)
+        cut = ~shapely.covers(region.shape, parts)
+        parts[cut] = shapely.intersection(parts[cut], region.shape)
+        coverage = shapely.area(parts) / self.size**2
+        keep = coverage > 1e-9
+        self.column, self.row, self.coverage, parts = column[keep], row[keep], coverage[keep], parts[keep]
+        self._number = np.full((len(self.x_edges) - 1, len(self.y_edges) - 1), -1)
+        self._number[self.column, self.row] = np.arange(len(parts))
+        dense = shapely.segmentize(parts, max(east - west, north - south) / 64)
+        self.area: Floats = shapely.area(
+            shapely.transform(dense, lambda p: np.column_stack(region.project(*p.T)))
+        )
+        self.x, self.y = region.project(*shapely.get_coordinates(shapely.point_on_surface(parts)).T)
+
+    def _edges(self, low: float, high: float) -> Floats:
+        first = math.floor(low / self.size + 1e-9)
+        steps = np.arange(first, max(math.ceil(high / self.size - 1e-9), first + 1) + 1)
+        return np.array([float(f"{edge:.13g}") for edge in steps * self.size])
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+    def bounds(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each cell's west, east, south and north edge, with the west from −180 up to 180."""
+        west, east = self.x_edges[self.column], self.x_edges[self.column + 1]
+        if self.region.geographic:
+            turns = 360.0 * np.floor((west + 180.0) / 360.0)
+            west, east = (west - turns).round(10), (east - turns).round(10)
+        return west, east, self.y_edges[self.row], self.y_edges[self.row + 1]
+
+    def total(self, region: Region, x: Floats, y: Floats, weights: Floats) -> Floats:
+        """Each row of `weights` summed by cell, over those points of the plane that lie in the region.
+
+        `region` is the caller's own copy, since shapely's geometries must not be shared between threads.
+        """
+        x, y = region.unproject(x, y)
+        with np.errstate(invalid="ignore"):
+            inside = np.flatnonzero(region.contains(x, y))
+        column = np.searchsorted(self.x_edges[1:-1], region.unwrap(x[inside]), side="right")
+        cell = self._number[column, np.searchsorted(self.y_edges[1:-1], y[inside], side="right")]
+        return np.array([np.bincount(cell + 1, row[inside], len(self) + 1)[1:] for row in weights], float)
+
+    def shares(self, density: KernelDensity) -> Floats:
+        """The mass of a kernel background in each cell."""
+        region, side = self.region, min(max(math.isqrt(_NODES // len(self)), 2), 16)
+        u, v = (np.indices((side, side)).reshape(2, -1) + 0.5) / side * self.size
+        x, y = self.x_edges[self.column, None] + u, self.y_edges[self.row, None] + v
+        inside = region.contains(x, y)
+        cell = np.nonzero(inside)[0]
+        slivers = np.flatnonzero(~inside.any(axis=1))
+        x, y = region.project(x[inside], y[inside])
+        x, y, cell = np.r_[x, self.x[slivers]], np.r_[y, self.y[slivers]], np.r_[cell, slivers]
+        narrow = np.minimum(density.hx, density.hy) < math.sqrt(self.area.max()) / side
+        kernels = np.array([density.x, density.y, density.weight, density.hx, density.hy])
+        mass = self.area * density.uniform_share / region.area
+        if not narrow.all():
+            cx, cy, weight, hx, hy = np.ascontiguousarray(kernels[:, ~narrow])
+            values = KernelDensity(cx, cy, weight, hx, hy).at(x, y, region)
+            mass += self.area * np.bincount(cell, values) / np.bincount(cell)
+        # A sunflower of points with equal shares of a Gaussian's mass.
+        k = np.arange(_NARROW_POINTS) + 0.5
+        spiral = np.sqrt(-2 * np.log(k / _NARROW_POINTS)) * np.exp(1j * math.pi * (3 - math.sqrt(5)) * k)
+        for piece in np.array_split(kernels[:, narrow], narrow.sum() // 4096 + 1, axis=1):
+            cx, cy, weight, hx, hy = piece[:, :, None]
+            weights = np.repeat(weight / _NARROW_POINTS, _NARROW_POINTS)[None]
+            mass += self.total(
+                region, (cx + hx * spiral.real).ravel(), (cy + hy * spiral.imag).ravel(), weights
+            )[0]
+        return mass / mass.sum()
