@@ -80,6 +80,4 @@ def _stacked(tables: Iterable[tuple[int, dict[str, Any]]]) -> dict[str, Any]:
 def check_table_path(path: str) -> None:
     """Refuse a name that promises another format than the table that would be written."""
     if path.lower().endswith((".json", ".toml", ".xlsx", ".xls")):
-        raise InputError(
-            f"Cannot write {path}: a catalog is CSV or Parquet. End the name in .csv or .parquet."
-        )
+        raise InputError(f"Cannot write {path}: a table is CSV or Parquet. End the name in .csv or .parquet.")

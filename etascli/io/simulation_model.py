@@ -31,8 +31,8 @@ from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import TREND, complete
 from etascli.model.productivity import Term, column, design, resolve_terms
 from etascli.model.spec import make_spec
-from etascli.simulation.marks import LAWS, Drawn, FaultDistance, Mark, Resampled, draw_marks
-from etascli.simulation.process import EtasProcess
+from etascli.simulation.marks import LAWS, Drawn, FaultDistance, Mark, Resampled
+from etascli.simulation.process import EtasProcess, typical_events
 from etascli.simulation.thinning import check_thinning
 
 _RESERVED = (
@@ -59,7 +59,10 @@ def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
         raise InputError("the key 'region' is missing. Give one, or space-kernel = \"none\" for time alone.")
     fields = shared(settings, GutenbergRichter(1.0, settings.mc))
     marks = _marks(settings.covariates, region, reading)
-    terms = _terms(spec.productivity, marks, domain, region, fields["magnitudes"])
+    terms: tuple[Term, ...] = ()
+    if spec.productivity:
+        sample = typical_events(domain, region, fields["magnitudes"], marks)
+        design(terms := resolve_terms(spec.productivity, sample), sample)
     model = _valued(
         EtasModel(spec, {}, settings.mc, region, None, series, terms), settings.parameters, domain
     )
@@ -232,25 +235,6 @@ def _marks(
                 raise InputError(f"{where}no {given.draw} law has these values. Mend them.")
             marks.append(Drawn(name, given.draw, values))
     return marks
-
-
-def _terms(
-    names: tuple[str, ...], marks: list[Mark], domain: Domain, region: Region | None, law: GutenbergRichter
-) -> tuple[Term, ...]:
-    """The productivity terms, as they come out on a fixed sample of events."""
-    if not names:
-        return ()
-    rng, n = np.random.default_rng(0), 20_000
-    x, y = (np.zeros(n), np.zeros(n)) if region is None else region.sample(rng, n)
-    east, north = (None, None) if region is None else region.unproject(x, y)
-    columns = draw_marks(marks, rng, x, y)
-    sample = Catalog(
-        np.full(n, domain.window[0]), law.sample(rng, n), east, north, columns.pop("depth", None),
-        domain.dated, domain.geographic, columns, ("a sample of the simulated events",),
-    )  # fmt: skip
-    terms = resolve_terms(names, sample)
-    design(terms, sample)
-    return terms
 
 
 def _history(

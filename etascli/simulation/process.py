@@ -15,7 +15,7 @@ from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation.branching import MAX_EVENTS, simulate, with_sources
 from etascli.simulation.events import on_clock, renumbered
-from etascli.simulation.marks import Marks
+from etascli.simulation.marks import Marks, draw_marks
 from etascli.simulation.textbook import Points
 from etascli.simulation.thinning import Noise, simulate_by_thinning
 
@@ -23,6 +23,20 @@ from etascli.simulation.thinning import Noise, simulate_by_thinning
 def stream(seed: int, *key: int) -> np.random.Generator:
     """The random numbers of one replicate, which depend on nothing but the seed and its key."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def typical_events(domain: Domain, region: Region | None, law: GutenbergRichter, marks: Marks) -> Catalog:
+    """A fixed sample with the columns that simulated events will have, to check covariates against."""
+    if isinstance(marks, Catalog):
+        return replace(marks, paths=("the fit",))
+    rng, n = np.random.default_rng(0), 20_000
+    x, y = (np.zeros(n), np.zeros(n)) if region is None else region.sample(rng, n)
+    east, north = (None, None) if region is None else region.unproject(x, y)
+    columns = draw_marks(marks, rng, x, y)
+    return Catalog(
+        np.full(n, domain.window[0]), law.sample(rng, n), east, north, columns.pop("depth", None),
+        domain.dated, domain.geographic, columns, ("the simulated catalog",),
+    )  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

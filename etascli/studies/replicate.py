@@ -1,0 +1,136 @@
+"""One replicate of a study: draw a catalog, fit each model, and score the fits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from etascli.arrays import Bools, Floats
+from etascli.catalog.selection import Observed, observe
+from etascli.errors import EtasError
+from etascli.estimation.fitting import Start, estimate
+from etascli.estimation.intensity import Intensity
+from etascli.model.etas import EtasModel
+from etascli.simulation.branching import EventLimitError
+from etascli.simulation.process import EtasProcess, stream
+from etascli.studies.design import Estimator, Scenario
+
+Status = Literal["converged", "not-converged", "refused", "exploded", "crashed"]
+
+
+class Value(msgspec.Struct, array_like=True):
+    """An estimate, with its standard error and 95% interval where it has them."""
+
+    value: float
+    se: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+class Attempt(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """One model fitted to one catalog. Unless it converged, `message` says what went wrong."""
+
+    status: Status
+    message: str = ""
+    parameters: dict[str, Value] = {}
+    aic: float | None = None
+    auc: float | None = None
+    intensity_error: float | None = None
+
+
+class Outcome(msgspec.Struct, kw_only=True):
+    """A finished replicate, with an attempt for each model. The counts are None where unknown."""
+
+    scenario: int
+    replicate: int
+    n_events: int | None
+    n_background: int | None
+    attempts: list[Attempt]
+
+
+def area_under_curve(score: Floats, positive: Bools) -> float | None:
+    """The chance that a positive case outscores a negative one, a tie counting half."""
+    if positive.all() or not positive.any():
+        return None
+    others = np.sort(score[~positive])
+    beaten = sum(np.searchsorted(others, score[positive], side=side).sum() for side in ("left", "right"))
+    return float(beaten / (2 * len(others) * positive.sum()))
+
+
+def _intensity(model: EtasModel, observed: Observed) -> tuple[Floats, Floats]:
+    """λ at each target, and the background's share of it."""
+    intensity, rows = Intensity(model, observed.sources), observed.target_rows
+    background, triggered = intensity.parts(observed.sources.time[rows], intensity.x[rows], intensity.y[rows])
+    return background + triggered, background / (background + triggered)
+
+
+def run_replicate(shared: tuple[tuple[Scenario, ...], int], key: tuple[int, int]) -> Outcome:
+    """The outcome of (scenario, replicate), given the scenarios and the seed. It depends on nothing else."""
+    (scenarios, seed), (index, replicate) = shared, key
+    scenario = scenarios[index]
+    process = scenario.process
+    try:
+        catalog = process.draw(stream(seed, index, replicate), with_history=True)
+    except EventLimitError as error:
+        failed = [Attempt(status="exploded", message=str(error))] * len(scenario.estimators)
+        return Outcome(scenario=index, replicate=replicate, n_events=None, n_background=None, attempts=failed)
+    # Simulated events have passed the fit's cut in depth already, and may have no depth.
+    observed = observe(catalog, msgspec.structs.replace(process.domain, max_depth=None), process.region)
+    background, truth = None, None
+    if "generation" in catalog.columns:
+        generation = observed.sources.columns["generation"]
+        observed = replace(observed, is_target=observed.is_target & (generation >= 0))
+        background = generation[observed.is_target] == 0
+        if isinstance(process, EtasProcess) and len(background):
+            truth = _intensity(process.model, observed)[0]
+    return Outcome(
+        scenario=index,
+        replicate=replicate,
+        n_events=len(observed.target_rows),
+        n_background=None if background is None else int(background.sum()),
+        attempts=[_attempt(scenario, each, observed, background, truth) for each in scenario.estimators],
+    )
+
+
+def _attempt(
+    scenario: Scenario,
+    estimator: Estimator,
+    observed: Observed,
+    background: Bools | None,
+    truth: Floats | None,
+) -> Attempt:
+    true_model = scenario.process.model if isinstance(scenario.process, EtasProcess) else None
+    series, spec = true_model.series if true_model else {}, estimator.spec
+    try:
+        fit = estimate(
+            observed, spec, series, start=Start(estimator.init), held=estimator.held, method=estimator.method
+        )
+        if not fit.converged:
+            causes = (warning for warning in fit.warnings if warning.startswith("Not converged"))
+            return Attempt(status="not-converged", message=" ".join(causes))
+        estimates = {name: e for name, e in fit.parameters.items() if not e.fixed}
+        if series and (rate := fit.derived.get("background_rate")) is not None:
+            estimates["background_rate"] = rate
+        values = {
+            n: Value(float(e.value), _finite(e.se), *map(_finite, e.ci95 or ())) for n, e in estimates.items()
+        }
+        attempt = Attempt(status="converged", parameters=values, aic=float(fit.aic))
+        if background is not None:
+            intensity, share = _intensity(fit.to_model(), observed)
+            attempt.auc = area_under_curve(share, background)
+            # Intensities in time alone and in space have different units.
+            if truth is not None and true_model is not None and true_model.spec.spatial == spec.spatial:
+                attempt.intensity_error = _finite(np.abs(intensity - truth).mean())
+    except EtasError as error:
+        return Attempt(status="refused", message=str(error))
+    except (ArithmeticError, ValueError, LookupError) as error:
+        # One odd catalog in thousands must not cost the others; the summary shows it.
+        return Attempt(status="crashed", message=f"{type(error).__name__}: {error}")
+    return attempt
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and np.isfinite(value) else None
