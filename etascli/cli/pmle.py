@@ -1,0 +1,97 @@
+"""`etascli pmle`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from etascli.cli.common import common_options, finish, seed_option, threads_option
+from etascli.cli.model import model_options, split
+from etascli.cli.reading import reading_options, series_options
+from etascli.cli.selection import selection_options
+
+
+@click.command("pmle")
+@click.argument(
+    "catalogs",
+    nargs=-1,
+    required=True,
+    metavar="CATALOG...",
+    type=click.Path(allow_dash=True, readable=False),
+)
+@common_options
+@click.option(
+    "--part",
+    type=click.Choice(["magnitude", "temporal", "spatial", "covariate"]),
+    help="Fit this component alone.",
+)
+@click.option(
+    "--omit",
+    multiple=True,
+    metavar="TERM",
+    help="Fit with and without a series, productivity covariate, gamma, alpha or tau.",
+)
+@click.option(
+    "--law",
+    type=click.Choice(["gutenberg-richter", "pareto", "truncated", "tapered"]),
+    help="magnitude: the law. Default: gutenberg-richter, which for a --mark is pareto.",
+)
+@click.option("--bin-width", type=float, metavar="STEP", help="magnitude: the rounding. Default: detected.")
+@click.option("--mark", metavar="COLUMN", help="magnitude: fit this column, such as an area burned.")
+@click.option(
+    "--mark-min", type=float, metavar="X", help="magnitude: its threshold. Default: the least value."
+)
+@click.option("--seasonal", is_flag=True, help="covariate: add a yearly sine and cosine.")
+@click.option(
+    "--quadratic",
+    multiple=True,
+    metavar="NAME",
+    help="covariate: add the square of a series, or of day_of_year.",
+)
+@click.option(
+    "--permutations",
+    type=click.IntRange(99, 1_000_000),
+    metavar="N",
+    help="Shuffles in the test of separability. Default: 999, or 199 above 50,000 events.",
+)
+@selection_options
+@series_options
+@model_options
+@seed_option
+@threads_option
+@reading_options
+def command(
+    catalogs: tuple[str, ...],
+    omit: tuple[str, ...],
+    quadratic: tuple[str, ...],
+    series: dict[str, list[str]],
+    threads: int | None,
+    output: str | None,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Fit by partial likelihood, and say whether to trust it.
+
+    --part fits one component and ignores the rest. --omit fits a model with and without a term, and says
+    whether leaving it out moves the other estimates.
+
+    --part spatial fits a bandwidth, or a trend with --background linear or loglinear. --part covariate
+    is log-linear, or additive with --link linear.
+    """
+    from etascli.analysis import run_pmle
+    from etascli.estimation.job import Job
+    from etascli.estimation.partial.result import PartialFit, Request
+    from etascli.report.pmle import show_omission, show_part
+
+    request = Request.take(options, quadratic=split(quadratic))
+    result = run_pmle(catalogs, series, Job(**options), request, split(omit), threads)
+    finish(
+        result,
+        output=output,
+        quiet=quiet,
+        show=lambda out: (
+            show_part(out, result) if isinstance(result, PartialFit) else show_omission(out, result)
+        ),
+        warnings=result.warnings,
+    )

@@ -1,0 +1,125 @@
+"""The whole of `etascli pmle --part`, from a catalog in memory to its result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+
+from etascli.catalog.events import Catalog
+from etascli.catalog.selection import Observed, select
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.estimation.job import Job, prepare
+from etascli.estimation.partial.result import Component, PartialFit, Request, Source
+from etascli.estimation.result import events_hash
+from etascli.model.spec import ModelSpec
+
+# The options that each part uses, besides the selection.
+_USES = {
+    "magnitude": ("mark", "mark_min", "law", "bin_width", "max_magnitude", "permutations"),
+    "temporal": (
+        *("series", "link", "time_kernel", "productivity", "fix", "integral"),
+        *("init", "max_magnitude", "permutations"),
+    ),
+    "spatial": ("background", "permutations"),
+    "covariate": ("series", "link", "seasonal", "quadratic"),
+}
+
+
+def own_options(request: Request) -> list[str]:
+    """The options of `--part` that were given."""
+    plain = Request(part=request.part, seed=request.seed)
+    return [name for name, value in asdict(request).items() if value != getattr(plain, name)]
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def fit_part(catalog: Catalog, series: Mapping[str, Series], job: Job, request: Request) -> PartialFit:
+    """Fit one component alone, and measure whether the catalog allows that."""
+    if request.part not in _USES:
+        raise InputError(f"--part '{request.part}' is unknown. Use {', '.join(_USES)}.")
+    if request.permutations is not None and request.permutations < 99:
+        raise InputError("--permutations is too small for a test at the 5% level. Give 99 or more.")
+    unused = _unused(series, job, request)
+    observed, found = _component(catalog, series, job, request)
+    series = series if "series" in _USES[request.part] else {}
+    return PartialFit(
+        part=request.part,
+        form=found.form,
+        warnings=list(dict.fromkeys([*unused, *catalog.notes, *observed.notes, *found.warnings])),
+        notes=[*observed.choices, *found.notes],
+        n_events=found.n_events,
+        n_parameters=found.n_parameters,
+        log_likelihood=found.log_likelihood,
+        aic=2 * found.n_parameters - 2 * found.log_likelihood,
+        parameters=found.parameters,
+        derived=found.derived,
+        alone=found.alone,
+        settings=found.settings,
+        condition=found.condition,
+        verdict=found.verdict,
+        seed=request.seed,
+        selection=observed.domain,
+        inputs=Source(
+            catalog=list(catalog.paths),
+            series={name: list(s.paths) for name, s in series.items()},
+            events_hash=events_hash(observed.targets),
+        ),
+    )
+
+
+def _unused(series: Mapping[str, Series], job: Job, request: Request) -> list[str]:
+    """Another part's option is a mistake. A fit's option may come from a shared config, and earns a warning."""
+    uses = _USES[request.part]
+    for name in own_options(request):
+        if name not in uses:
+            owners = " or ".join(part for part, names in _USES.items() if name in names)
+            raise InputError(f"{flag(name)} belongs to --part {owners}, not {request.part}. Omit it.")
+    if request.mark_min is not None and request.mark is None:
+        raise InputError("--mark-min is the threshold of a --mark. For magnitudes, give --mc.")
+    if request.bin_width is not None and request.mark is not None:
+        raise InputError("--bin-width is for magnitudes, and a --mark is taken as continuous. Omit one.")
+    given = [n for n in ModelSpec.__struct_fields__ if getattr(job.spec, n) != getattr(ModelSpec(), n)]
+    given += ["series"] * bool(series)
+    given += [n for n in ("init", "background_from", "max_magnitude") if getattr(job, n) is not None]
+    implied = {"temporal": ("none", "uniform"), "spatial": ("linear", "loglinear", "kernel")}.get(
+        request.part, ()
+    )
+    unused = [
+        f"the series {' and '.join(series)}" if name == "series" else flag(name)
+        for name in given
+        if (name not in uses or name == "background") and getattr(job.spec, name, None) not in implied
+    ]
+    return [f"--part {request.part} has no use for {', '.join(unused)}."] * bool(unused)
+
+
+def _component(
+    catalog: Catalog, series: Mapping[str, Series], job: Job, request: Request
+) -> tuple[Observed, Component]:
+    if request.part == "temporal":
+        from etascli.estimation.partial.temporal import fit_temporal
+
+        kept = {name: getattr(job.spec, name) for name in _USES["temporal"] if hasattr(job.spec, name)}
+        spec = ModelSpec(background="uniform", space_kernel="none", **kept)
+        task = prepare(catalog, series, replace(job, spec=spec, background_from=None))
+        return task.observed, fit_temporal(task, series, job, request)
+    observed = select(catalog, job.selection, spatial=request.part == "spatial")
+    if request.part == "magnitude":
+        from etascli.estimation.partial.magnitude import fit_marks
+
+        return observed, fit_marks(observed, request, job.max_magnitude)
+    if request.part == "spatial":
+        from etascli.estimation.partial.spatial import fit_spatial
+
+        return observed, fit_spatial(observed, job.spec, request)
+    from etascli.estimation.fitting import _covered
+    from etascli.estimation.partial.covariate import fit_covariates
+
+    link = ModelSpec(link=job.spec.link).check().link
+    covered = {name: _covered(s, observed, job.reading) for name, s in series.items()}
+    found = fit_covariates(observed, covered, link, request)
+    return observed, replace(
+        found, warnings=[*(n for s in covered.values() for n in s.notes), *found.warnings]
+    )

@@ -1,0 +1,102 @@
+"""The mean rate over the region, ignoring time: a trend, or the bandwidth of a kernel estimate."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.catalog.region import Region
+from etascli.catalog.resolution import repeat_resolution
+from etascli.catalog.selection import Observed
+from etascli.errors import InputError
+from etascli.estimation.partial.leave_one_out import LeaveOneOut
+from etascli.estimation.partial.poisson import BLOCKS, Design, blocks_of, regress
+from etascli.estimation.partial.result import Component, Condition, PartialEstimate, Request
+from etascli.estimation.partial.separability import space_time_condition, space_time_verdict
+from etascli.model.parameters import TREND, unit
+from etascli.model.spec import ModelSpec
+
+_MIN_EVENTS = 10
+_OTHERWISE = (
+    "These estimates describe all events, aftershocks included, and not the background of an ETAS fit."
+)
+
+
+def fit_spatial(observed: Observed, spec: ModelSpec, request: Request) -> Component:
+    """The trend that `spec.background` names, or else a bandwidth by leave-one-out likelihood."""
+    assert observed.region is not None
+    x, y = (v[observed.target_rows] for v in observed.xy)
+    if len(x) < _MIN_EVENTS or observed.window[1] <= observed.window[0]:
+        raise InputError(
+            f"Too few events: the selection leaves {len(x)}, and a density needs at least {_MIN_EVENTS} spread "
+            "over time. Lower --mc, or widen the window or the region."
+        )
+    condition = space_time_condition(observed.targets, request)
+    if spec.has_trend:
+        return _trend(observed, observed.region, x, y, spec, condition)
+    return _bandwidth(observed, observed.region, x, y, condition)
+
+
+def _with_constant(x: Floats, y: Floats) -> Floats:
+    return np.column_stack([np.ones(len(x)), x, y])
+
+
+def _trend(
+    observed: Observed, region: Region, x: Floats, y: Floats, spec: ModelSpec, condition: Condition
+) -> Component:
+    (start, end), (node_x, node_y, areas) = observed.window, region.quadrature
+    design = Design(
+        events=_with_constant(x, y),
+        event_blocks=blocks_of(observed.targets.time, start, end),
+        nodes=_with_constant(node_x, node_y),
+        exposure=areas * (end - start),
+        corners=_with_constant(*region.corners.T),
+    )
+    found = regress(design, "linear" if spec.background == "linear" else "exp")
+    return Component(
+        form=spec.background,
+        n_events=len(x),
+        n_parameters=len(TREND),
+        log_likelihood=found.log_likelihood,
+        parameters={
+            name: found.coefficient(
+                k, unit(name, spec, geographic=region.geographic, series_units={}), test=k > 0
+            )
+            for k, name in enumerate(TREND)
+        },
+        settings={"blocks": BLOCKS},
+        condition=condition,
+        verdict=space_time_verdict(condition, "time", _OTHERWISE),
+        warnings=found.warnings,
+    )
+
+
+def _bandwidth(observed: Observed, region: Region, x: Floats, y: Floats, condition: Condition) -> Component:
+    n, (start, end), size = len(x), observed.window, math.sqrt(region.area)
+    smallest = min(max(repeat_resolution(observed.targets) / math.sqrt(12), 1e-4 * size), size)
+    bandwidth, score = LeaveOneOut(x, y, region.edges).best(smallest, 3 * size)
+    warnings = []
+    if bandwidth == smallest:
+        warnings.append("The bandwidth ends on its lower bound, because most epicentres repeat or nearly so.")
+    elif bandwidth == 3 * size:
+        warnings.append(
+            "The bandwidth ends on its upper bound: a uniform density predicts the places as well."
+        )
+    length = "km" if region.geographic else "unit"
+    return Component(
+        form="kernel",
+        n_events=n,
+        n_parameters=2,
+        log_likelihood=score + n * math.log(n / (end - start)) - n,
+        parameters={
+            "bandwidth": PartialEstimate(
+                value=bandwidth, unit=length, status="bound" if warnings else "estimated"
+            )
+        },
+        condition=condition,
+        verdict=space_time_verdict(condition, "time", _OTHERWISE),
+        warnings=warnings,
+        notes=["The likelihood is cross-validated, so its curvature gives the bandwidth no standard error."],
+    )

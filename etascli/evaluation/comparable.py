@@ -1,0 +1,64 @@
+"""Whether two fits' likelihoods describe the same data, and so may be ranked."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from etascli.catalog.clock import format_day
+from etascli.errors import InputError
+from etascli.estimation.result import Fit
+
+_SAME_SELECTION = "Fit both to one catalog with the same selection flags."
+
+
+def check_comparable(a: Fit, b: Fit, names: tuple[str, str]) -> None:
+    """Refuse two fits that cannot be ranked, naming the difference."""
+    difference = _in_kind(a, b) or _in_selection(a, b) or _in_events(a, b)
+    if difference:
+        raise InputError(f"{names[0]} and {names[1]} cannot be ranked: {difference}")
+
+
+def _in_kind(a: Fit, b: Fit) -> str | None:
+    if a.model.spatial != b.model.spatial:
+        return (
+            "one likelihood is temporal and the other is in space and time. "
+            "Fit the temporal model with --space-kernel uniform --background uniform instead."
+        )
+    if a.model.integral != b.model.integral:
+        return "one uses the approximate integral and the other the exact one. Give both the same --integral."
+    return None
+
+
+def _in_selection(a: Fit, b: Fit) -> str | None:
+    first, second = a.selection, b.selection
+    found = []
+    if abs(first.mc - second.mc) > 1e-9:
+        found.append(f"their events differ, being cut at --mc {first.mc:g} and {second.mc:g}")
+    if (first.dated, first.window) != (second.dated, second.window):
+        spans = [" to ".join(format_day(t, d.dated) for t in d.window) for d in (first, second)]
+        found.append(f"their windows differ ({spans[0]} against {spans[1]})")
+    one, other = first.to_region(), second.to_region()
+    if one is None or other is None:
+        found += ["their regions differ, as only one has a region"] * (one is not other)
+    elif one.geographic != other.geographic or not one.shape.equals(other.shape):
+        boxes = ["{0:g},{2:g},{1:g},{3:g}".format(*region.shape.bounds) for region in (one, other)]
+        how = f"{boxes[0]} against {boxes[1]}" if boxes[0] != boxes[1] else f"both within {boxes[0]}"
+        found.append(f"their regions differ ({how})")
+    elif a.model.spatial and first.projection != second.projection:
+        # One projection has many spellings.
+        points = shapely.get_coordinates(one.shape).T
+        if not np.allclose(one.project(*points), other.project(*points), rtol=0, atol=1e-6):
+            found.append(f"their projections differ ('{first.projection}' against '{second.projection}')")
+    return f"{'; '.join(found)}. {_SAME_SELECTION}" if found else None
+
+
+def _in_events(a: Fit, b: Fit) -> str | None:
+    if a.inputs.events_hash == b.inputs.events_hash:
+        return None
+    if a.n_events != b.n_events:
+        how = f"{a.n_events:,} against {b.n_events:,}"
+    else:
+        how = f"both have {a.n_events:,}, but with other times, places or magnitudes"
+    depths = ", with different --max-depth" * (a.selection.max_depth != b.selection.max_depth)
+    return f"their events differ ({how}{depths}). {_SAME_SELECTION}"

@@ -1,0 +1,221 @@
+"""`etascli compare`: fits side by side, with tests of nested pairs and hold-out scores."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import msgspec
+
+from etascli.catalog.events import Catalog
+from etascli.catalog.selection import Domain
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.estimation.result import Estimate, Fit
+from etascli.evaluation import nesting
+from etascli.evaluation.comparable import check_comparable
+from etascli.evaluation.holdout import DEFAULT_SEED, Holdout, score_blocks
+from etascli.evaluation.nesting import RatioTest
+from etascli.evaluation.shifts import Pair, mean_notes, paired, shifts_of
+from etascli.model.spec import ModelSpec
+from etascli.version import __version__
+
+FORMAT_VERSION = 1
+# From a fit's name to its whole catalog and series.
+Data = Callable[[str], tuple[Catalog, Mapping[str, Series]]]
+
+
+class Model(msgspec.Struct, kw_only=True):
+    """One fit. `information_gain` is its log-likelihood an event above a uniform Poisson process's.
+
+    `shifts` are its estimates less the first model's, in standard errors, from the values in `compared`.
+    """
+
+    name: str
+    n_events: int
+    n_parameters: int
+    log_likelihood: float
+    log_likelihood_error: float
+    aic: float
+    delta_aic: float
+    bic: float
+    information_gain: float
+    holdout: Holdout | None = None
+    parameters: dict[str, Estimate]
+    shifts: dict[str, float]
+    compared: dict[str, Pair]
+    model: ModelSpec
+
+
+class HoldoutGain(msgspec.Struct, kw_only=True):
+    """The hold-out log-likelihood an event of `model` less that of `over`, with a block-bootstrap interval."""
+
+    model: str
+    over: str
+    value: float | None
+    ci95: tuple[float, float] | None
+
+
+class Comparison(msgspec.Struct, kw_only=True):
+    """Fits of the same events, in the order given. `best` has the lowest AIC."""
+
+    format_version: int = FORMAT_VERSION
+    kind: Literal["compare"] = "compare"
+    version: str = __version__
+    warnings: list[str]
+    notes: list[str]
+    n_events: int
+    best: str
+    models: list[Model]
+    tests: list[RatioTest]
+    holdout_gains: list[HoldoutGain] = []
+    seed: int
+    selection: Domain
+    events_hash: str
+
+
+def compare_fits(
+    fits: Mapping[str, Fit],
+    *,
+    test_end: str | float | None = None,
+    data: Data | None = None,
+    bootstrap: int | None = None,
+    seed: int = DEFAULT_SEED,
+    labels: Mapping[str, str] | None = None,
+) -> Comparison:
+    """Set named fits side by side. `test_end` needs `data`; `labels` are what errors call the fits."""
+    _check(fits, labels or {}, bootstrap)
+    first = next(iter(fits.values()))
+    lowest = min(fit.aic for fit in fits.values())
+    models = [
+        _model(name, fit, first if index else None, lowest) for index, (name, fit) in enumerate(fits.items())
+    ]
+    tests = [
+        nesting.ratio_test(fits[a], fits[b], (a, b))
+        for a, b in itertools.permutations(fits, 2)
+        if nesting.is_nested(fits[a], fits[b])
+    ]
+    result = Comparison(
+        warnings=_ranking_warnings(fits),
+        notes=list(dict.fromkeys(note for model in models for note in mean_notes(model.compared))),
+        n_events=first.n_events,
+        best=min(fits, key=lambda name: fits[name].aic),
+        models=models,
+        tests=tests,
+        seed=seed,
+        selection=first.selection,
+        events_hash=first.inputs.events_hash,
+    )
+    if test_end is not None:
+        if data is None:
+            raise InputError("--test-end needs the events after the window. Give the catalog.")
+        _add_holdout(result, fits, test_end, data)
+    if bootstrap:
+        _add_bootstrap(result, fits, bootstrap)
+    result.warnings += [
+        f"Test of {test.reduced} within {test.full}: {caveat}"
+        for test in tests
+        if test.bootstrap is None
+        for caveat in test.caveats
+    ]
+    return result
+
+
+def _check(fits: Mapping[str, Fit], labels: Mapping[str, str], bootstrap: int | None) -> None:
+    if not fits:
+        raise InputError("There is nothing to compare. Give one or more fits.")
+    if bootstrap is not None and bootstrap < 1:
+        raise InputError("--bootstrap is a number of simulated catalogs. Give 1 or more.")
+    first = next(iter(fits))
+    for name, fit in fits.items():
+        label = labels.get(name, name)
+        if not fit.converged:
+            raise InputError(
+                f"{label} did not converge, so its likelihood is no maximum. Fit it again, or leave it out."
+            )
+        if name != first:
+            check_comparable(fits[first], fit, (labels.get(first, first), label))
+
+
+def _model(name: str, fit: Fit, reference: Fit | None, lowest_aic: float) -> Model:
+    (start, end), region = fit.selection.window, fit.selection.to_region()
+    volume = (end - start) * (region.area if region is not None and fit.model.spatial else 1.0)
+    pairs = paired(reference, fit) if reference else {}
+    return Model(
+        name=name,
+        n_events=fit.n_events,
+        n_parameters=fit.n_parameters,
+        log_likelihood=fit.log_likelihood,
+        log_likelihood_error=nesting.likelihood_error(fit),
+        aic=fit.aic,
+        delta_aic=fit.aic - lowest_aic,
+        bic=fit.bic,
+        information_gain=fit.log_likelihood / fit.n_events - math.log(fit.n_events / volume) + 1,
+        parameters=fit.parameters,
+        shifts=shifts_of(pairs),
+        compared=pairs,
+        model=fit.model,
+    )
+
+
+def _ranking_warnings(fits: Mapping[str, Fit]) -> list[str]:
+    found = []
+    smoothed = [name for name, fit in fits.items() if fit.background is not None]
+    if smoothed and len(smoothed) < len(fits):
+        found.append(
+            f"AIC and BIC do not count the flexibility of a kernel background, so they favour {', '.join(smoothed)} "
+            "over a parametric one. --test-end ranks them fairly."
+        )
+    elif any(not nesting.share_density(fits[smoothed[0]], fits[name]) for name in smoothed[1:]):
+        found.append(
+            "The kernel backgrounds differ, and AIC and BIC do not count their flexibility. "
+            "Share one with --background-from, or rank them with --test-end."
+        )
+    for (a, one), (b, other) in itertools.combinations(fits.items(), 2):
+        error = 2 * (nesting.likelihood_error(one) + nesting.likelihood_error(other))
+        if abs(one.aic - other.aic) < error:
+            found.append(
+                f"The AICs of {a} and {b} differ by less than the fast method's error, {error:.2g}, so their order "
+                "is open. Fit both with --method exact to settle it."
+            )
+        if not nesting.share_sources(one, other):
+            found.append(
+                f"{a} and {b} explain the same events from different sources ({one.n_sources:,} and "
+                f"{other.n_sources:,}), so part of the gap between them is history, and they are not nested."
+            )
+    return found
+
+
+def _add_holdout(result: Comparison, fits: Mapping[str, Fit], test_end: str | float, data: Data) -> None:
+    scores = {name: score_blocks(fit, *data(name), test_end, seed=result.seed) for name, fit in fits.items()}
+    for model in result.models:
+        model.holdout = scores[model.name].holdout
+    for warning in dict.fromkeys(w for scored in scores.values() for w in scored.holdout.warnings):
+        owners = [name for name, scored in scores.items() if warning in scored.holdout.warnings]
+        result.warnings.append(warning if len(owners) == len(fits) else f"{', '.join(owners)}: {warning}")
+    for (a, one), (b, other) in itertools.combinations(scores.items(), 2):
+        if one.counts.tolist() != other.counts.tolist():
+            raise InputError(
+                f"{a} and {b} select different events in the test period ({one.holdout.n_events:,} and "
+                f"{other.holdout.n_events:,}). Fit both with the same selection, and give one --catalog."
+            )
+        gain = other.gain_over(one, result.seed)
+        result.holdout_gains.append(HoldoutGain(model=b, over=a, value=gain.value, ci95=gain.ci95))
+
+
+def _add_bootstrap(result: Comparison, fits: Mapping[str, Fit], replicates: int) -> None:
+    from etascli.evaluation.bootstrap import bootstrap_test
+
+    if not result.tests:
+        result.warnings.append("No model is a special case of another, so --bootstrap has nothing to test.")
+    for test in result.tests:
+        test.bootstrap = bootstrap_test(
+            fits[test.reduced], fits[test.full], test.statistic, replicates, result.seed
+        )
+        if test.bootstrap.failed:
+            result.warnings.append(
+                f"Test of {test.reduced} within {test.full}: {test.bootstrap.failed} of {replicates} simulated "
+                "catalogs exploded or had no fit, and the bootstrap p-value rests on the others."
+            )

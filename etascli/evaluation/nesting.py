@@ -1,0 +1,196 @@
+"""Which fits are special cases of which, and the likelihood-ratio test between them."""
+
+from __future__ import annotations
+
+import math
+
+import msgspec
+import numpy as np
+from scipy.special import chdtrc
+
+from etascli.estimation.result import Fit
+from etascli.model.productivity import design
+
+LEVEL = 0.05
+# What optimisers leave between two maxima that are equal in theory.
+_NOISE = 1e-4
+
+
+class Bootstrap(msgspec.Struct, kw_only=True):
+    """A test's p-value among catalogs simulated from the reduced model. `failed` ones do not count."""
+
+    replicates: int
+    failed: int
+    p_value: float | None
+
+
+class RatioTest(msgspec.Struct, kw_only=True):
+    """Twice the gain in log-likelihood, against χ² with `df` degrees of freedom.
+
+    Unless `chi2_holds`, the p-value is nominal and `caveats` say why. `statistic_error` is the fast
+    method's.
+    """
+
+    reduced: str
+    full: str
+    added: list[str]
+    df: int
+    statistic: float
+    p_value: float
+    statistic_error: float
+    chi2_holds: bool
+    caveats: list[str]
+    bootstrap: Bootstrap | None = None
+
+
+def null_value(name: str) -> float | None:
+    """The value at which a parameter drops out of a model, if there is one."""
+    if name in ("gamma", "alpha", "slope_x", "slope_y") or name.startswith(("nu.", "beta.")):
+        return 0.0
+    return math.inf if name == "tau" else None
+
+
+def likelihood_error(fit: Fit) -> float:
+    """The measured error of the fast method; 0 for exact sums."""
+    return abs(fit.estimation.error.log_likelihood_error) if fit.estimation.error else 0.0
+
+
+def share_density(a: Fit, b: Fit) -> bool:
+    """Whether both have the very same kernel background."""
+    if a.background is None or b.background is None:
+        return False
+    return (a.background.hash, a.background.uniform_share) == (b.background.hash, b.background.uniform_share)
+
+
+def share_sources(a: Fit, b: Fit) -> bool:
+    """Whether the same events may trigger in both. A Poisson process has no use for any."""
+    if not (a.model.triggers and b.model.triggers):
+        return True
+    fields = ("times", "magnitudes", "places")
+    return all(a.inputs.source_hashes.get(name) == b.inputs.source_hashes.get(name) for name in fields)
+
+
+def same_covariate(name: str, a: Fit, b: Fit) -> bool:
+    """Whether a coefficient that both have multiplies the same data in the same way."""
+    if name.startswith("nu."):
+        first, second = a.series[name[3:]], b.series[name[3:]]
+        return (a.model.link, first.edges, first.values) == (b.model.link, second.edges, second.values)
+    if name.startswith("beta."):
+        return bool(np.allclose(covariates(a)[name], covariates(b)[name], rtol=1e-9, atol=0))
+    return True
+
+
+def covariates(fit: Fit) -> dict[str, np.ndarray]:
+    """The targets' productivity covariates, by the names of their coefficients."""
+    if fit.marks is None:
+        return {}
+    names = (name for term in fit.terms for name in term.parameters)
+    return dict(zip(names, design(fit.terms, fit.marks.to_catalog(fit.selection)).T, strict=True))
+
+
+def _forms_nest(reduced: Fit, full: Fit) -> bool:
+    a, b = reduced.model, full.model
+    backgrounds = (
+        a.background == b.background
+        or (a.has_kernel_background and b.has_kernel_background)
+        or (a.background == "uniform" and b.has_trend)
+    )
+    times = a.time_kernel == b.time_kernel or {a.time_kernel, b.time_kernel} == {"omori", "tapered"}
+    return backgrounds and (not a.triggers or (times and a.space_kernel == b.space_kernel))
+
+
+def _held(fit: Fit, name: str) -> float | None:
+    """The one value that a model allows a parameter; None where it is free or has no meaning."""
+    return fit.model.fix.get(name, None if name in fit.parameters else null_value(name))
+
+
+def _fixed(fit: Fit) -> dict[str, float]:
+    """The values that were held, with K under the name of the parameter that it stands for."""
+    return {"kappa0" if name == "K" else name: value for name, value in fit.model.fix.items()}
+
+
+def is_nested(reduced: Fit, full: Fit) -> bool:
+    """Whether `full` becomes `reduced` at some values of its parameters. Both must fit the same events."""
+    if full.n_parameters <= reduced.n_parameters or not (
+        _forms_nest(reduced, full) and share_sources(reduced, full)
+    ):
+        return False
+    names = {*reduced.parameters, *full.parameters, *full.model.fix}
+    if not reduced.model.triggers:  # the kernels' shapes no longer matter
+        if _fixed(full).get("kappa0"):
+            return False
+        names = {name for name in names if name in reduced.parameters or name.startswith(("nu.", "slope_"))}
+    for name in names:
+        value = _held(full, name)
+        if value is not None and _held(reduced, name) != value:
+            return False
+        shared = name in reduced.parameters and name in full.parameters and _held(reduced, name) != 0
+        if shared and not same_covariate(name, reduced, full):
+            return False
+    return True
+
+
+def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
+    """The likelihood-ratio test of a nested pair, with whatever speaks against its χ² law."""
+    statistic, df = (
+        2 * (full.log_likelihood - reduced.log_likelihood),
+        full.n_parameters - reduced.n_parameters,
+    )
+    error = 2 * (likelihood_error(full) + likelihood_error(reduced))
+    free = [set(fit.parameters) - set(_fixed(fit)) for fit in (reduced, full)]
+    added = [name for name in full.parameters if name in free[1] - free[0]]
+    if "mu" in free[0] and "intercept" in added:
+        added.remove("intercept")
+    caveats = _irregular(reduced, full, added)
+    if statistic < -error - _NOISE and not caveats:
+        caveats.append(
+            f"{names[1]} fits worse than its special case, so it is not at its highest maximum. "
+            f"Fit it again with --init from {names[0]}."
+        )
+    holds = not caveats
+    if -error - _NOISE <= statistic < 0:
+        statistic = 0.0
+    p_value, highest, lowest = (
+        float(chdtrc(df, max(statistic + change, 0.0))) for change in (0, -error, error)
+    )
+    if lowest < LEVEL < highest:
+        caveats.append(
+            f"The fast method's error, {error:.2g} in the statistic, leaves p between {lowest:.2g} and "
+            f"{highest:.2g}. Fit both with --method exact to settle it."
+        )
+    return RatioTest(
+        reduced=names[0],
+        full=names[1],
+        added=added,
+        df=df,
+        statistic=statistic,
+        p_value=p_value,
+        statistic_error=error,
+        chi2_holds=holds,
+        caveats=caveats,
+    )
+
+
+def _irregular(reduced: Fit, full: Fit, added: list[str]) -> list[str]:
+    found = []
+    if reduced.background is not None and not share_density(reduced, full):
+        found.append(
+            "The two have different kernel backgrounds, so they are not strictly nested and the χ² law does not "
+            "hold. Fit one with --background-from the other, or use `compare --bootstrap N`."
+        )
+    edge = [name for name in added if name in ("tau", "kappa0", "mu") and not _fixed(reduced).get(name)]
+    stuck = [
+        n
+        for fit in (reduced, full)
+        for n, e in fit.parameters.items()
+        if e.status in ("bound", "undetermined")
+    ]
+    if edge:
+        cause = f"The reduced model has {' and '.join(edge)} on the bound of its range"
+    else:
+        cause = f"{' and '.join(dict.fromkeys(stuck))} ended on a bound or undetermined"
+    if edge or stuck:
+        found.append(
+            f"{cause}, so the χ² law does not hold. `compare --bootstrap N` gives a p-value that does."
+        )
+    return found

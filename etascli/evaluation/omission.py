@@ -1,0 +1,177 @@
+"""`etascli pmle --omit`: what leaving a term out does to the other estimates."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import msgspec
+
+from etascli.catalog.events import Catalog
+from etascli.catalog.selection import Domain
+from etascli.catalog.series import Series
+from etascli.errors import InputError, NotConvergedError
+from etascli.estimation.fitting import Start, estimate
+from etascli.estimation.job import Job, prepare
+from etascli.estimation.partial.result import DEFAULT_SEED, FORMAT_VERSION, MATTERS, Source
+from etascli.estimation.result import Estimate, Fit
+from etascli.evaluation.nesting import LEVEL, RatioTest, null_value, ratio_test
+from etascli.evaluation.omission_size import Size, term_size
+from etascli.evaluation.shifts import Pair, at_means, mean_notes, paired, shifts_of
+from etascli.io.words import suggestion
+from etascli.model.parameters import parameter_names
+from etascli.model.productivity import Term, resolve_terms
+from etascli.model.spec import ModelSpec
+from etascli.version import __version__
+
+
+class Omission(msgspec.Struct, kw_only=True):
+    """A model fitted with and without some terms, on one background density.
+
+    `parameters` are the estimates without them. A shift is the estimate with them less the one without,
+    in standard errors; `compared` holds the two values behind each.
+    """
+
+    format_version: int = FORMAT_VERSION
+    kind: Literal["pmle"] = "pmle"
+    version: str = __version__
+    omitted: list[str]
+    converged: bool = True
+    warnings: list[str]
+    notes: list[str]
+    n_events: int
+    verdict: str
+    matters: bool | None
+    shifts: dict[str, float]
+    theorem_2: Size
+    test: RatioTest
+    log_likelihood: float
+    full_log_likelihood: float
+    parameters: dict[str, Estimate]
+    full_parameters: dict[str, Estimate]
+    compared: dict[str, Pair]
+    seed: int
+    model: ModelSpec
+    selection: Domain
+    inputs: Source
+
+
+def omit(
+    catalog: Catalog, series: Mapping[str, Series], job: Job, names: Sequence[str], seed: int = DEFAULT_SEED
+) -> Omission:
+    """Fit the job's model, and again without the terms in `names`."""
+    task = prepare(catalog, series, job)
+    observed, terms = task.observed, resolve_terms(task.spec.productivity, task.observed.sources)
+    dropped = list(dict.fromkeys(p for name in names for p in _parameters_of(name, task.spec, terms)))
+    label = " and ".join(dict.fromkeys(names))
+    estimator = functools.partial(
+        estimate,
+        observed,
+        series=series,
+        method=job.method,
+        max_magnitude=job.max_magnitude,
+        reading=job.reading,
+    )
+    full = _converged(estimator(task.spec, start=task.start, held=task.held), "The full model")
+    spec = _without(task.spec, terms, dropped)
+    values = {name: jet.value for name, jet in at_means(full, dropped).jets.items()}
+    values |= {name: 0.0 for name in dropped if name != "tau"}
+    reduced = _converged(
+        estimator(spec, start=Start(values), held=full.background), f"The model without {label}"
+    )
+
+    pairs, test = paired(reduced, full), ratio_test(reduced, full, (f"without {label}", f"with {label}"))
+    shifts, whole = shifts_of(pairs), full.to_model()
+    held = replace(whole, spec=spec, terms=reduced.terms, parameters=values)
+    only_series = all(name.startswith("nu.") for name in dropped)
+    extra = [f"Without {label}: {warning}" for warning in reduced.warnings if warning not in full.warnings]
+    return Omission(
+        omitted=dropped,
+        warnings=[*full.warnings, *extra, *test.caveats],
+        notes=[
+            *full.notes,
+            *mean_notes(pairs),
+            *["Both fits use one background density."] * bool(full.background),
+        ],
+        n_events=full.n_events,
+        verdict=_verdict(label, pairs, test),
+        matters=max(map(abs, shifts.values())) > MATTERS if shifts else None,
+        shifts=shifts,
+        theorem_2=term_size(whole, held, observed, full.expected_events, seed, only_series=only_series),
+        test=test,
+        log_likelihood=reduced.log_likelihood,
+        full_log_likelihood=full.log_likelihood,
+        parameters=reduced.parameters,
+        full_parameters=full.parameters,
+        compared=pairs,
+        seed=seed,
+        model=full.model,
+        selection=full.selection,
+        inputs=Source(
+            catalog=full.inputs.catalog, series=full.inputs.series, events_hash=full.inputs.events_hash
+        ),
+    )
+
+
+def _converged(fit: Fit, which: str) -> Fit:
+    if not fit.converged:
+        why = " ".join(warning for warning in fit.warnings if warning.startswith("Not converged"))
+        raise NotConvergedError(f"{which} has no fit, so nothing can be compared. {why}", fit)
+    return fit
+
+
+def _parameters_of(name: str, spec: ModelSpec, terms: Sequence[Term]) -> list[str]:
+    """The free parameters that a term stands for. A column stands for all of its productivity terms."""
+    optional = [p for p in parameter_names(spec, terms) if null_value(p) is not None]
+    meanings = [
+        [p for p in optional if p == {"magnitude": "alpha"}.get(name, name)],
+        [p for p in optional if p == f"nu.{name}"],
+        [p for term in terms if name in (term.name, term.column) for p in term.parameters],
+    ]
+    found = [meaning for meaning in meanings if meaning]
+    if len(found) > 1:
+        raise InputError(f"--omit {name} could mean {' or '.join(m[0] for m in found)}. Give that name.")
+    if not found:
+        choices = [p.partition(".")[2] or p for p in optional if p not in spec.fix]
+        offer = suggestion(name, choices) or f" It can leave out {', '.join(choices) or 'nothing'}."
+        raise InputError(
+            f"--omit: the model has no term '{name}' to leave out.{offer} "
+            "Give the full model, with --temperature, --series or --productivity."
+        )
+    if any(p in spec.fix for p in found[0]):
+        raise InputError(
+            f"--omit {name}: --fix already holds it, so there is no full fit to compare. Omit --fix."
+        )
+    return found[0]
+
+
+def _without(spec: ModelSpec, terms: Sequence[Term], dropped: Sequence[str]) -> ModelSpec:
+    spec = msgspec.structs.replace(
+        spec,
+        series=tuple(name for name in spec.series if f"nu.{name}" not in dropped),
+        productivity=tuple(term.name for term in terms if not set(term.parameters) <= set(dropped)),
+        time_kernel="omori" if "tau" in dropped else spec.time_kernel,
+    )
+    left = parameter_names(spec, [term for term in terms if term.name in spec.productivity])
+    return msgspec.structs.replace(spec, fix=spec.fix | {name: 0.0 for name in dropped if name in left})
+
+
+def _verdict(label: str, pairs: Mapping[str, Pair], test: RatioTest) -> str:
+    sizes = {name: abs(shift) for name, shift in shifts_of(dict(pairs)).items()}
+    if not sizes:
+        return f"Leaving out {label} cannot be judged, as no shared parameter has a standard error."
+    worst = max(sizes, key=sizes.__getitem__)
+    if sizes[worst] > MATTERS:
+        others = [name for name, size in sizes.items() if size > MATTERS and name != worst]
+        also = f" (and by more than half of one: {', '.join(others)})" * bool(others)
+        return f"Leaving out {label} matters: it moves {worst} by {sizes[worst]:.2f} standard errors{also}."
+    unjudged = [name for name in pairs if name not in sizes]
+    return (
+        f"Leaving out {label} is harmless to the other estimates: the largest shift is {sizes[worst]:.2f} "
+        f"standard errors, in {worst}"
+        + f" ({' and '.join(unjudged)} could not be judged)" * bool(unjudged)
+        + f", though the term itself improves the fit (p = {test.p_value:.2g})" * (test.p_value < LEVEL)
+        + "."
+    )

@@ -1,0 +1,112 @@
+"""The two quantities of Schoenberg's Theorem 2: how large an omitted term is beside the rest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.catalog.selection import Observed
+from etascli.estimation.intensity import Intensity
+from etascli.model.etas import EtasModel
+
+_POINTS = 5000
+
+
+class Size(msgspec.Struct, kw_only=True):
+    """f1 is the fitted λ with the term held at its mean, and f2 = λ − f1.
+
+    `integral_share` is ∫ |f2| / ∫ λ, with its Monte Carlo error. `mean_ratio` is the targets' mean |f2 / f1|.
+    """
+
+    integral_share: float
+    integral_share_se: float
+    mean_ratio: float | None
+
+
+def term_size(
+    full: EtasModel,
+    held: EtasModel,
+    observed: Observed,
+    expected_events: float,
+    seed: int,
+    *,
+    only_series: bool,
+) -> Size:
+    """Measure f2 = `full` − `held`. Where they differ in series alone, the integral is a sum over steps."""
+    whole, rest = Intensity(full, observed.sources), Intensity(held, observed.sources)
+    rows = observed.target_rows
+    targets = observed.sources.time[rows], whole.x[rows], whole.y[rows]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = float(np.mean(np.abs(whole.at(*targets) / rest.at(*targets) - 1)))
+    if only_series and full.parameters.get("kappa0", 0.0) >= 0:
+        edges, rates = full.rate_steps(*observed.window)
+        total, error = float(np.abs(rates - held.rate((edges[:-1] + edges[1:]) / 2)) @ np.diff(edges)), 0.0
+    else:
+        total, error = _distance(whole, rest, observed, np.random.default_rng(seed))
+    return Size(
+        integral_share=total / expected_events,
+        integral_share_se=error / expected_events,
+        mean_ratio=ratio if np.isfinite(ratio) else None,
+    )
+
+
+def _distance(
+    a: Intensity, b: Intensity, observed: Observed, rng: np.random.Generator
+) -> tuple[float, float]:
+    """∫ |λ_a − λ_b| and its error. Points are drawn from both intensities, so every weight is bounded."""
+    guides = [_unsigned(a), _unsigned(b)]
+    drawn = [_draw(guide, observed, rng) for guide in guides]
+    points = np.hstack([inside for inside, _ in drawn])
+    t, x, y = np.ascontiguousarray(points[:, np.argsort(points[0])])
+    values = [a.at(t, x, y), b.at(t, x, y)]
+    density = sum(
+        (value if guide is own else guide.at(t, x, y)) / mass / 2
+        for guide, own, value, (_, mass) in zip(guides, (a, b), values, drawn, strict=True)
+    )
+    weights = np.zeros(2 * _POINTS)
+    np.divide(np.abs(values[0] - values[1]), density, out=weights[: len(t)], where=np.asarray(density) > 0)
+    return float(weights.mean()), float(weights.std() / np.sqrt(len(weights)))
+
+
+def _unsigned(intensity: Intensity) -> Intensity:
+    """An intensity that covers this one and can be sampled: itself, unless it is self-correcting."""
+    theta = intensity.model.parameters
+    if theta.get("kappa0", 0.0) >= 0:
+        return intensity
+    return Intensity(
+        replace(intensity.model, parameters={**theta, "kappa0": -theta["kappa0"]}), intensity.sources
+    )
+
+
+def _draw(intensity: Intensity, observed: Observed, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Rows t, x, y of those draws from λ that fall in the region, and the mass that all were drawn from."""
+    model, sources, (start, end) = intensity.model, intensity.sources, observed.window
+    edges, rates = model.rate_steps(start, end)
+    low, high = (np.maximum(edge - sources.time, 0.0) for edge in (start, end))
+    offspring = model.productivity(sources) * model.time_kernel.integral(low, high)
+    region, kernel, scale = (
+        model.region if model.spec.spatial else None,
+        model.space_kernel,
+        model.scale(sources.magnitude),
+    )
+    reach = np.zeros(len(sources))
+    if region is not None and kernel.radial:
+        west, south, east, north = region.outline.bounds
+        x, y = intensity.x, intensity.y
+        reach = np.maximum(x - west, east - x) ** 2 + np.maximum(y - south, north - y) ** 2
+        offspring *= kernel.disc_mass(model.parameters, reach, scale)
+    masses = np.r_[rates * np.diff(edges), offspring]
+    origin = rng.choice(len(masses), _POINTS, p=masses / masses.sum())
+    step, j = origin[origin < len(rates)], origin[origin >= len(rates)] - len(rates)
+    background = [rng.uniform(edges[step], edges[step + 1]), *model.sample_places(rng, len(step))]
+    places = (np.zeros(len(j)), np.zeros(len(j))) if region is None else region.sample(rng, len(j))
+    if kernel.radial:
+        dx, dy = kernel.sample(rng, model.parameters, reach[j], scale[j])
+        places = intensity.x[j] + dx, intensity.y[j] + dy
+    points = np.hstack(
+        [background, [sources.time[j] + model.time_kernel.sample(rng, low[j], high[j]), *places]]
+    )
+    return points if region is None else points[:, region.covers(points[1], points[2])], float(masses.sum())

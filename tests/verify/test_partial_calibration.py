@@ -1,0 +1,63 @@
+"""How often the tests of pmle and compare reject a true hypothesis."""
+
+import numpy as np
+import pytest
+from partial_cases import clustered, poisson, weather, whole
+from scipy import stats
+
+import etascli
+from etascli.analysis import pmle
+from etascli.evaluation.bootstrap import simulated_ratios
+
+
+def generators(seed, count):
+    return np.random.default_rng(seed).spawn(count)
+
+
+@pytest.mark.parametrize(
+    ("label", "days", "link", "changes"),
+    [
+        ("ten years", 3650, "exp", {"kappa0": 0.011}),
+        ("ten years, additive", 3650, "linear", {"kappa0": 0.011}),
+        ("three years", 1100, "exp", {"kappa0": 0.011}),
+        ("few events, large sequences", 5800, "exp", {"mu": 0.02, "alpha": 2.0, "kappa0": 0.004}),
+    ],
+)
+def test_covariate_test_holds_its_level_on_clustered_catalogs(label, days, link, changes):
+    effects, sizes = [], []
+    for rng in generators(0, 500):
+        catalog = clustered(rng, days, **changes)
+        result = pmle(catalog, part="covariate", link=link, temperature=weather(rng, days), **whole(days))
+        effects.append(result.parameters["rate_effect.temperature"])
+        sizes.append(result.n_events)
+    rate, naive = (
+        np.mean([(getattr(e, p) or 1) < 0.05 for e in effects]) for p in ("p_value", "naive_p_value")
+    )
+    without = sum(e.se is None for e in effects)
+    print(
+        f"\n{label}: {np.median(sizes):.0f} events, rejected {rate:.1%}, naive {naive:.1%}, no error {without}"
+    )
+    assert 0.02 <= rate <= 0.09 and naive > 0.15
+
+
+def test_separability_tests_hold_their_level():
+    marks, places = [], []
+    for rng in generators(1, 400):
+        options = {"permutations": 199, "seed": int(rng.integers(2**31)), **whole(1500)}
+        catalog = clustered(rng, 1500, alpha=2.0, kappa0=0.004)
+        marks.append(not pmle(catalog, part="magnitude", **options).condition.met)
+        separable = poisson(rng, np.linspace(0, 0.6, 1500), slope_x=0.03)
+        places.append(not pmle(separable, part="spatial", background="loglinear", **options).condition.met)
+    print(f"\nseparable catalogs rejected: magnitudes {np.mean(marks):.1%}, places {np.mean(places):.1%}")
+    assert 0.015 <= np.mean(marks) <= 0.09 and 0.015 <= np.mean(places) <= 0.09
+
+
+def test_bootstrap_agrees_with_chi2_where_that_holds():
+    rng = np.random.default_rng(2)
+    catalog, options = clustered(rng, 1500, kappa0=0.01), {"background": "uniform", **whole(1500)}
+    reduced = etascli.fit(catalog, **options)
+    full = etascli.fit(catalog, temperature=weather(rng, 1500), productivity="depth", **options)
+    ratios = simulated_ratios(reduced, full, 200, 0)
+    agreement = stats.kstest(ratios, stats.chi2(2).cdf).pvalue
+    print(f"\n{len(ratios)} bootstrap ratios: mean {np.mean(ratios):.2f} (χ² has 2), KS p = {agreement:.2f}")
+    assert len(ratios) >= 195 and agreement > 0.01
