@@ -315,6 +315,7 @@ def test_doubtful_times_are_told(read):
     assert told(read("local time,mag\n2020-11-01 01:30,3\n"), "--timezone")
     assert told(read("time,tz,mag\n2020-11-01 01:30,JST,3\n"), "--timezone")
     assert told(read("time,mag\n1398/10/12 01:30,3\n"), "Persian")
+    assert told(read("time,mag\n43904.5,3\n"), "--time-format excel")
     assert told(read("date,mag\n2020-11-01,3\n"), "midnight")
     assert told(read("year,month,day,hour,minute,mag\n1500,0,0,,,6\n"), "month is unknown")
     with pytest.raises(InputError, match="Did you mean 'Asia/Tokyo'"):
@@ -379,6 +380,7 @@ def test_several_files_are_one_catalog(read):
 def test_planar_and_placeless_catalogs(read):
     planar = read("t,x (m),y (m),m\n1,2000,3000,4\n")
     assert (planar.geographic, planar.x[0], planar.y[0], planar.dated) == (False, 2, 3, False)
+    assert read("time,z,magnitude\n1,0.5,4\n").columns["z"].tolist() == [0.5]
     assert read("time,magnitude\n1,4\n").x is None
     assert set(read("time,x,y,lat,lon,mag\n1,2,3,4,5,3\n").columns) == {"x", "y"}
 

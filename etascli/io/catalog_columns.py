@@ -84,6 +84,12 @@ def find_columns(table: Table, several_files: bool) -> dict[str, int]:
     return roles
 
 
+def is_plainly_depth(table: Table, k: int) -> bool:
+    """Whether a column's name can only mean the depth."""
+    heading = table.headings[k]
+    return len(heading.key) != 1 and (not heading.key or heading.rank(CATALOG["depth"]) is not None)
+
+
 def _by_one_word(table: Table, role: str, taken: set[int]) -> list[int]:
     """The only column whose longer name holds one of a role's names, such as lat_relocated."""
     found = [
@@ -236,5 +242,7 @@ def read_other(table: Table, k: int) -> NDArray[Any]:
                 return values
         except InputError:  # 1,234 could be either of two numbers
             pass
+    if len(set(sample)) == len(sample):  # names of events, with nothing to share
+        return np.fromiter(table.columns[k].to_pylist(), object, len(table))
     cells, index = table.distinct(k)
     return np.array(cells, dtype=object)[index]

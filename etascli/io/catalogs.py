@@ -87,6 +87,8 @@ def _read_file(table: Table, reading: Reading, several_files: bool) -> Catalog:
             keep &= ~lacking
 
     used = {k for role, k in roles.items() if role not in ("event_type", "event_id")}
+    if "depth" in roles and not columns.is_plainly_depth(table, roles["depth"]):
+        used.remove(roles["depth"])  # a name like z may be a covariate's, so it stays available
     others: dict[str, NDArray[Any]] = {}
     for k, name in enumerate(table.names):
         if k not in used and (name or table.sample(k)):
@@ -190,12 +192,14 @@ def _doubts(catalog: Catalog, reading: Reading) -> list[str]:
     """Signs that one earthquake is listed twice, or that the rows are several catalogs."""
     titles = [file.columns.get("event_id") for file in reading.files]
     ids = catalog.columns.get(titles[0] or "") if len(set(titles)) == 1 else None
-    named = np.zeros(len(catalog), bool) if ids is None else (ids == ids) & (ids != "")
-    twice = _copies(catalog, list(catalog.numeric_roles().values())) & ~named
-    if ids is not None and len(catalog) > 1:
-        repeats = named[1:] & (ids[1:] == ids[:-1])
-        if repeats.mean() <= 0.5 or len(reading.files) > 1:  # else it names a sequence, not an event
-            twice[1:] |= repeats & (np.diff(catalog.time) < _SAME_EVENT_DAYS)
+    twice = _copies(catalog, list(catalog.numeric_roles().values()))
+    if ids is not None:
+        # Events with different ids are different, however alike they are.
+        twice[twice] = (ids[twice] != ids[twice]) | (ids[twice] == "")
+        close = np.flatnonzero(np.diff(catalog.time) < _SAME_EVENT_DAYS) + 1
+        # An id that most neighbours share names a sequence, not an event.
+        if len(reading.files) > 1 or np.sum(ids[1:1001] == ids[:-1][:1000]) <= min(len(ids), 1000) / 2:
+            twice[close] |= (ids[close] == ids[close - 1]) & (ids[close] != "")
     doubts = []
     if twice.any() and catalog.x is not None:
         doubts.append(

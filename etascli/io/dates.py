@@ -111,8 +111,11 @@ def month_number(name: str) -> int | None:
 def _shape(template: str) -> _Shape | None:
     if len(template) > 80 or template.count("0") < 4 or not _DATE_LIKE.search(template):
         return None
+    worded = re.search(r"[^\W\d_]{3}", template)
     for form in _forms():
-        if not (match := re.fullmatch(_WEEKDAY + form, template, re.IGNORECASE)):
+        if not worded and _NAME in form:
+            continue  # saves compiling it
+        if not (match := re.fullmatch((_WEEKDAY if worded else "") + form, template, re.IGNORECASE)):
             continue
         groups = match.groupdict()
         month, zone = 0, (groups.get("zone") or "").lower()

@@ -128,7 +128,8 @@ def _read_time(table: Table, roles: dict[str, int], zone: tzinfo | None) -> tupl
     stated = _zone_above_header(table)
     usable = ~times.blank & ~table.skipped
     hours = np.unique(times.wall[usable] % MICROSECONDS_A_DAY)
-    if len(hours) <= 1:  # one reading a day belongs to the date that is written
+    instants = zone is not None and hours.any() and times.zoned.any() and not times.offset.any()
+    if len(hours) <= 1 and not instants:  # one reading a day belongs to the date that is written
         if zone is None and (times.offset.any() or (stated and stated.utcoffset(None))):
             table.note(
                 "its days are local, but were taken as UTC days. Name their zone with --series-timezone."

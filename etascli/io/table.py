@@ -55,7 +55,8 @@ class Table:
     def __post_init__(self) -> None:
         limits.check_shape(self.path, len(self), len(self.names))
         self.names = [" ".join(name.split()) for name in self.names]
-        self.columns = [_trimmed(column) for column in self.columns]
+        for k, column in enumerate(self.columns):  # in place, so that each old column is freed at once
+            self.columns[k] = _trimmed(column)
         self.skipped: Bools = np.zeros(len(self), bool)
         self.decimal = self.decimal or self.options.decimal
         self._samples: dict[int, list[str]] = {}
@@ -99,7 +100,7 @@ class Table:
         if k not in self._samples:
             column = self.columns[k]
             for _ in range(2):
-                rows = np.unique(np.linspace(0, len(column) - 1, min(len(column), _SAMPLE)).astype(int))
+                rows = np.linspace(0, len(column) - 1, min(len(column), _SAMPLE)).round().astype(int)
                 cells = column.take(arrow.from_numpy(rows)).to_pylist()
                 self._samples[k] = [cell for cell in cells if not self.is_blank(cell)]
                 if self._samples[k] or len(column) <= _SAMPLE:

@@ -237,6 +237,12 @@ def _numeric_format(table: Table, k: int, values: Floats) -> tuple[str, bool]:
         table.note(
             f"the numbers in {table.title(k)} were read as plain days. If they are not, give --time-format."
         )
+    elif low > 15_000 and high < 55_000:  # 1941 to 2050 in a spreadsheet
+        if table.format.startswith("xlsx"):
+            return "excel", True
+        table.note(
+            f"{table.title(k)} was read as plain days. For a spreadsheet's dates, give --time-format excel."
+        )
     return "days", False
 
 

@@ -30,7 +30,12 @@ _LONGEST_CELL_LINES = 50
 def read_delimited(path: str, data: bytes, options: ReadOptions, roles: Roles) -> Table:
     """The table in UTF-8 text, whatever stands above and below it."""
     raw = data[:_HEAD_BYTES].split(b"\n", layout.HEAD_LINES)
-    raw = raw[:-1] if len(data) > _HEAD_BYTES or len(raw) > layout.HEAD_LINES else raw
+    if len(data) > _HEAD_BYTES or len(raw) > layout.HEAD_LINES:
+        raw.pop()  # not a whole line
+    if not raw:
+        raise InputError(
+            f"{path} begins with a line of over 1 MB, so it is not a table. Is it the right file?"
+        )
     head = [line.decode() for line in raw]
     separator, header = _sniff(path, head, roles)
     start = min(sum(len(line) + 1 for line in raw[: header.first_row]), len(data))
@@ -133,7 +138,7 @@ def _read_regular(
     marks = [mark for mark in (b"#", b"%", b"//") if data.find(mark[:1], start, end) >= 0]
     if any(data.find(b"\n" + mark, start, end) >= 0 for mark in marks):
         return None
-    if data.find(b'"', start, end) >= 0 and data.find(separator.encode() + b' "', start, end) >= 0:
+    if data.find(separator.encode() + b' "', start, start + _HEAD_BYTES) >= 0:
         return None
     names = [str(k) for k in range(width)]
     try:
