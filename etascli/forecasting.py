@@ -18,7 +18,7 @@ from etascli.errors import InputError
 from etascli.estimation.result import Fit
 from etascli.io import csep
 from etascli.io.options import ReadOptions
-from etascli.io.output import check_writable, write_table
+from etascli.io.output import check_writable, write_json, write_table
 from etascli.io.results import catalog_of, read_fit, series_of
 from etascli.numerics.threads import limit
 from etascli.report.figures import check_figure_path
@@ -46,6 +46,7 @@ def forecast(
     fixed_parameters: bool = False,
     series: Mapping[str, Series | Files] | None = None,
     future: Choice | Mapping[str, Choice] | None = None,
+    output: Output = None,
     catalogs: Output = None,
     grid: Output = None,
     csep_grid: Output = None,
@@ -88,8 +89,9 @@ def forecast(
     given = {name: s if isinstance(s, Series) else read(name, s) for name, s in (series or {}).items()}
     with limit(threads), ExitStack() as stack:
         plan = job.Plan(stored, catalog, asked, given, read)
-        for output in outputs.values():
-            check_writable(output, [*catalog.paths, *(p for s in given.values() for p in s.paths)])
+        inputs = [*catalog.paths, *(p for s in plan.future.series.values() for p in s.paths)]
+        for name in (output, *outputs.values()):
+            check_writable(name, inputs if path is None else [*inputs, path])
         if plan.origin.doubt:
             warn(plan.origin.doubt)
         depths, sink = _known_depths(plan), None
@@ -119,7 +121,9 @@ def forecast(
                 rates.magnitude_shares,
                 rates.expected[-1],
             )
-    result.notes += _notes(plan, outputs, cells, has_depths=bool(len(depths)))
+        result.notes += _notes(plan, outputs, cells, has_depths=bool(len(depths)))
+        if output is not None:
+            write_json(output, result)
     return result
 
 
@@ -154,6 +158,8 @@ def _check_outputs(fit: Fit, outputs: Mapping[str, Output], cell_size: float | N
                     f"{flag}: pyCSEP needs dates, and this fit's times are plain days. "
                     f"Omit {flag}, or fit a catalog with dates."
                 )
+    if "--catalogs" in wanted:
+        csep.check_replaceable(wanted["--catalogs"])
     region = domain.to_region()
     if region is None or not set(wanted) - {"--catalogs"}:
         if cell_size is not None:

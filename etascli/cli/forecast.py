@@ -86,7 +86,7 @@ def _choices(items: Sequence[str]) -> dict[str, str]:
 @seed_option
 @threads_option
 @reading_options
-def command(fit: str, future: tuple[str, ...], output: str | None, quiet: bool, **options: Any) -> None:
+def command(fit: str, future: tuple[str, ...], quiet: bool, **options: Any) -> None:
     """Forecast from a fit, by simulating many continuations of its catalog.
 
     Every known event before --at is a source, also those that came after the fit, and no later one is.
@@ -99,7 +99,7 @@ def command(fit: str, future: tuple[str, ...], output: str | None, quiet: bool, 
     result = forecast(fit, future=_choices(future), warn=doubts.append, **given)
     finish(
         result,
-        output=output,
+        output=None,  # written with the other files
         quiet=quiet,
         show=lambda console: show_forecast(console, result),
         warnings=[*doubts, *result.warnings],

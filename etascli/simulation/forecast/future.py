@@ -66,7 +66,7 @@ def future_series(
         lacking = np.isnan(values)
         if choice is not None and lacking.any():
             values[lacking] = _chosen(choice, fitted, fit.series[name].mean, days, middle[lacking])
-        future.series[name] = replace(fitted, edges=edges, values=values)
+        future.series[name] = replace(fitted, edges=edges, values=values, paths=known.paths if known else ())
         future.records[name] = FutureSeries(
             choice=choice if lacking.any() else None,
             days_from_values=round(float(widths[~lacking].sum()), 6),

@@ -16,6 +16,7 @@ from etascli.simulation.events import on_clock
 
 # A silence in which this many events were due suggests that the catalog is out of date.
 _SUSPECT_SILENCE = 7.0
+_RECENT = 1000  # so does one twice as long as any between this many of the latest events
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +88,14 @@ def _warnings(fit: Fit, catalog: Catalog, at: float, sources: int) -> tuple[str,
         )
     if fit.model.triggers and not sources:
         found.append("No selected event comes before --at, so the forecast starts without any history.")
-    heard = max([end, *catalog.time[catalog.time < at][-1:]])
-    rate = fit.derived.get("background_rate")
-    due = (rate.value if rate else fit.n_events / (end - start)) * (at - heard)
-    if fit.model.triggers and due > _SUSPECT_SILENCE:
+    recent = catalog.time[catalog.time < at][-_RECENT:]
+    silence, rate = at - max([end, *recent[-1:]]), fit.derived.get("background_rate")
+    due = (rate.value if rate else fit.n_events / (end - start)) * silence
+    unheard_of = len(recent) > _RECENT / 10 and silence > 2 * np.diff(recent).max()
+    if fit.model.triggers and (due > _SUSPECT_SILENCE or unheard_of):
         found.append(
-            f"The catalog has nothing in the {at - heard:,.4g} days before --at, where about {due:,.0f} "
-            "background events were due. That time counts as quiet; if it is missing, update the catalog."
+            f"The catalog has nothing in the {silence:,.4g} days before --at, which is unusual for it. "
+            "That time counts as quiet; if events are missing from it, update the catalog."
         )
     return tuple(found)
 
