@@ -36,7 +36,7 @@ def _statistics(
         for name in ("auc", "intensity_error"):
             yield model.name, "", name, model.n_converged, getattr(model, name)
         for parameter, summary in model.parameters.items():
-            for name in ("truth", "mean", "bias", "rmse", "sd"):
+            for name in ("truth", "mean", "bias", "rmse", "sd", "median", "median_absolute_error"):
                 yield model.name, parameter, name, summary.n, getattr(summary, name)
             for name in ("mean_se", "coverage", "rejection_rate"):
                 yield model.name, parameter, name, summary.n_intervals, getattr(summary, name)

@@ -65,7 +65,7 @@ def _histograms(study: Study, outcomes: Sequence[Outcome], names: list[str]) -> 
             model = study.scenarios[0].models[k]
             axes.hist(
                 values,
-                np.exp(edges) if log else edges,
+                (np.exp(edges) if log else edges).tolist(),
                 color=_COLOURS[k % 5],
                 alpha=0.6,
                 label=label(model.name),

@@ -23,7 +23,8 @@ class ParameterSummary(msgspec.Struct, kw_only=True):
     """One parameter over the converged fits.
 
     `coverage` and `rejection_rate`, the share of 95% intervals that exclude 0, are over the `n_intervals`
-    fits that gave one. `range95` holds the 2.5% and 97.5% points of the estimates.
+    fits that gave one. `range95` holds the 2.5% and 97.5% points of the estimates. `worst_share` is the
+    share of the squared error that comes from the one worst fit; where it is large, trust the medians.
     """
 
     truth: float | None
@@ -34,6 +35,9 @@ class ParameterSummary(msgspec.Struct, kw_only=True):
     rmse: Statistic | None
     sd: float | None
     mean_se: float | None
+    median: float
+    median_absolute_error: float | None
+    worst_share: float | None
     range95: tuple[float, float]
     coverage: Statistic | None
     rejection_rate: Statistic | None

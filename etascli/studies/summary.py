@@ -22,6 +22,8 @@ from etascli.studies.result import (
 _EFFECTS = ("nu.", "beta.", "slope_")
 # Beyond this share of failures, the fits that are left are a selected sample.
 _MANY_FAILURES = 0.05
+# Among this many normal errors, one almost never makes half the sum of squares.
+_ENOUGH = 30
 
 
 def mean(values: Iterable[float | None]) -> Statistic | None:
@@ -35,11 +37,11 @@ def mean(values: Iterable[float | None]) -> Statistic | None:
 
 
 def share(flags: Sequence[bool]) -> Statistic | None:
-    """A proportion. Its error is taken half a count nearer to a half, so that it is never zero."""
+    """A proportion. Its error is Agresti and Coull's, which stays honest near 0 and 1."""
     if not flags:
         return None
-    near = (sum(flags) + 0.5) / (len(flags) + 1)
-    return Statistic(sum(flags) / len(flags), math.sqrt(near * (1 - near) / len(flags)))
+    near = (sum(flags) + 2) / (len(flags) + 4)
+    return Statistic(sum(flags) / len(flags), math.sqrt(near * (1 - near) / (len(flags) + 4)))
 
 
 def root_mean_square(errors: Sequence[float]) -> Statistic:
@@ -65,7 +67,8 @@ def _parameter(name: str, values: list[Value], truth: float | None) -> Parameter
     intervals = [(v.low, v.high) for v in values if v.low is not None and v.high is not None]
     centre, se = mean(estimates), mean(v.se for v in values)
     assert centre is not None
-    low, high = np.quantile(estimates, [0.025, 0.975]).tolist()
+    low, median, high = np.quantile(estimates, [0.025, 0.5, 0.975]).tolist()
+    errors = np.abs(estimates - (truth or 0.0))
     return ParameterSummary(
         truth=truth,
         n=len(values),
@@ -75,6 +78,11 @@ def _parameter(name: str, values: list[Value], truth: float | None) -> Parameter
         rmse=None if truth is None else root_mean_square((estimates - truth).tolist()),
         sd=float(estimates.std(ddof=1)) if len(values) > 1 else None,
         mean_se=None if se is None else se.value,
+        median=median,
+        median_absolute_error=None if truth is None else float(np.median(errors)),
+        worst_share=None
+        if truth is None or not errors.any()
+        else float(1 / ((errors / errors.max()) ** 2).sum()),
         range95=(low, high),
         coverage=None if truth is None else share([a <= truth <= b for a, b in intervals]),
         rejection_rate=share([not a <= 0 <= b for a, b in intervals]) if name.startswith(_EFFECTS) else None,
@@ -176,6 +184,13 @@ def summarise(design: Design, seed: int, outcomes: Iterable[Outcome]) -> Study:
         warnings.append(
             f"{lacking:,} estimates ended on a bound or were undetermined. They count in the mean, bias and RMSE, "
             "but have no interval to count in the coverage."
+        )
+    summaries = [(name, p) for model in models for name, p in model.parameters.items()]
+    if wild := [name for name, p in summaries if p.n >= _ENOUGH and (p.worst_share or 0) > 0.5]:
+        warnings.append(
+            f"One wild fit makes most of the squared error in {len(wild):,} of the {len(summaries):,} summaries "
+            f"({', '.join(dict.fromkeys(wild))}). There the mean, the RMSE and their Monte Carlo errors are "
+            "unstable; the JSON and --table also have medians."
         )
     return Study(
         warnings=warnings,
