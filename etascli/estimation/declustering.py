@@ -6,7 +6,8 @@ import numpy as np
 
 from etascli import progress
 from etascli.arrays import Floats
-from etascli.estimation.newton import Optimum
+from etascli.estimation.cross_validation import cross_validated
+from etascli.estimation.newton import TOLERANCE, Optimum
 from etascli.estimation.search import Search
 from etascli.estimation.smoothing import Rates, Smoothing
 from etascli.model.density import KernelDensity
@@ -67,23 +68,29 @@ class Declustering:
             triggered[others] = np.sign(kappa) * self._others
         return Rates(background, triggered, np.interp(time, term.edges, exposure))
 
-    def settle(self, optimum: Optimum, slack: float = 1.0) -> Optimum:
-        """Alternate from a fit under the density in use. `slack` loosens what counts as settled."""
+    def _probabilities(self, rates: Rates) -> Floats:
+        background = rates.background * self._rho
+        # Where events inhibit, none is triggered, and each belongs to the background in full.
+        total = background + np.maximum(rates.triggered, 0.0)
+        return np.divide(background, total, out=np.ones_like(total), where=total > 0)
+
+    def cross_validate(self, pilot: Optimum) -> Optimum:
+        """Replace the pilot's density by the default background's, and fit under that."""
+        rates, problem = self.rates(pilot), self._problem
+        problem.density = cross_validated(self.smoothing, self._probabilities(rates), rates)
+        problem.rho = self.smoothing.at_sources(problem.density)[problem.observed.target_rows]
+        return self._search.climb(pilot.point) or self._search.first({}, TOLERANCE)
+
+    def settle(self, optimum: Optimum) -> Optimum:
+        """Alternate from a fit under the density in use."""
         search, mixer, self.settled = self._search, _Anderson(), not self.smoothing.weighted
-        fresh, before, steady = True, -np.inf, slack * max(_STEADY, 1e-6 * self._problem.n)
+        fresh, before, steady = True, -np.inf, max(_STEADY, 1e-6 * self._problem.n)
         while not self.settled and self.rounds < MAX_ROUNDS:
             progress.update("Declustering, round", self.rounds)
             rates = self.rates(optimum)
-            background = rates.background * self._rho
-            # Where events inhibit, none is triggered, and each belongs to the background in full.
-            total = background + np.maximum(rates.triggered, 0.0)
-            target = np.divide(background, total, out=np.ones_like(total), where=total > 0)
+            target = self._probabilities(rates)
             change = float(np.abs(target - self.weights).mean())
-            quiet = (
-                not fresh
-                and change < slack * _WEIGHT_CHANGE
-                and optimum.first_decrement < slack**2 * _DECREMENT
-            )
+            quiet = not fresh and change < _WEIGHT_CHANGE and optimum.first_decrement < _DECREMENT
             quiet, before = quiet and abs(optimum.jet.value - before) < steady, optimum.jet.value
             if quiet or target.max() == 0:  # with no background left there is nothing to smooth
                 self.settled = True

@@ -158,4 +158,9 @@ def _maximum(
         if alternates or problem.fast:
             optimum = search.climb(optimum.point) or optimum
         if not search.accuracy.tighten(optimum):
-            return optimum, declustering
+            break
+    if declustering is not None and problem.spec.chooses_smoothing and optimum.converged:
+        optimum = declustering.cross_validate(optimum)
+        while search.accuracy.tighten(optimum):
+            optimum = search.climb(optimum.point) or optimum
+    return optimum, declustering

@@ -18,6 +18,8 @@ from etascli.numerics.smoothing import Smoother
 
 # Zhuang, Ogata and Vere-Jones's number of neighbours, for when only --min-bandwidth is given.
 NEIGHBOURS = 5
+# The default background's pilot is broad, so that it cannot take clusters for background.
+_PILOT_NEIGHBOURS = 32
 
 
 @dataclass(frozen=True)
@@ -144,6 +146,8 @@ class Adaptive(Smoothing):
         super().__init__(problem)
         spec = problem.spec
         neighbours = NEIGHBOURS if spec.neighbours is None else spec.neighbours
+        if spec.chooses_smoothing:
+            neighbours = min(_PILOT_NEIGHBOURS, max(len(self.x) // 12, 1))
         usual = 0.5 if self.region.geographic else 1e-3 * np.sqrt(problem.area)
         least = max(usual, problem.rounding_step) if spec.min_bandwidth is None else spec.min_bandwidth
         if neighbours >= len(self.x):

@@ -16,7 +16,7 @@ class KernelDensity:
     """ρ = uniform_share / area + Σ weight_j · N((x_j, y_j), diag(hx_j², hy_j²)), in the plane.
 
     The weights are scaled so that ρ integrates to 1 over the region. The ratio of hx to hy is the same
-    for every kernel.
+    for every kernel, and an event may have several kernels.
     """
 
     x: Floats
@@ -51,8 +51,9 @@ class KernelDensity:
         flat = int(rng.binomial(n, self.uniform_share))
         xs, ys = ([v] for v in region.sample(rng, flat))
         cumulative = np.cumsum(self.weight)
-        missing, inside_share = n - flat, (1 - self.uniform_share) / cumulative[-1]
+        missing = n - flat
         while missing > 0:
+            inside_share = (1 - self.uniform_share) / cumulative[-1]
             size = min(int(1.1 * missing / inside_share) + 16, 4_000_000)
             j = np.searchsorted(cumulative, rng.random(size) * cumulative[-1])
             x, y = rng.normal(self.x[j], self.hx[j]), rng.normal(self.y[j], self.hy[j])

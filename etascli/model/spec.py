@@ -66,6 +66,11 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
         return self.background in ("adaptive", "flp", "kernel", "large")
 
     @property
+    def chooses_smoothing(self) -> bool:
+        """Whether this is the default background, whose smoothing is chosen by cross-validation."""
+        return self.background == "adaptive" and self.neighbours is None and self.min_bandwidth is None
+
+    @property
     def signed(self) -> bool:
         """Whether kappa0 may be negative, which makes the process self-correcting."""
         return (self.time_kernel, self.space_kernel, self.integral) == ("exponential", "uniform", "exact")

@@ -43,11 +43,13 @@ class Smoother:
                 low, high = values.reshape(2**level, -1).min(axis=1), values.reshape(2**level, -1).max(axis=1)
                 self._boxes[2**level : 2 ** (level + 1), [axis, axis + 2]] = np.c_[low + high, high - low] / 2
 
-    def density(self, x: Floats, y: Floats, weight: Floats, hx: Floats, hy: Floats) -> Floats:
-        """Σ_j weight_j · N((x_j, y_j), diag(hx_j², hy_j²)) at each point."""
+    def density(
+        self, x: Floats, y: Floats, weight: Floats, hx: Floats, hy: Floats, *, exact: bool = True
+    ) -> Floats:
+        """Σ_j weight_j · N((x_j, y_j), diag(hx_j², hy_j²)) at each point. `exact` holds for small jobs only."""
         if not self._size:
             return np.empty(0)
-        exact = len(x) * self._size <= _EXACT_PAIRS
+        exact = exact and len(x) * self._size <= _EXACT_PAIRS
         kernels = np.column_stack(np.broadcast_arrays(x, y, hx, hy, weight / (2 * np.pi * hx * hy)))
         sums, grids = aligned(len(self._x)), np.zeros((0 if exact else len(self._boxes) // 4, _GRID, _GRID))
         reach = _EXACT_REACH if exact else _REACH

@@ -1,0 +1,47 @@
+# Every target sets up its own environment in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= out
+
+BIN := $(VENV)/bin
+ETASCLI := $(BIN)/etascli
+READY := $(VENV)/.ready
+READY_TO_TEST := $(VENV)/.ready-to-test
+
+.PHONY: demo test lint verify bench clean
+.DELETE_ON_ERROR:
+
+demo: | $(READY)
+	mkdir -p $(OUT)
+	$(ETASCLI) fit --config configs/demo.toml -o $(OUT)/demo.json
+
+test: | $(READY_TO_TEST)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: | $(READY_TO_TEST)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy etascli
+
+# Slow statistical checks. They print what they measure.
+verify: | $(READY_TO_TEST)
+	$(BIN)/pytest -s -v tests/verify
+
+# Speed and memory. Run it on an idle machine; BENCH picks some, as in `make bench BENCH=pairs`.
+BENCH ?= $(patsubst benchmarks/bench_%.py,%,$(sort $(wildcard benchmarks/bench_*.py)))
+bench: | $(READY)
+	set -e; for name in $(BENCH); do echo "== $$name"; $(BIN)/python benchmarks/bench_$$name.py; done
+
+clean:
+	rm -rf $(OUT)
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(READY_TO_TEST): $(READY)
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	touch $@
+
+include analysis.mk
