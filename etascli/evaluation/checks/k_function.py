@@ -1,0 +1,149 @@
+"""The space-time K-function, weighted by 1 / λ.
+
+Each event is the centre of cylinders that reach a distance r and a time h ahead. The sum of 1 / λ over the
+later events in a cylinder has that cylinder's volume as its expectation, whatever the model, if it is true.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from etascli.arrays import Floats, Ints
+from etascli.evaluation.checks.evidence import Evidence
+from etascli.evaluation.checks.outcome import Check, NotApplicable, Outcome, monte_carlo
+from etascli.numerics.residuals import cylinder_sums, group_sums
+
+_CENTRES, _DISTANCES = 2500, 8
+_LAGS = np.array([1e-4, 1e-3, 1e-2, 1e-1])
+
+
+class KFunction(Check, kw_only=True):
+    """`observed`, `expected` and the 95% envelope have a row for each lag and a column for each distance.
+
+    `statistic` is −log10 of the harmonic mean of their pointwise p-values. `chi_square` is
+    Σ (observed − expected)² / expected, with the volume that holds one event on average as the unit.
+    """
+
+    chi_square: float
+    two_sided: bool
+    distances: list[float]
+    lags: list[float]
+    observed: list[list[float]]
+    expected: list[list[float]]
+    lower: list[list[float]]
+    upper: list[list[float]]
+
+
+def k_function(evidence: Evidence) -> Outcome[KFunction]:
+    """Compare K with π r² h, and with its values when the later events are drawn from the fitted λ."""
+    region = evidence.region
+    evidence.require_events()
+    distances, lags = _scales(evidence)
+    rows, weight = _centres(evidence)
+    centres = np.column_stack([evidence.t[rows], evidence.x[rows], evidence.y[rows], weight])
+    # Edge correction: only a cylinder's part in the region and the window can hold events.
+    ahead = np.minimum(lags, evidence.window[1] - centres[:, :1])
+    volume = (ahead * weight[:, None]).T @ _disc_areas(evidence, rows, distances)
+    if not volume.min() > 0:
+        raise NotApplicable("The events lie at the window's end, so no later ones can be paired with them.")
+    expected = np.outer(lags, np.pi * distances**2)
+
+    sample, probes = evidence.sample, evidence.probes
+    t, x, y = (np.r_[getattr(evidence, v)[sample], getattr(probes.cloud, v)] for v in "txy")
+    terms = cylinder_sums(centres, t, x, y, lags, distances).reshape(len(t), -1)
+    terms /= evidence.share * np.r_[evidence.at_events[1][sample], probes.total][:, None]
+    terms *= (expected / volume).ravel()
+    observed = terms[: len(sample)].sum(axis=0)
+
+    # If the model is true, the events are like any other copy dealt at random from the events and probes.
+    rng = evidence.rng("k_function")
+    dealt = _deal(terms, probes.copies + 1, evidence.simulations, rng)
+    lower, upper = np.quantile(
+        _deal(terms[len(sample) :], probes.copies, evidence.simulations // 4, rng), [0.025, 0.975], axis=0
+    )
+    two_sided = not evidence.fit.model.has_kernel_background
+    pointwise = _pointwise(np.vstack([observed, dealt]), two_sided)
+    scores = np.log10(np.mean(1 / pointwise, axis=1))
+    test = monte_carlo(scores[0], scores[1:])
+
+    notes = list(evidence.sample_notes)
+    if len(rows) < evidence.n:
+        notes.append(f"Pairs start from {len(rows):,} events, drawn with chances in proportion to 1/λ.")
+    if not two_sided:
+        notes.append(
+            "Only an excess of pairs counts: a kernel background has a bump at each event, which lowers K."
+        )
+    ratio = observed / expected.ravel()
+    worst = np.lexsort([-np.abs(np.log(np.maximum(ratio, 1e-9))), pointwise[0]])[0]
+    lag, distance = np.repeat(lags, len(distances)), np.tile(distances, len(lags))
+    columns = {"observed": observed, "expected": expected.ravel(), "lower": lower, "upper": upper}
+    check = KFunction(
+        statistic=test.statistic,
+        p_value=test.p_value,
+        finding=f"At the worst scale, within {distance[worst]:g} {evidence.length_unit} and {lag[worst]:g} days, "
+        f"K is {ratio[worst]:.3g} times its expectation.",
+        notes=notes,
+        chi_square=float(
+            expected.ravel() @ (ratio - 1) ** 2 * evidence.n / (region.area * evidence.duration)
+        ),
+        two_sided=two_sided,
+        distances=distances.tolist(),
+        lags=lags.tolist(),
+        **{name: values.reshape(expected.shape).tolist() for name, values in columns.items()},
+    )
+    return Outcome(check, {"lag": lag, "distance": distance} | columns)
+
+
+def _scales(evidence: Evidence) -> tuple[Floats, Floats]:
+    """Distances from the kernel's scale to an eighth of the region, and lags; none near the rounding."""
+    longest = np.sqrt(evidence.region.area) / 8
+    shortest = longest / 16
+    if evidence.model.space_kernel.radial:
+        shortest = np.clip(np.sqrt(evidence.model.parameters["d"]) / 2, longest / 1000, shortest)
+    distances, lags = np.geomspace(shortest, longest, _DISTANCES), evidence.duration * _LAGS
+    distances, lags = distances[distances >= 3 * evidence.rounding], lags[lags >= 10 * evidence.time_step]
+    if not (len(distances) and len(lags)):
+        raise NotApplicable("The places or times are rounded too coarsely for pairs of events to be counted.")
+    return np.array([float(f"{v:.2g}") for v in distances]), np.array([float(f"{v:.2g}") for v in lags])
+
+
+def _centres(evidence: Evidence) -> tuple[Ints, Floats]:
+    """The targets that start pairs, and their weights. A sample prefers those that weigh most."""
+    weight = 1 / evidence.at_events[1]
+    if evidence.n <= _CENTRES:
+        return np.arange(evidence.n), weight
+    # Those above the threshold are all taken, and the others share the places that are left.
+    ranked = np.sort(weight)
+    threshold = np.min(np.cumsum(ranked)[-_CENTRES:] / np.arange(1, _CENTRES + 1))
+    rows = np.flatnonzero(evidence.rng("centres").random(evidence.n) * threshold < weight)
+    return rows, np.maximum(weight[rows], threshold)
+
+
+def _disc_areas(evidence: Evidence, rows: Ints, distances: Floats) -> Floats:
+    """The area inside the region of a disc of each radius about each centre."""
+    outline, points = evidence.region.outline, shapely.points(evidence.x[rows], evidence.y[rows])
+    areas = np.tile(np.pi * distances**2, (len(rows), 1))
+    row, column = np.nonzero(shapely.distance(outline.boundary, points)[:, None] < distances)
+    discs = shapely.buffer(points[row], distances[column], quad_segs=8)
+    areas[row, column] *= shapely.area(shapely.intersection(discs, outline)) / shapely.area(discs)
+    return areas
+
+
+def _deal(terms: Floats, hands: int, size: int, rng: np.random.Generator) -> Floats:
+    """`size` sums of the rows, from dealing all rows at random into so many hands again and again."""
+    terms = terms[terms[:, -1] > 0]
+    deals = [group_sums(terms, rng.integers(hands, size=len(terms)), hands) for _ in range(-(-size // hands))]
+    return np.vstack(deals)[:size]
+
+
+def _pointwise(values: Floats, two_sided: bool) -> Floats:
+    """Each value's p-value among those of its column."""
+    out = np.empty(values.shape)
+    for k, column in enumerate(values.T):
+        ranked = np.sort(column)
+        above = len(column) - np.searchsorted(ranked, column, side="left")
+        out[:, k] = (
+            2 * np.minimum(above, np.searchsorted(ranked, column, side="right")) if two_sided else above
+        )
+    return np.minimum(out / len(values), 1.0)

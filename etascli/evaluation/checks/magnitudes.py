@@ -1,0 +1,134 @@
+"""The Gutenberg–Richter law, and signs of small events missing after large shocks."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import betaincc, chdtrc
+
+from etascli.arrays import Bools, Floats, Ints
+from etascli.evaluation.checks.evidence import Evidence
+from etascli.evaluation.checks.outcome import Check, NotApplicable, Outcome, Test, joined
+from etascli.model.magnitudes import TOLERANCE, GutenbergRichter, b_value
+
+# A shock is large from this far above Mc.
+LARGE = 2.0
+_CLASSES = 10
+
+
+class Shortage(Test, kw_only=True):
+    """`statistic` is how much larger the `events` in the wake of large shocks are than others, on average."""
+
+    shocks: int
+    events: int
+
+
+class MagnitudeCheck(Check, kw_only=True):
+    """`distribution` is a χ² test of the law, whose `statistic` this repeats. `p_value` joins it by Holm's
+    rule with `after_large_shocks`, which is None where too few events follow such shocks."""
+
+    b_value: float
+    b_value_se: float
+    distribution: Test
+    after_large_shocks: Shortage | None
+
+
+def magnitudes(evidence: Evidence) -> Outcome[MagnitudeCheck]:
+    """Test the frequency-magnitude law, and whether magnitudes run high just after large shocks."""
+    evidence.require_events(20)
+    values, mc, width = (
+        evidence.observed.targets.magnitude,
+        evidence.model.mc,
+        evidence.fit.magnitudes.bin_width,
+    )
+    b, se = b_value(values, mc, width)
+    if np.isnan(b):
+        raise NotApplicable("The magnitudes are all alike.")
+    lowest, excess = mc, np.maximum(values - mc, 0.0)
+    if width:
+        distinct, counts = np.unique(values, return_counts=True)
+        commonest = distinct[counts.argmax()]
+        lowest = commonest - width * np.floor((commonest - mc + 2e-6) / width)
+        excess = np.maximum(np.round((values - lowest) / width), 0.0) * width
+    top = max(evidence.fit.magnitudes.max_magnitude - lowest, excess.max())
+    law = GutenbergRichter(b, 0.0, top, width)
+    distribution, notes = _distribution(excess, law), []
+    shortage = _shortage(evidence, excess + width / 2)
+    if shortage is None:
+        notes.append(f"Too few events closely follow a shock of M ≥ {mc + LARGE:g} to look for missing ones.")
+    p_value = joined(distribution, shortage)
+    finding = f"The magnitudes {'depart from' if p_value <= 0.05 else 'follow'} the law with b = {b:.2f}."
+    if shortage is not None and shortage.p_value <= 0.025:
+        finding = (
+            f"Small events seem to be missing after large shocks: the {shortage.events:,} that follow closely "
+            f"are larger by {shortage.statistic:.2f} on average. Try a higher --mc."
+        )
+    check = MagnitudeCheck(
+        statistic=distribution.statistic,
+        p_value=p_value,
+        finding=finding,
+        notes=notes,
+        b_value=b,
+        b_value_se=se,
+        distribution=distribution,
+        after_large_shocks=shortage,
+    )
+    step = width * np.ceil(0.1 / width - 1e-6) if width else 0.1
+    cuts = np.arange(int(excess.max() / step + 1e-6) + 2) * step
+    observed, expected = _at_least(excess, cuts), evidence.n * law.survival(cuts)
+    table = {
+        "magnitude": (lowest + cuts[:-1]).round(6),
+        "observed": -np.diff(observed),
+        "expected": -np.diff(expected),
+        "observed_at_least": observed[:-1],
+        "expected_at_least": expected[:-1],
+    }
+    return Outcome(check, table)
+
+
+def _at_least(values: Floats, cuts: Floats) -> Ints:
+    return len(values) - np.searchsorted(np.sort(values), cuts - TOLERANCE)
+
+
+def _distribution(excess: Floats, law: GutenbergRichter) -> Test:
+    """Classes of about equal chance, but for the largest events, which are split further."""
+    n, classes = len(excess), min(len(excess) // 5, _CLASSES)
+    tail = 0.25 ** np.arange(1, 4) / classes
+    cuts = -np.log10(np.r_[np.arange(classes, 0, -1) / classes, tail]) / law.b_value
+    if law.bin_width:
+        # Finely binned magnitudes heap on round values, so classes are whole tenths where they can be.
+        step = law.bin_width * np.ceil(0.1 / law.bin_width - 1e-6)
+        cuts = np.unique(np.round(cuts / step)) * step
+    cuts = cuts[n * law.survival(cuts) >= 4]
+    if len(cuts) < 3:
+        raise NotApplicable("The magnitudes take too few different values.")
+    observed, expected = (
+        -np.diff(_at_least(excess, cuts), append=0),
+        -n * np.diff(law.survival(cuts), append=0),
+    )
+    statistic = float(np.sum((observed - expected) ** 2 / expected))
+    # The total and the b-value each take a degree of freedom.
+    return Test(statistic=statistic, p_value=float(chdtrc(len(cuts) - 2, statistic)))
+
+
+def in_wake(evidence: Evidence) -> tuple[Bools, int]:
+    """Which targets come soon after a large shock, and how many such shocks there are.
+
+    The wake lasts a day after a shock 4 units above Mc, and ten times as long for each 0.75 more.
+    """
+    sources = evidence.observed.sources
+    above = sources.magnitude - evidence.model.mc
+    large = above >= LARGE - TOLERANCE
+    ends = sources.time[large] + np.clip(10 ** ((above[large] - 4) / 0.75), 0.01, 30)
+    reach = np.maximum.accumulate(np.r_[-np.inf, ends])
+    return evidence.t <= reach[np.searchsorted(sources.time[large], evidence.t)], int(large.sum())
+
+
+def _shortage(evidence: Evidence, excess: Floats) -> Shortage | None:
+    wake, shocks = in_wake(evidence)
+    size = int(wake.sum())
+    if min(size, evidence.n - size) < 3:
+        return None
+    # Some exponential variables' share of the sum of all has a beta law, whatever the b-value.
+    p_value = betaincc(size, evidence.n - size, excess[wake].sum() / excess.sum())
+    shift = excess[wake].mean() - excess[~wake].mean()
+    return Shortage(statistic=float(shift), p_value=float(p_value), shocks=shocks, events=size)

@@ -1,0 +1,119 @@
+"""Pearson residuals on a grid, for the total and for the background intensity."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from etascli.arrays import Floats, Ints
+from etascli.evaluation.checks.cloud import BACKGROUND
+from etascli.evaluation.checks.evidence import Evidence
+from etascli.evaluation.checks.grid import Grid
+from etascli.evaluation.checks.outcome import Check, Outcome, Table, Test, dispersion, joined
+
+DEFAULT_GRID = 20
+
+
+class GridTest(Test, kw_only=True):
+    """`statistic` is χ² over the pooled cells. `chi_square` is the plain sum over single cells."""
+
+    chi_square: float
+
+
+class Pearson(Check, kw_only=True):
+    """`statistic` and `chi_square` are those of `total`, and `p_value` joins the two tests by Holm's rule.
+
+    `cells` lie in the region, and were pooled into `groups`. `integration_error` is the standard deviation
+    that the random integration adds to a residual.
+    """
+
+    chi_square: float
+    total: GridTest
+    background: GridTest | None
+    grid: int
+    cells: int
+    groups: int
+    integration_error: float
+
+
+def pearson(evidence: Evidence, side: int = DEFAULT_GRID) -> Outcome[Pearson]:
+    """Compare each cell's events over the whole window with the integral of λ over its part of the region."""
+    grid, cloud = Grid(evidence.region, side), evidence.cloud
+    evidence.require_events()
+    of_event = grid.cells(evidence.x, evidence.y)
+    of_point = grid.cells(cloud.x, cloud.y, evidence.rounding)
+    is_background, noise = cloud.parent == BACKGROUND, 1 / cloud.copies
+    observed, expected = grid.count(of_event), _scaled(grid.count(of_point), evidence.expected)
+    inside = (grid.areas > 0) | (observed > 0) | (expected > 0)
+
+    # An event raises its own cell's expectation, so pooling by that would sort the cells by their counts.
+    # The background and the sources that are not targets are known beforehand.
+    known = grid.count(of_point[is_background | ~evidence.observed.is_target[cloud.parent]]) * noise
+    group = grid.pooled(known, float(np.clip(known.sum() / 50, 1, 5)))
+
+    def part(counts: Floats, means: Floats, unit: Floats | float) -> tuple[GridTest, Table]:
+        """`unit` is what one event adds to a group's count, on average."""
+        test = dispersion(
+            np.bincount(group, counts) / unit, np.bincount(group, means) / unit, 1 + noise / unit
+        )
+        # Less than one point of the cloud cannot be told from nothing.
+        residual = (counts - means) / np.sqrt(np.maximum(means, noise))
+        columns = {"observed": counts, "expected": means, "residual": residual}
+        return GridTest(
+            statistic=test.statistic, p_value=test.p_value, chi_square=float(residual @ residual)
+        ), columns
+
+    total, columns = part(observed, expected, 1.0)
+    background, notes = None, []
+    if evidence.kappa > 0 and is_background.any():
+        weights = grid.count(of_event, np.divide(*evidence.at_events))
+        means = _scaled(grid.count(of_point[is_background]), evidence.expected_background)
+        background, more = part(weights, means, _mean_weight(evidence, grid, group))
+        columns |= {f"background_{name}": values for name, values in more.items()}
+    else:
+        notes.append("The background has no test of its own, as the events cannot be split into two kinds.")
+    cells, groups = int(inside.sum()), int(group.max()) + 1
+    if groups < cells:
+        notes.append(f"For the test, the {cells} cells are pooled into {groups} that expect enough events.")
+    west, south, east, north = grid.bounds
+    worst = int(np.argmax(np.abs(observed - expected) / np.sqrt(np.maximum(expected, 1.0))))
+    middle = _place(evidence, (west[worst] + east[worst]) / 2, (south[worst] + north[worst]) / 2)
+    check = Pearson(
+        statistic=total.statistic,
+        p_value=joined(total, background),
+        finding=f"The worst cell, at {middle}, has {observed[worst]:,.0f} events for {expected[worst]:,.1f} expected.",
+        notes=notes,
+        chi_square=total.chi_square,
+        total=total,
+        background=background,
+        grid=side,
+        cells=cells,
+        groups=groups,
+        integration_error=float(np.sqrt(noise)),
+    )
+    table = {"cell": np.arange(grid.size), "west": west, "east": east, "south": south, "north": north}
+    table |= {"area": grid.areas, "group": group} | columns
+    return Outcome(check, {name: values[inside] for name, values in table.items()})
+
+
+def _scaled(counts: Floats, total: float) -> Floats:
+    return counts * total / max(counts.sum(), 1.0)
+
+
+def _mean_weight(evidence: Evidence, grid: Grid, group: Ints) -> Floats:
+    """The mean background probability w of each group's background events.
+
+    A sum of w over the events has the variance ∫ w² λ, which is this times its expectation. One added
+    event of weight 1 errs on the safe side where a group has few probes.
+    """
+    probes, size = evidence.probes, group.max() + 1
+    rows = probes.cloud.parent == BACKGROUND
+    where = group[grid.cells(probes.cloud.x[rows], probes.cloud.y[rows], evidence.rounding)]
+    weights = probes.background[rows] / probes.total[rows]
+    return (np.bincount(where, weights, size) + 1) / (np.bincount(where, minlength=size) + 1)
+
+
+def _place(evidence: Evidence, x: float, y: float) -> str:
+    if not evidence.region.geographic:
+        return f"x = {x:.4g}, y = {y:.4g}"
+    x = (x + 180) % 360 - 180
+    return f"{abs(y):.2f}°{'NS'[int(y < 0)]} {abs(x):.2f}°{'EW'[int(x < 0)]}"

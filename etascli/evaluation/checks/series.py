@@ -1,0 +1,126 @@
+"""A series, such as the temperature, against the daily number of events."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr
+
+from etascli.arrays import Floats
+from etascli.catalog.series import Series
+from etascli.evaluation.checks.evidence import Evidence
+from etascli.evaluation.checks.outcome import Check, NotApplicable, Outcome, Table, Test, monte_carlo
+from etascli.numerics.residuals import shuffled_sums
+
+_FEWEST_DAYS = 10
+
+
+class Association(Test, kw_only=True):
+    """A test of the correlation with daily counts, and its standard error under that test."""
+
+    se: float
+
+
+class SeriesCheck(Check, kw_only=True):
+    """`statistic` is a standard normal score of the series against the residuals of the background rate.
+
+    The other two tests ask whether `correlation` is chance, which a true model does not promise, so no
+    verdict rests on them. `permutation` shuffles the days. `cyclic_permutation` slides the series round
+    the window, which keeps the autocorrelation of both it and the counts.
+    """
+
+    in_model: bool
+    unit: str
+    days: int
+    event_days: int
+    mean: float
+    mean_on_event_days: float
+    correlation: float
+    permutation: Association
+    cyclic_permutation: Association
+
+
+def series_check(evidence: Evidence, series: Series) -> Outcome[SeriesCheck]:
+    """`series` must have a value throughout the window."""
+    edges, values = _days(series, *evidence.window)
+    days = len(values)
+    if days < _FEWEST_DAYS:
+        raise NotApplicable(f"It needs at least {_FEWEST_DAYS} days, and the window has {days}.")
+    counts, expected = np.histogram(evidence.t, edges)[0], np.diff(evidence.expected_until(edges))
+    if np.ptp(values) <= 1e-9 * np.abs(values).max() or np.ptp(counts) == 0 or not expected.sum() > 0:
+        raise NotApplicable("The series, or the daily number of events, is the same throughout the window.")
+    a, b = (v / np.linalg.norm(v) for v in (values - values.mean(), counts - counts.mean()))
+    correlation, active, rng = float(a @ b), np.flatnonzero(counts), evidence.rng(f"series.{series.name}")
+    # As `a` sums to zero, only the days with events add to a correlation.
+    weights = counts[active] / np.linalg.norm(counts - counts.mean())
+    shuffled = shuffled_sums(a, weights, evidence.simulations, rng)
+    permutation = Association(
+        statistic=correlation,
+        p_value=monte_carlo(abs(correlation), np.abs(shuffled)).p_value,
+        se=float(1 / np.sqrt(days - 1)),
+    )
+
+    table = {"start": evidence.times(edges[:-1]), "value": values, "observed": counts, "expected": expected}
+    table |= _background(evidence, edges, expected)
+    centred = values - np.average(values, weights=table["background_expected"])
+    excess = centred @ (table["background_observed"] - table["background_expected"])
+    statistic = float(excess / max(np.sqrt(centred**2 @ table["background_variance"]), 1e-300))
+    p_value = float(2 * ndtr(-abs(statistic)))
+    left = f"Days of {'high' if statistic > 0 else 'low'} values have more background events than expected."
+    check = SeriesCheck(
+        statistic=statistic,
+        p_value=p_value,
+        finding=f"Its correlation with daily counts is {correlation:.4f}. "
+        + (left if p_value <= 0.05 else "It explains nothing that the model leaves over."),
+        in_model=series.name in evidence.fit.model.series,
+        unit=series.unit,
+        days=days,
+        event_days=len(active),
+        mean=float(values.mean()),
+        mean_on_event_days=float(values[active].mean()),
+        correlation=correlation,
+        permutation=permutation,
+        cyclic_permutation=_cyclic(a, b),
+    )
+    return Outcome(check, table)
+
+
+def _cyclic(a: Floats, b: Floats) -> Association:
+    """Every shift of `a` against `b`, both of mean 0 and length 1.
+
+    A trend is extreme at the window's ends, which no shift imitates. So the correlation must also stand
+    out once the series' straight line is removed.
+    """
+    line = np.linspace(-1, 1, len(a))
+    both = np.array([a, a - line * (line @ a) / (line @ line)])
+    shifted = np.fft.irfft(np.fft.rfft(both) * np.fft.rfft(b).conj(), len(a))
+    p_value = max(monte_carlo(row[0], row[1:]).p_value for row in np.abs(shifted))
+    return Association(statistic=float(a @ b), p_value=p_value, se=float(shifted[0, 1:].std()))
+
+
+def _background(evidence: Evidence, edges: Floats, expected: Floats) -> Table:
+    """Each day's background events, which show a series' effect without the noise of the aftershocks.
+
+    An event counts as its background probability w. The variance ∫ w² λ is the expectation times the
+    background events' mean w, which one added event of weight 1 keeps from being too small.
+    """
+    weights = np.ones(evidence.n)
+    if evidence.kappa > 0 and evidence.expected_background > 0:
+        weights, expected = np.divide(*evidence.at_events), np.diff(evidence.background_until(edges))
+    return {
+        "background_observed": np.bincount(
+            np.searchsorted(edges[1:-1], evidence.t, side="right"), weights, len(expected)
+        ),
+        "background_expected": expected,
+        "background_variance": expected * (weights @ weights + 1) / (weights.sum() + 1),
+    }
+
+
+def _days(series: Series, start: float, end: float) -> tuple[Floats, Floats]:
+    """The edges of the window's days, and the series' mean over each. A daily series keeps its own days."""
+    steps = np.r_[start, series.edges[(series.edges > start) & (series.edges < end)], end]
+    values = series.at((steps[:-1] + steps[1:]) / 2)
+    if len(steps) > 3 and np.abs(np.diff(steps[1:-1]) - 1).max() < 0.1:
+        return steps, values
+    edges = np.r_[start, np.arange(np.floor(start) + 1, end), end]
+    integral = np.r_[0.0, np.cumsum((values - values[0]) * np.diff(steps))]
+    return edges, values[0] + np.diff(np.interp(edges, steps, integral)) / np.diff(edges)

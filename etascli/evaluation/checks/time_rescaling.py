@@ -1,0 +1,132 @@
+"""Transformed times τ = ∫ λ dt, which a true model turns into a Poisson process of rate 1."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc, kolmogorov
+
+from etascli.arrays import Floats
+from etascli.evaluation.checks.count import Period
+from etascli.evaluation.checks.evidence import Evidence
+from etascli.evaluation.checks.outcome import Check, NotApplicable, Outcome, Test, joined, monte_carlo
+
+LAGS = 5
+_DEPARTURES = 3
+# Scaled as it is, the distance of the gaps has much the same law for any more gaps than this.
+_SIMULATED_GAPS = 300
+
+
+class TimeRescaling(Check, kw_only=True):
+    """`statistic` is that of `uniformity`, and `p_value` joins the three tests by Holm's rule.
+
+    `uniformity` and `gaps` are Kolmogorov–Smirnov distances. `serial` is the Ljung–Box statistic of the
+    `autocorrelation` of the gaps' ranks. The last two are None where times are too coarse for them.
+    """
+
+    uniformity: Test
+    gaps: Test | None
+    serial: Test | None
+    autocorrelation: list[float]
+    departures: list[Period]
+
+
+def time_rescaling(evidence: Evidence) -> Outcome[TimeRescaling]:
+    """Test the transformed times for uniformity, exponential gaps and independence of the gaps."""
+    evidence.require_events()
+    if not evidence.expected > 0:
+        raise NotApplicable("The model expects no events at all.")
+    tau, root = evidence.transformed[:-1], np.sqrt(evidence.n)
+    distance = float(_distance(tau / evidence.expected))
+    uniformity = Test(statistic=distance, p_value=float(kolmogorov(distance * (root + 0.12 + 0.11 / root))))
+    apart = np.diff(evidence.t) > 0
+    gaps, ties = np.diff(tau)[apart], np.count_nonzero(~apart)
+    exponential, serial, notes = None, None, []
+    autocorrelation: list[float] = []
+    if evidence.time_step:
+        notes.append(f"{ties:,} events share their time with another, too many for the gaps to be tested.")
+    else:
+        exponential = _exponential(gaps, evidence)
+        serial, autocorrelation = _serial(gaps)
+        notes += [f"Leaves out {ties:,} gaps of zero between events at the same time."] * bool(ties)
+    faults = {
+        "The rate drifts away from the model's": uniformity,
+        "The gaps between events are not exponential": exponential,
+        "Short and long gaps come in runs": serial,
+    }
+    p_value = joined(*faults.values())
+    worst = min((test.p_value, fault) for fault, test in faults.items() if test is not None)[1]
+    departures, sentence = _departures(evidence)
+    check = TimeRescaling(
+        statistic=distance,
+        p_value=p_value,
+        finding=f"{worst}. {sentence}" if p_value <= 0.05 else sentence,
+        notes=notes,
+        uniformity=uniformity,
+        gaps=exponential,
+        serial=serial,
+        autocorrelation=autocorrelation,
+        departures=departures,
+    )
+    table = {
+        "time": evidence.times(evidence.t),
+        "rank": np.arange(1, evidence.n + 1),
+        "transformed_time": tau,
+    }
+    return Outcome(check, table | {"gap": np.diff(tau, prepend=np.nan)})
+
+
+def _distance(shares: Floats) -> Floats:
+    """The Kolmogorov–Smirnov distance of each sorted row from the uniform law."""
+    n = shares.shape[-1]
+    return np.abs(shares - (np.arange(n) + 0.5) / n).max(axis=-1) + 0.5 / n
+
+
+def _exponential(gaps: Floats, evidence: Evidence) -> Test:
+    """A fit makes the mean gap 1, so the mean is divided out, here and in the simulated gaps."""
+
+    def distances(rows: Floats) -> tuple[Floats, Floats]:
+        n = rows.shape[-1]
+        plain = _distance(-np.expm1(-np.sort(rows) / np.maximum(rows.mean(axis=-1, keepdims=True), 1e-300)))
+        return plain, (plain - 0.2 / n) * (np.sqrt(n) + 0.26 + 0.5 / np.sqrt(n))
+
+    shape = (evidence.simulations, min(len(gaps), _SIMULATED_GAPS))
+    plain, scaled = distances(gaps)
+    test = monte_carlo(float(scaled), distances(evidence.rng("gaps").standard_exponential(shape))[1])
+    return Test(statistic=float(plain), p_value=test.p_value)
+
+
+def _serial(gaps: Floats) -> tuple[Test, list[float]]:
+    n = len(gaps)
+    ranks, lags = np.argsort(np.argsort(gaps)) - (n - 1) / 2, np.arange(1, min(LAGS, n // 5) + 1)
+    correlation = np.array([ranks[lag:] @ ranks[:-lag] for lag in lags]) / (ranks @ ranks)
+    statistic = float(n * (n + 2) * np.sum(correlation**2 / (n - lags)))
+    return Test(statistic=statistic, p_value=float(chdtrc(len(lags), statistic))), correlation.tolist()
+
+
+def _departures(evidence: Evidence) -> tuple[list[Period], str]:
+    """The stretches of 1, 2, 4, ... gaps with the largest Poisson deviance that do not overlap."""
+    times, tau = np.r_[evidence.window[0], evidence.t], np.r_[0.0, evidence.transformed[:-1]]
+    # A stretch runs from just after one instant to the last event of a later one.
+    last = np.flatnonzero(np.diff(times, append=np.inf) > 0)
+    sizes = [2**k for k in range(max(len(last) // 2, 1).bit_length())]
+    starts = [np.arange(0, len(last) - size, max(size // 8, 1)) for size in sizes]
+    low = last[np.concatenate(starts)]
+    high = last[np.concatenate([first + size for first, size in zip(starts, sizes, strict=True)])]
+    observed, expected = high - low, np.maximum(tau[high] - tau[low], 1e-300)
+    deviance = observed * np.log(observed / expected) - observed + expected
+    # One gap can be too long, but a few short ones are no swarm.
+    deviance[(observed < 4) & (expected < observed)] = -1
+    found: list[Period] = []
+    sentence = "The events do not spread over time."
+    while len(found) < _DEPARTURES and deviance.max(initial=-1) >= 0:
+        k = int(deviance.argmax())
+        start, end = evidence.times(times[[low[k], high[k]]]).tolist()
+        if not found:
+            a, b = evidence.day(times[low[k]]), evidence.day(times[high[k]])
+            sentence = (
+                f"The worst stretch, {f'on {a}' if a == b else f'{a} to {b}'}, has {observed[k]:,} "
+                f"event{'s' * int(observed[k] > 1)} for {expected[k]:,.1f} expected."
+            )
+        found.append(Period(start=start, end=end, observed=int(observed[k]), expected=float(expected[k])))
+        deviance[(low < high[k]) & (high > low[k])] = -1
+    return found, sentence

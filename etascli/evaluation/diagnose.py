@@ -1,0 +1,156 @@
+"""Running every check on a fit, and joining their verdicts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from etascli import progress
+from etascli.catalog.events import Catalog
+from etascli.catalog.gaps import cover
+from etascli.catalog.selection import Observed
+from etascli.catalog.series import Series
+from etascli.errors import InputError
+from etascli.estimation.result import Fit
+from etascli.evaluation.checks.count import count
+from etascli.evaluation.checks.evidence import Evidence
+from etascli.evaluation.checks.k_function import k_function
+from etascli.evaluation.checks.magnitudes import magnitudes
+from etascli.evaluation.checks.outcome import LEVEL, Check, NotApplicable, Outcome, Table, holm
+from etascli.evaluation.checks.pearson import DEFAULT_GRID, pearson
+from etascli.evaluation.checks.series import series_check
+from etascli.evaluation.checks.super_thinning import super_thinning
+from etascli.evaluation.checks.time_rescaling import time_rescaling
+from etascli.evaluation.checks.voronoi import voronoi
+from etascli.evaluation.diagnosis import FORMAT_VERSION, Diagnosis
+from etascli.io.options import ReadOptions
+from etascli.io.results import catalog_of, read_fit
+from etascli.numerics.threads import limit
+from etascli.version import __version__
+
+DEFAULT_SEED, DEFAULT_SIMULATIONS = 0, 1999
+Files = str | Path | Sequence[str | Path]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A diagnosis with what lies behind it: each check's residuals as columns, and the fit's evidence."""
+
+    diagnosis: Diagnosis
+    tables: dict[str, Table]
+    evidence: Evidence
+
+
+def diagnose(fit: Fit | str | Path, catalog: Catalog | Files | None = None, **options: Any) -> Diagnosis:
+    """Check a fit by its residuals, as `etascli diagnose` does. The options are those of `analyse`."""
+    return analyse(fit, catalog, **options).diagnosis
+
+
+def analyse(
+    fit: Fit | str | Path,
+    catalog: Catalog | Files | None = None,
+    *,
+    temperature: Series | Files | None = None,
+    series: Mapping[str, Series | Files] | None = None,
+    grid: int = DEFAULT_GRID,
+    blocks: int | None = None,
+    simulations: int = DEFAULT_SIMULATIONS,
+    seed: int | None = None,
+    threads: int | None = None,
+    reading: ReadOptions | None = None,
+) -> Analysis:
+    """A diagnosis together with its residuals. The catalog is read from the fit's files unless it is given.
+
+    Raises `InputError` for bad input, such as a catalog that no longer matches the fit.
+    """
+    from etascli.io.series import read_series
+
+    for flag, value, low, high in (
+        ("--grid", grid, 2, 200),
+        ("--blocks", 2 if blocks is None else blocks, 2, 10_000),
+        ("--simulations", simulations, 999, 99_999),
+        ("--seed", seed or 0, 0, 2**63 - 1),
+    ):
+        if not low <= value <= high:
+            raise InputError(f"{flag} {value} is out of range. Give a whole number from {low:,} to {high:,}.")
+    fit, path = (fit, None) if isinstance(fit, Fit) else (read_fit(fit), fit)
+    if not isinstance(catalog, Catalog):
+        files = [catalog] if isinstance(catalog, str | Path) else catalog or ()
+        catalog = catalog_of(fit, path, [str(file) for file in files], reading)
+    observed, reading = fit.observe(catalog), reading or ReadOptions()
+    named = dict(series or {}) | ({} if temperature is None else {"temperature": temperature})
+    steps = {name: s if isinstance(s, Series) else read_series(s, name, reading) for name, s in named.items()}
+    steps = {name: _over_window(name, s, observed, reading.gaps) for name, s in steps.items()}
+    evidence = Evidence(fit, observed, seed=DEFAULT_SEED if seed is None else seed, simulations=simulations)
+    with limit(threads):
+        return run_checks(evidence, steps, grid, blocks)
+
+
+def _over_window(name: str, series: Series, observed: Observed, gaps: str) -> Series:
+    if series.dated != observed.domain.dated:
+        raise InputError(
+            f"Of the series {name} and the catalog, one has dates and the other plain days. "
+            "Give both the same kind of time."
+        )
+    return cover(replace(series, name=name), *observed.window, gaps)
+
+
+def run_checks(
+    evidence: Evidence,
+    series: Mapping[str, Series] | None = None,
+    grid: int = DEFAULT_GRID,
+    blocks: int | None = None,
+) -> Analysis:
+    """Every check that applies. `series` are looked at beside the fit's own, and must cover the window."""
+    fit, series = evidence.fit, dict(series or {})
+    jobs: dict[str, Callable[[Evidence], Outcome[Check]]] = {
+        "count": partial(count, blocks=blocks),
+        "time_rescaling": time_rescaling,
+        "pearson": partial(pearson, side=grid),
+        "k_function": k_function,
+        "voronoi": voronoi,
+        "super_thinning": super_thinning,
+        "magnitudes": magnitudes,
+    }
+    for name, steps in {**evidence.model.series, **series}.items():
+        jobs[f"series.{name}"] = partial(series_check, series=steps)
+    checks: dict[str, Any] = {}
+    tables, skipped = {}, {}
+    for done, (name, job) in enumerate(jobs.items()):
+        progress.update("Checking", done, len(jobs))
+        try:
+            outcome = job(evidence)
+        except NotApplicable as reason:
+            skipped[name] = str(reason)
+        else:
+            checks[name], tables[name] = outcome.check, outcome.table
+    progress.update("Checking", len(jobs), len(jobs))
+
+    adjusted = holm([check.p_value for check in checks.values()])
+    for check, p_value in zip(checks.values(), adjusted, strict=True):
+        check.adjusted_p_value = p_value
+        check.verdict = (
+            "rejected" if p_value <= LEVEL else "doubtful" if check.p_value <= LEVEL else "consistent"
+        )
+    warnings = [note for steps in series.values() for note in steps.notes]
+    if not fit.converged:
+        warnings.append("The fit did not converge, so these checks are of its last state, not of a maximum.")
+    diagnosis = Diagnosis(
+        format_version=FORMAT_VERSION,
+        kind="diagnose",
+        version=__version__,
+        rejected=min(adjusted) <= LEVEL,
+        p_value=min(adjusted),
+        warnings=warnings,
+        n_events=evidence.n,
+        events_hash=fit.inputs.events_hash,
+        seed=evidence.seed,
+        simulations=evidence.simulations,
+        skipped=skipped,
+        series={name.removeprefix("series."): c for name, c in checks.items() if name.startswith("series.")},
+        **{name: check for name, check in checks.items() if not name.startswith("series.")},
+    )
+    return Analysis(diagnosis, tables, evidence)

@@ -1,0 +1,53 @@
+"""A diagnosis as it is stored: the JSON result, field for field."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import msgspec
+
+from etascli.evaluation.checks.count import Count
+from etascli.evaluation.checks.k_function import KFunction
+from etascli.evaluation.checks.magnitudes import MagnitudeCheck
+from etascli.evaluation.checks.outcome import Check
+from etascli.evaluation.checks.pearson import Pearson
+from etascli.evaluation.checks.series import SeriesCheck
+from etascli.evaluation.checks.super_thinning import SuperThinning
+from etascli.evaluation.checks.time_rescaling import TimeRescaling
+from etascli.evaluation.checks.voronoi import Voronoi
+
+FORMAT_VERSION = 1
+
+
+class Diagnosis(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """The checks of one fit. One that does not apply is None, absent from the JSON, and in `skipped`.
+
+    `p_value` joins all checks by Holm's rule, and `rejected` says that it is at most 0.05.
+    `events_hash` is that of the fit.
+    """
+
+    format_version: int
+    kind: Literal["diagnose"]
+    version: str
+    rejected: bool
+    p_value: float
+    warnings: list[str]
+    n_events: int
+    events_hash: str
+    seed: int
+    simulations: int
+    skipped: dict[str, str]
+    count: Count
+    time_rescaling: TimeRescaling | None = None
+    pearson: Pearson | None = None
+    k_function: KFunction | None = None
+    voronoi: Voronoi | None = None
+    super_thinning: SuperThinning | None = None
+    magnitudes: MagnitudeCheck | None = None
+    series: dict[str, SeriesCheck]
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        """Every check that was run, by its name; a series is `series.NAME`."""
+        named = msgspec.structs.asdict(self) | {f"series.{name}": s for name, s in self.series.items()}
+        return {name: value for name, value in named.items() if isinstance(value, Check)}

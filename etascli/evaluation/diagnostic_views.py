@@ -1,0 +1,116 @@
+"""What a report shows of a fit beside its tests: the intensity on a map, and the kernels against the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from etascli.arrays import Floats
+from etascli.evaluation.checks.cloud import BACKGROUND
+from etascli.evaluation.checks.evidence import Evidence
+from etascli.evaluation.checks.grid import Grid
+from etascli.evaluation.checks.outcome import NotApplicable
+from etascli.numerics.residuals import parent_histograms
+
+_PIXELS, _BINS = 180, 24
+# A pixel's points are spread over the first of these widths that holds about so many points of the cloud.
+_WIDTHS, _POINTS_A_PIXEL = (0.5, 1, 2, 4, 8, 16), 20
+# Each event is set against all earlier sources, so a long catalog gives a sample of its events.
+_EVENTS, _FEWEST_EVENTS, _PAIRS = 5000, 500, 3e8
+
+
+@dataclass(frozen=True, eq=False)
+class IntensityMaps:
+    """The window's mean intensity in each cell of `grid`, as events a day and unit of area; NaN outside."""
+
+    grid: Grid
+    background: Floats
+    total: Floats
+
+
+def intensity_maps(evidence: Evidence) -> IntensityMaps:
+    """The background at each pixel's middle, and that plus the triggered intensity over the pixel."""
+    region, cloud = evidence.region, evidence.cloud
+    grid = Grid(region, _PIXELS)
+    west, south, east, north = grid.bounds
+    middle = (west + east) / 2, (south + north) / 2
+    inside = region.contains(*middle)
+    background = np.full(grid.size, np.nan)
+    density = evidence.model.density_at(*region.project(middle[0][inside], middle[1][inside]))
+    background[inside] = density * evidence.expected_background / evidence.duration
+    total = background
+    if evidence.kappa != 0:
+        (x0, y0), (x1, y1) = region.project(west, south), region.project(east, north)
+        (x2, y2), (x3, y3) = region.project(east, south), region.project(west, north)
+        areas = np.abs((x1 - x0) * (y3 - y2) - (y1 - y0) * (x3 - x2)) / 2
+        drawn = cloud.take(cloud.parent != BACKGROUND) if evidence.kappa > 0 else cloud
+        exposure = np.where(inside, areas, 0.0) * cloud.copies * evidence.duration
+        rate = _smoothed(grid.count(grid.cells(drawn.x, drawn.y)) * inside, exposure)
+        total = rate + background * (evidence.kappa > 0)
+    return IntensityMaps(grid, background.reshape(_PIXELS, -1), total.reshape(_PIXELS, -1))
+
+
+def _smoothed(counts: Floats, exposure: Floats) -> Floats:
+    """Counts over exposure, with each pixel's points spread just widely enough to meet some others."""
+    from scipy.ndimage import gaussian_filter
+
+    counts, exposure = counts.reshape(_PIXELS, -1), exposure.reshape(_PIXELS, -1)
+    rate, left = np.zeros(counts.shape), counts
+    for width in _WIDTHS:
+        blur = partial(gaussian_filter, sigma=width, mode="constant")
+        enough = 2 * np.pi * width**2 * blur(counts) >= _POINTS_A_PIXEL * (width < _WIDTHS[-1])
+        rate += blur(left * enough / np.maximum(blur(exposure), 1e-300))
+        left = left * ~enough
+    return rate.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Triggered events by their lag or distance from the parent. `events` were looked at, and scaled up."""
+
+    edges: Floats
+    observed: Floats
+    expected: Floats
+    events: int
+
+
+def kernel_profiles(evidence: Evidence) -> tuple[Profile, Profile | None]:
+    """By lag and, for a round kernel, by distance. Each event is shared among its possible parents."""
+    if evidence.kappa <= 0:
+        raise NotApplicable("No event triggers another in this model.")
+    model, intensity, sources = evidence.model, evidence.intensity, evidence.observed.sources
+    drawn = evidence.cloud.take(evidence.cloud.parent != BACKGROUND)
+    lags = drawn.t - sources.time[drawn.parent]
+    if np.count_nonzero(lags > 0) < 100:
+        raise NotApplicable("The model expects next to no triggered events.")
+    distances = np.hypot(drawn.x - intensity.x[drawn.parent], drawn.y - intensity.y[drawn.parent])
+    radial = model.space_kernel.radial
+    lag_edges, distance_edges = _edges(lags), _edges(distances) if radial else np.array([0.0, np.inf])
+    size = min(evidence.n, int(np.clip(2 * _PAIRS / len(sources), _FEWEST_EVENTS, _EVENTS)))
+    rows = np.sort(evidence.rng("kernels").choice(evidence.n, size, replace=False))
+    weight = evidence.n / size / evidence.at_events[1][rows]
+    scale = model.scale(sources.magnitude)
+    height = model.productivity(sources) / (scale if radial else model.area)
+    by_lag, by_distance = parent_histograms(
+        np.column_stack([sources.time, intensity.x, intensity.y, height, scale]),
+        np.column_stack([evidence.t[rows], evidence.x[rows], evidence.y[rows], weight]),
+        np.array(
+            [model.time_kernel, model.space_kernel.shape(model.parameters) if radial else (1, 0, 0, 0)], float
+        ),
+        lag_edges,
+        distance_edges,
+    )
+
+    def profile(edges: Floats, observed: Floats, values: Floats) -> Profile:
+        return Profile(edges, observed, np.histogram(values, edges)[0] / drawn.copies, size)
+
+    return profile(lag_edges, by_lag, lags), profile(
+        distance_edges, by_distance, distances
+    ) if radial else None
+
+
+def _edges(values: Floats) -> Floats:
+    low, high = np.quantile(values[values > 0], [0.003, 0.999])
+    return np.geomspace(low, high, _BINS + 1)

@@ -1,0 +1,131 @@
+"""The loops of the residual checks."""
+
+import math
+
+import numpy as np
+
+from etascli.arrays import Floats, Ints
+from etascli.numerics.jit import helper, kernel
+from etascli.numerics.threads import over_ranges
+
+
+def cylinder_sums(
+    centres: Floats, t: Floats, x: Floats, y: Floats, lags: Floats, distances: Floats
+) -> Floats:
+    """For each point, lag and distance: the summed weight of the earlier centres within both.
+
+    `centres` has rows (t, x, y, weight) in time order. Lags and distances rise.
+    """
+    out = np.zeros((len(t), len(lags), len(distances)))
+    first, last = np.searchsorted(centres[:, 0], t - lags[-1]), np.searchsorted(centres[:, 0], t)
+
+    def work(a: int, b: int) -> None:
+        _cylinder_sums(centres, first[a:b], last[a:b], t[a:b], x[a:b], y[a:b], lags, distances**2, out[a:b])
+
+    over_ranges(work, len(t), 16384)
+    return np.cumsum(np.cumsum(out, axis=1, out=out), axis=2, out=out)
+
+
+@helper
+def _below(edges: Floats, value: float) -> int:
+    """How many of the edges lie below the value."""
+    count = 0
+    for k in range(len(edges)):
+        count += edges[k] < value
+    return count
+
+
+@kernel
+def _cylinder_sums(
+    centres: Floats,
+    first: Ints,
+    last: Ints,
+    t: Floats,
+    x: Floats,
+    y: Floats,
+    lags: Floats,
+    squares: Floats,
+    out: Floats,
+) -> None:
+    for j in range(len(t)):
+        for i in range(first[j], last[j]):
+            r2 = (x[j] - centres[i, 1]) ** 2 + (y[j] - centres[i, 2]) ** 2
+            if r2 <= squares[-1] and t[j] - centres[i, 0] <= lags[-1]:
+                out[j, _below(lags, t[j] - centres[i, 0]), _below(squares, r2)] += centres[i, 3]
+
+
+def group_sums(rows: Floats, group: Ints, groups: int) -> Floats:
+    """The sum of the rows of each group."""
+    out = np.zeros((groups, rows.shape[1]))
+    _group_sums(rows, group, out)
+    return out
+
+
+@kernel
+def _group_sums(rows: Floats, group: Ints, out: Floats) -> None:
+    for i in range(len(rows)):
+        for k in range(rows.shape[1]):
+            out[group[i], k] += rows[i, k]
+
+
+def shuffled_sums(values: Floats, weights: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """`size` draws of Σ weight · value, where each weight meets another of the values, at random."""
+    out, deck, step = np.zeros(size), values.copy(), max(2_000_000 // len(weights), 1)
+    for first in range(0, size, step):
+        part = out[first : first + step]
+        _shuffled_sums(deck, weights, rng.random((len(part), len(weights))), part)
+    return out
+
+
+@kernel
+def _shuffled_sums(deck: Floats, weights: Floats, chances: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        for k in range(len(weights)):
+            pick = k + int(chances[i, k] * (len(deck) - k))
+            deck[k], deck[pick] = deck[pick], deck[k]
+            out[i] += weights[k] * deck[k]
+
+
+def parent_histograms(
+    sources: Floats, targets: Floats, shapes: Floats, lag_edges: Floats, distance_edges: Floats
+) -> tuple[Floats, Floats]:
+    """Σ weight · height · g(lag) · f(r² / scale) over pairs, by bins of lag and by bins of distance.
+
+    `sources` has rows (t, x, y, height, scale) in time order, and `targets` rows (t, x, y, weight).
+    `shapes` has a row (offset, power, rate, log_scale) for g, and one for f.
+    """
+
+    def work(a: int, b: int) -> tuple[Floats, Floats]:
+        by_lag, by_distance = np.zeros(len(lag_edges) + 1), np.zeros(len(distance_edges) + 1)
+        _parent_histograms(sources, targets[a:b], shapes, lag_edges, distance_edges**2, by_lag, by_distance)
+        return by_lag[1:-1], by_distance[1:-1]
+
+    by_lag, by_distance = zip(*over_ranges(work, len(targets), 128), strict=True)
+    return np.sum(by_lag, axis=0), np.sum(by_distance, axis=0)
+
+
+@helper
+def _log_shape(shapes: Floats, row: int, v: float) -> float:
+    return shapes[row, 3] - shapes[row, 1] * math.log(v + shapes[row, 0]) - shapes[row, 2] * v
+
+
+@kernel
+def _parent_histograms(
+    sources: Floats,
+    targets: Floats,
+    shapes: Floats,
+    lag_edges: Floats,
+    squares: Floats,
+    by_lag: Floats,
+    by_distance: Floats,
+) -> None:
+    for i in range(len(targets)):
+        for j in range(len(sources)):
+            lag = targets[i, 0] - sources[j, 0]
+            if lag <= 0:
+                break
+            r2 = (targets[i, 1] - sources[j, 1]) ** 2 + (targets[i, 2] - sources[j, 2]) ** 2
+            log_kernel = _log_shape(shapes, 0, lag) + _log_shape(shapes, 1, r2 / sources[j, 4])
+            term = targets[i, 3] * sources[j, 3] * math.exp(log_kernel)
+            by_lag[_below(lag_edges, lag)] += term
+            by_distance[_below(squares, r2)] += term

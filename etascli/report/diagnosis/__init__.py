@@ -1,0 +1,1 @@
+"""A diagnosis for people: the terminal summary, the figures and the HTML report."""

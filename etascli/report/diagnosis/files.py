@@ -1,0 +1,120 @@
+"""Writing a diagnosis as one HTML file, as figures and as tables."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from etascli import progress
+from etascli.errors import InputError
+from etascli.io.output import write_bytes, write_table
+from etascli.report.figures import check_figure_path, figure_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from etascli.evaluation.diagnose import Analysis
+    from etascli.report.diagnosis.sections import Section
+
+_DPI = 150
+
+
+def write_report(
+    analysis: Analysis,
+    report: str | Path | None = None,
+    *,
+    figures: str | Path | None = None,
+    figure_format: str = "png",
+    tables: str | Path | None = None,
+    table_format: str = "csv",
+) -> None:
+    """Write any of: the HTML `report`, a folder of `figures`, and a folder of `tables` of residuals.
+
+    Everything is drawn before anything is written. A folder is made if need be, and its other files stay.
+    """
+    check_figure_path(f"figure.{figure_format}")
+    if table_format not in ("csv", "parquet"):
+        raise InputError(f"--table-format '{table_format}' is unknown. Use csv or parquet.")
+    files: dict[str | Path, bytes] = {}
+    if report is not None or figures is not None:
+        import matplotlib
+
+        from etascli.report.diagnosis.sections import sections
+
+        drawn: list[Section] = []
+        images = {}
+        # A user's own style could hide the lines, and SVG names its parts at random without a salt.
+        with matplotlib.rc_context(
+            {**matplotlib.rcParamsDefault, "svg.hashsalt": "etascli", "backend": "agg"}
+        ):
+            for section in sections(analysis):
+                progress.update("Drawing", len(drawn))
+                drawn.append(section)
+                for name, figure in section.figures.items():
+                    if report is not None:
+                        images[name] = _image(figure)
+                    if figures is not None:
+                        files[_file(figures, name, figure_format)] = figure_bytes(figure, figure_format, _DPI)
+        if report is not None:
+            files[report] = _page(analysis, drawn, images).encode(errors="replace")
+    for folder in (figures, tables):
+        if folder is not None:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+    for path, data in files.items():
+        write_bytes(path, data)
+    if tables is not None:
+        for name, columns in analysis.tables.items():
+            write_table(_file(tables, name, table_format), columns)
+
+
+def _file(folder: str | Path, name: str, ending: str) -> Path:
+    """A series' name comes from a file, and must not lead out of the folder."""
+    return Path(folder, re.sub(r"[^\w-]", "_", name) + f".{ending}")
+
+
+def _image(figure: Figure) -> dict[str, Any]:
+    """A figure as a PNG for the page. `savefig` would lay it out twice."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    figure.set_dpi(_DPI)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    buffer = io.BytesIO()
+    Image.frombuffer("RGBA", size, pixels).convert("RGB").save(buffer, "png", compress_level=3)
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return {"data": data, "width": size[0], "height": size[1], "title": figure.axes[0].get_title()}
+
+
+def _page(analysis: Analysis, sections: Sequence[Section], images: dict[str, Any]) -> str:
+    import jinja2
+
+    from etascli.report.console import number
+    from etascli.report.diagnosis import terminal
+    from etascli.report.fit import describe, short_time
+    from etascli.report.text import printable
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("etascli.report.diagnosis", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "p": terminal.p_text, "time": short_time}
+    fit = analysis.evidence.fit
+    return environment.get_template("report.html").render(
+        fit=fit,
+        diagnosis=analysis.diagnosis,
+        sections=sections,
+        images=images,
+        catalog=", ".join(Path(path).name for path in fit.inputs.catalog if path != "-"),
+        model=describe(fit.model),
+        selection=terminal.selection_text(fit),
+        conclusion=terminal.conclusion(analysis.diagnosis),
+        series_text=terminal.series_text,
+    )
