@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pyarrow.csv
+import pyarrow.parquet
 import pytest
 from simulation_cases import ROOT, SMALL, z_score
 
@@ -182,3 +183,14 @@ def test_an_input_is_never_overwritten(cli, tmp_path):
     assert (
         "CSV or Parquet" in cli("simulate", tmp_path / "m.toml", "-o", tmp_path / "a.json", status=2).stderr
     )
+
+
+def test_a_long_table_in_blocks_is_the_same_table(cli, weather_fit, tmp_path, monkeypatch):
+    def written():
+        command = ("simulate", weather_fit, "--seed", 1, "--with-history")
+        cli(*command, "-o", tmp_path / "out.parquet")
+        return cli(*command).stdout, pyarrow.parquet.read_table(tmp_path / "out.parquet")
+
+    whole = written()
+    monkeypatch.setattr("etascli.io.simulated._BLOCK", 300)
+    assert written() == whole and len(whole[1]) > 900

@@ -21,15 +21,28 @@ from etascli.io.output import check_writable, is_stdout
 @seed_option
 @click.option("--start", metavar="TIME", help="Start of the window. Default: the config's or the fit's.")
 @click.option("--end", metavar="TIME", help="End of the window, exclusive.")
-@click.option("--burn-in", type=float, metavar="DAYS", help="Simulate this long before the start, unwritten.")
+@click.option(
+    "--burn-in",
+    type=click.FloatRange(min=0),
+    metavar="DAYS",
+    help="Simulate this long before the start, unwritten.",
+)
 @click.option("--set", "values", multiple=True, metavar="NAME=VALUE", help="Change a parameter. Repeatable.")
 @click.option("--max-magnitude", type=float, metavar="M", help="Cut of the magnitude law.")
 @click.option("--no-history", is_flag=True, help="Let no earlier or outside source trigger.")
 @click.option("--with-history", is_flag=True, help="Write those sources too, as a refit needs them.")
 @click.option(
-    "--max-events", type=int, metavar="N", help="Stop beyond this many. Default: 5,000,000 a catalog."
+    "--max-events",
+    type=click.IntRange(1, 10**9),
+    metavar="N",
+    help="Stop beyond this many. Default: 5,000,000 a catalog.",
 )
-@click.option("--replicates", type=int, metavar="N", help="Draw N catalogs; a file each if -o has {n}.")
+@click.option(
+    "--replicates",
+    type=click.IntRange(1, 10**7),
+    metavar="N",
+    help="Draw N catalogs; a file each if -o has {n}.",
+)
 @click.option(
     "--workers",
     type=click.IntRange(1, 4096),
@@ -85,6 +98,8 @@ def command(
         return
     counts = simulated.write_catalogs(simulation, path, workers)
     warnings = list(process.warnings)
+    for note in process.notes:
+        progress.say(note)
     if empty := sum(n == 0 for n, _ in counts):
         warnings.append(
             "The catalog is empty." if len(counts) == 1 else f"{empty:,} of the catalogs are empty."

@@ -47,7 +47,7 @@ def naming(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(source, str | Path) or str(error).startswith(str(source)):
+        if not isinstance(source, str | Path) or str(source) in str(error).partition(": ")[0]:
             raise
         raise InputError(f"{source}: {error}") from None
 
@@ -55,6 +55,10 @@ def naming(source: object) -> Iterator[None]:
 def is_config(path: str | Path) -> bool:
     """Whether a file is a TOML config and not a fit, by its ending or else by its first character."""
     ending = Path(path).suffix.lower()
+    if ending in (".csv", ".gz", ".parquet", ".pq", ".xlsx", ".xml"):
+        raise InputError(
+            f"{path} is a catalog, not a model. Fit it first with `etascli fit -o FIT.json`, and give that file."
+        )
     if ending in (".toml", ".json") or not os.path.isfile(path):
         return ending == ".toml"
     with open(path, "rb") as file:

@@ -23,7 +23,7 @@ from etascli.io import simulation_schema as schema
 from etascli.io.catalogs import read_catalog
 from etascli.io.options import ReadOptions
 from etascli.io.results import read_fit, series_of
-from etascli.io.series import read_series
+from etascli.io.series import read_all_series
 from etascli.io.settings import checked
 from etascli.io.simulation_config import domain_of, merged, shared, window
 from etascli.model.etas import EtasModel, step_edges
@@ -52,7 +52,10 @@ _RESERVED = (
 def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
     """The process of a config that gives the whole model."""
     domain = domain_of(settings)
-    region, series = domain.to_region(), _covering(_read_series(settings, reading), domain, reading)
+    region, series = (
+        domain.to_region(),
+        _covering(read_all_series(_files(settings), reading), domain, reading),
+    )
     names = ("background", "time_kernel", "space_kernel", "link", "productivity")
     spec = make_spec(**{name: getattr(settings, name) for name in names}, series=list(series)).check()
     if spec.spatial and region is None:
@@ -96,17 +99,7 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     )
     start, end, _ = window(*given, own.dated)
     domain = own if (start, end) == own.window else own.with_window(start, end)
-    series = dict(model.series) | (fresh := _read_series(settings, reading))
-    for name in (name for name in fresh if name in model.series):
-        if fresh[name].unit != model.series[name].unit and fresh[name].unit and model.series[name].unit:
-            raise InputError(
-                f"The fit has {name} in {model.series[name].unit}, not {fresh[name].unit}. Convert it."
-            )
-    short = [n for n, s in series.items() if n not in fresh and (start < s.edges[0] or end > s.edges[-1])]
-    if short:
-        only = msgspec.structs.replace(fit, model=msgspec.structs.replace(fit.model, series=tuple(short)))
-        series |= series_of(only, path, None, reading)
-    series = _covering(series, domain, reading if reading.gaps != "refuse" else fit.inputs.reading)
+    series = _fitted_series(fit, path, _files(settings), domain, reading)
     if settings.link not in (None, fit.model.link) and fit.model.series:
         raise InputError(
             f"the fit's coefficients belong to the {fit.model.link} link. Omit 'link', or fit again."
@@ -115,7 +108,7 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
         fit.model, series=tuple(series), link=settings.link or fit.model.link
     ).check()
     values, rate = merged({"parameters": fit.values}, {"parameters": settings.parameters})["parameters"], None
-    if any(n.startswith("nu.") for n in settings.parameters) and not {"mu", *TREND} & set(
+    if any(n.startswith("nu.") for n in settings.parameters) and not {"mu", "background_rate", *TREND} & set(
         settings.parameters
     ):
         # mu is the rate where a series is 0, so a new coefficient alone would change the number of events.
@@ -134,6 +127,16 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
             "The fit's own events before --start are not stored in it, so they trigger nothing here. "
             "`etascli forecast` continues the observed catalog."
         )
+    if (
+        history is not None
+        and spec.triggers
+        and end > own.window[1]
+        and (history.time >= own.window[0]).any()
+    ):
+        warnings.append(
+            "The fit's sources outside the region end with its window, so none triggers after that."
+        )
+    notes = ("The background's level follows the new coefficient, so that its mean rate stays the fit's.",)
     marks: Catalog | list[Mark] | None = fit.marks.to_catalog(own) if fit.marks else None
     if settings.covariates:
         resampled = [Resampled.of(marks)] if isinstance(marks, Catalog) else []
@@ -142,13 +145,29 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     law = fit.magnitude_law() if known else GutenbergRichter(1.0, own.mc, fit.magnitudes.max_magnitude)
     return EtasProcess(
         domain=domain, model=model, marks=marks, history=history, burn_in=settings.burn_in,
-        warnings=tuple(warnings), **shared(settings, law),
+        warnings=tuple(warnings), notes=notes * (rate is not None), **shared(settings, law),
     )  # fmt: skip
 
 
-def _read_series(settings: schema.Etas | schema.FromFit, reading: ReadOptions) -> dict[str, Series]:
+def _files(settings: schema.Etas | schema.FromFit) -> dict[str, list[str]]:
     named = ({} if settings.temperature is None else {"temperature": settings.temperature}) | settings.series
-    return {name: read_series(files, name, reading) for name, files in named.items()}
+    return {name: [files] if isinstance(files, str) else files for name, files in named.items()}
+
+
+def _fitted_series(
+    fit: Fit, path: str | Path | None, files: dict[str, list[str]], domain: Domain, reading: ReadOptions
+) -> dict[str, Series]:
+    """The fit's stored series where they will do, and the others read as the fit's were."""
+    stored, (start, end) = fit.to_model().series, domain.window
+    short = tuple(name for name, s in stored.items() if start < s.edges[0] or end > s.edges[-1])
+    lacking = msgspec.structs.replace(fit, model=msgspec.structs.replace(fit.model, series=short))
+    fresh = series_of(lacking, path, files, reading)
+    for name in fresh.keys() & stored.keys():
+        if len({fresh[name].unit, stored[name].unit} - {""}) > 1:
+            raise InputError(
+                f"The fit has {name} in {stored[name].unit}, not {fresh[name].unit}. Convert it."
+            )
+    return _covering({**stored, **fresh}, domain, reading if reading.gaps != "refuse" else fit.inputs.reading)
 
 
 def _covering(series: Mapping[str, Series], domain: Domain, reading: ReadOptions) -> dict[str, Series]:

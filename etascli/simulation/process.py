@@ -49,6 +49,7 @@ class Process:
     max_events: int = MAX_EVENTS
     decimals: int | None = None
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def region(self) -> Region | None:

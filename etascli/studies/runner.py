@@ -37,6 +37,8 @@ def run(
     keys = [
         (index, replicate) for replicate in range(design.replicates) for index in range(len(design.scenarios))
     ]
+    for note in dict.fromkeys(note for scenario in design.scenarios for note in scenario.process.notes):
+        progress.say(note)
     done: dict[tuple[int, int], Outcome] = {}
     with ExitStack() as stack:
         saved = None
