@@ -108,9 +108,8 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
         fit.model, series=tuple(series), link=settings.link or fit.model.link
     ).check()
     values, rate = merged({"parameters": fit.values}, {"parameters": settings.parameters})["parameters"], None
-    if any(n.startswith("nu.") for n in settings.parameters) and not {"mu", "background_rate", *TREND} & set(
-        settings.parameters
-    ):
+    changed = {name.partition(".")[0] for name in settings.parameters}
+    if "nu" in changed and not changed & {"mu", "background_rate", *TREND}:
         # mu is the rate where a series is 0, so a new coefficient alone would change the number of events.
         rate = fit.derived.get("background_rate")
     if rate is not None:

@@ -72,6 +72,7 @@ def _histograms(study: Study, outcomes: Sequence[Outcome], names: list[str]) -> 
             )
             if (truth := model.parameters[name].truth) is not None:
                 axes.axvline(truth, color="black", linestyle="--", linewidth=1, label="truth")
+        axes.locator_params("y", integer=True)
         if not log:
             axes.locator_params("x", nbins=4)
         axes.set(xlabel=label(name), ylabel="Replicates" if (place - 1) % columns == 0 else None)
@@ -136,6 +137,8 @@ def _curves(study: Study, names: list[str]) -> Figure:
             axes.set_axis_off()
         elif field in _NOMINAL:
             axes.axhline(_NOMINAL[field], color=GREY, linestyle=":", linewidth=1)
+        if field in ("coverage", "rejection_rate"):
+            axes.set_ylim(max(axes.get_ylim()[0], -0.02), min(axes.get_ylim()[1], 1.02))
         if field in ("mean", "rmse") and _is_wide(heights, 20):
             axes.set_yscale("log", nonpositive="mask")
             axes.set_ylim(min(heights) / 2, max(heights) * 2)
