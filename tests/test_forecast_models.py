@@ -9,6 +9,7 @@ import pytest
 from forecast_cases import START
 from pyarrow import csv
 
+import etascli
 from etascli import InputError
 from etascli.catalog.clock import format_time
 from etascli.catalog.region import Region, box
@@ -184,8 +185,6 @@ def test_a_season_that_was_never_seen_is_refused():
 
 
 def test_the_series_drives_the_count_from_the_command_line(heated, cli, tmp_path):
-    import etascli
-
     etascli.write_fit(cases.with_values(heated, **{"mu": 1.0, "nu.heat": 0.1}), tmp_path / "fit.json")
     dates = [format_time(START + day, True)[:10] for day in range(895, 902)]
     write_table(tmp_path / "heat.csv", {"date": dates, "heat": np.full(7, 30.0)})
@@ -283,3 +282,16 @@ def test_draws_with_a_negative_rate_are_drawn_again():
     assert record.rejected and all(g.parameters["mu"] + g.parameters["nu.heat"] * edge >= 0 for g in drawn)
     with pytest.raises(InputError, match="negative"):
         groups(fitted, cases.events(), future={"heat": -1.1 * mu / nu})
+
+
+def test_a_barely_known_background_is_never_drawn_beyond_what_the_catalog_allows(shared):
+    catalog = etascli.read_catalog(shared / "data/catalogs/miyagi_2003.csv")
+    fitted = etascli.fit(catalog, mc=2.5, start=0.01, space_kernel="none")
+    assert fitted.parameters["mu"].se > fitted.values["mu"]
+    model, sources, (start, end) = fitted.to_model(), fitted.observe(catalog).sources, fitted.selection.window
+    totals = [
+        g.parameters["mu"] * (end - start)
+        + Intensity(replace(model, parameters=g.parameters), sources).offspring(start, end).sum()
+        for g in groups(fitted, catalog, 10_000)[0]
+    ]
+    assert np.abs(np.array(totals) - fitted.n_events).max() < 4.5 * fitted.n_events**0.5

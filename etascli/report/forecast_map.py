@@ -28,11 +28,13 @@ def draw(forecast: Forecast, rates: Rates, origin: Origin, path: str | Path) -> 
     grid, region = rates.grid, rates.grid.region
     west, south, east, north = region.shape.bounds
     aspect = 1 / max(math.cos(math.radians((south + north) / 2)), 0.05) if region.geographic else 1.0
-    shape = min(max(aspect * (north - south) / (east - west), 0.3), 1.7)
-    panels = len(rates.days)
+    shape, panels = aspect * (north - south) / (east - west), len(rates.days)
     across = 2 if panels == 4 else min(panels, 3)
-    down, width = math.ceil(panels / across), (5.6 if panels == 1 else 4.0) / max(shape, 1.0)
-    figure = new_figure(max(across * (width + 0.5) + 1.5, 6.4), down * (width * shape + 0.8) + 0.8)
+    down, width = math.ceil(panels / across), (5.6 if panels == 1 else 4.4) / max(shape, 1.0)
+    figure = new_figure(
+        max(across * (max(width, 2.0) + 0.7) + 1.2, 5.4), down * (max(width * shape, 2.0) + 0.6) + 0.7
+    )
+    figure.set_layout_engine("compressed")
     density = rates.expected / grid.area
     top = float(density.max()) or 1.0
     bottom = max(float(np.quantile(density, 0.01)), top / 10**_DECADES)
@@ -52,11 +54,11 @@ def draw(forecast: Forecast, rates: Rates, origin: Origin, path: str | Path) -> 
             f"{span(horizon.days)}: {least}{number(count.expected_events, 3)} events expected", size=10
         )
         axes.set(xlim=(west, east), ylim=(south, north), aspect=aspect)
-        _label(axes, region.geographic)
+        _label(axes, region.geographic, ticks=max(int(width / 0.9), 2))
         every.append(axes)
     unit = "km²" if region.geographic else "unit area"
     extend = "min" if density.min() < bottom / widen else "neither"
-    figure.colorbar(mesh, ax=every, label=f"Expected events per {unit}", extend=extend, shrink=0.8)
+    figure.colorbar(mesh, ax=every, label=f"Expected events per {unit}", extend=extend)
     zone = " UTC" * isinstance(forecast.at, str)
     figure.suptitle(f"Forecast of M ≥ {forecast.mc:g} from {short_time(forecast.at)}{zone}")
     if recent is not None:
@@ -88,9 +90,11 @@ def _recent(axes: Any, origin: Origin) -> Any:
     )  # fmt: skip
 
 
-def _label(axes: Any, geographic: bool) -> None:
-    axes.locator_params(nbins=6)
+def _label(axes: Any, geographic: bool, ticks: int) -> None:
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    axes.locator_params("x", nbins=ticks)
     axes.tick_params(labelsize=9)
+    axes.tick_params("x", labelrotation=30 if ticks < 3 else 0)
     if not geographic:
         axes.set(xlabel="x", ylabel="y")
         return

@@ -3,6 +3,7 @@
 The data fix the number of triggered events far better than kappa0, which lies on a curved ridge with the
 kernels' shapes. A normal draw of log kappa0 falls off that ridge and inflates the forecast. So the number
 itself is drawn, with the shapes, and kappa0 is solved from them. The background's level is treated alike.
+These two numbers are drawn as they are, not as logarithms, because their sum must stay near the catalog's size.
 """
 
 from __future__ import annotations
@@ -53,6 +54,8 @@ class Sampler:
         self._logged = {n for n in self._names if is_positive(n, fit.model) or n in ("p", "q")}
         self._ridges = [*self._background_ridge(), *self._trigger_ridge(sources, at)]
         self._sizes = [ridge.size(self._best) for ridge in self._ridges]
+        levels = {level for ridge in self._ridges for level in ridge.levels if self._is_relative(level)}
+        self._relative = np.array([name in levels for name in self._names])
         covariance = self._covariance()
         spread = np.sqrt(np.maximum(np.diag(covariance), 0.0))
         self.drawn = [name for name, s in zip(self._names, spread, strict=True) if s > 0]
@@ -110,6 +113,10 @@ class Sampler:
     def _is_logarithm(self, level: str) -> bool:
         return level == "intercept" and self._fit.model.background == "loglinear"
 
+    def _is_relative(self, level: str) -> bool:
+        """Whether a level's steps are shares of its size."""
+        return level in self._logged or self._is_logarithm(level)
+
     def _covariance(self) -> Floats:
         """Of the shapes, logged where positive, and of each level times the growth of its size."""
         fit, place = self._fit, {name: i for i, name in enumerate(self._names)}
@@ -126,9 +133,7 @@ class Sampler:
                 if step:
                     up, down = (ridge.size(self._best | {name: self._moved(name, s)}) for s in (step, -step))
                     for level in ridge.levels:
-                        factor = (
-                            1.0 if level in self._logged or self._is_logarithm(level) else self._best[level]
-                        )
+                        factor = 1.0 if self._is_relative(level) else self._best[level]
                         jacobian[place[level], place[name]] = factor * math.log(up / down) / (2 * step)
         covariance = jacobian @ plain @ jacobian.T
         for ridge in self._ridges:
@@ -141,7 +146,7 @@ class Sampler:
                     continue
                 # The stored covariance lacks part of this ridge, but the fit knew the size's own error.
                 if estimate is not None and estimate.se and estimate.value:
-                    relative = level in self._logged or self._is_logarithm(level)
+                    relative = self._is_relative(level)
                     spread = abs(estimate.se / estimate.value * (1.0 if relative else self._best[level]))
                     stretch = spread / math.sqrt(covariance[i, i]) if covariance[i, i] > 0 else 0.0
                     covariance[i, :] *= stretch
@@ -153,6 +158,7 @@ class Sampler:
         """One set of parameters, or None where the normal law gave an impossible one."""
         steps = self._root @ rng.standard_normal(len(self._names))
         with np.errstate(all="ignore"):
+            steps[self._relative] = np.log1p(steps[self._relative])
             theta = {name: self._moved(name, float(s)) for name, s in zip(self._names, steps, strict=True)}
             if not self._in_range(theta):
                 return None

@@ -141,7 +141,9 @@ class Plan:
         """Simulate. `sink` receives the runs of the longest horizon, a batch at a time."""
         job, origin, dated = self.job, self.origin, self.fit.selection.dated
         groups, draws = self.groups()
-        integrator = None if grid is None else Integrator(grid, self.model, origin.sources, origin.at)
+        integrator = (
+            None if grid is None else Integrator(grid, self.model, origin.sources, origin.at, job.simulations)
+        )
         runner = Runner(
             self.fit, self.model, origin, groups, self.thresholds, job.max_events, self.seed, integrator
         )

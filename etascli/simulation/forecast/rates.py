@@ -19,7 +19,8 @@ from etascli.model.kernels import Shape
 from etascli.simulation.branching import Batch
 from etascli.simulation.forecast.grid import Grid
 
-_POINTS_A_RUN = 200  # at which the triggering kernels are sampled
+# The triggering kernels are sampled at this many points a run, or more where runs are few for the cells.
+_POINTS_A_RUN, _POINTS_A_CELL = 200, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,8 @@ class Rates:
 class Integrator:
     """Integrates the intensity of runs from `at` over a grid. It may be shared between threads."""
 
-    def __init__(self, grid: Grid, model: EtasModel, sources: Catalog, at: float) -> None:
+    def __init__(self, grid: Grid, model: EtasModel, sources: Catalog, at: float, simulations: int) -> None:
+        self._points = max(_POINTS_A_RUN, _POINTS_A_CELL * min(len(grid), 10_000) // simulations)
         self.grid, self._sources, self._at = grid, sources, at
         self._xy = _places(model, sources)
         self._even = grid.area / grid.area.sum()
@@ -85,7 +87,7 @@ class Integrator:
             return total + np.outer(due.sum(axis=1), self._even)
         x, y = np.hstack([self._xy, _places(model, events)])
         scale = model.scale(np.r_[self._sources.magnitude, events.magnitude])
-        return total + self._spread(model, x, y, scale, due, rng, runs * _POINTS_A_RUN)
+        return total + self._spread(model, x, y, scale, due, rng, runs * self._points)
 
     def _spread(
         self,
