@@ -55,12 +55,13 @@ def common_options(function: Command) -> Command:
 
     @functools.wraps(function)
     def run(*args: Any, **values: Any) -> Any:
-        from etascli.report.console import ProgressDisplay
+        from etascli.report.console import ProgressDisplay, WarningsOnly
 
         ctx = click.get_current_context()
         _check_outputs(ctx)
         if values["quiet"]:
-            return function(*args, **values)
+            with progress.listening(WarningsOnly()):
+                return function(*args, **values)
         display = ctx.meta[_DISPLAY] = ProgressDisplay()
         try:
             with progress.listening(display):

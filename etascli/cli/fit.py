@@ -106,9 +106,9 @@ def command(
 
 def _not_converged(fit: Fit, output: str | None) -> NoAnswerError:
     """Keep the last good output, and put this one beside it."""
-    message = " ".join(warning for warning in fit.warnings if warning.startswith("Not converged"))
+    message = "\n".join(sorted(fit.warnings, key=lambda warning: not warning.startswith("Not converged")))
     if output is None or is_stdout(output) or (Path(output).exists() and not Path(output).is_file()):
-        return NoAnswerError(f"{message} With -o FILE the last state is saved for inspection.")
+        return NoAnswerError(f"{message}\nWith -o FILE the last state is saved for inspection.")
     aside = Path(output).with_name(f"{Path(output).name.removesuffix('.json')}.unconverged.json")
     write_json(aside, fit)
-    return NoAnswerError(f"{message} The last state is in {aside}; {output} was not written.")
+    return NoAnswerError(f"{message}\nThe last state is in {aside}; {output} was not written.")

@@ -13,6 +13,8 @@ from etascli.numerics.smoothing import forward_sums
 
 # Forward likelihood scores at most this many events, evenly spaced, so that its cost stays linear.
 FORWARD_EVENTS = 4000
+# The grid of bandwidths for the region integrals is kept while log h stays this close to its middle.
+_GRID_REACH = 0.05
 
 
 def running_sd(values: Floats, weights: Floats) -> Floats:
@@ -54,6 +56,7 @@ class ForwardLikelihood:
         self._rate, self._triggered, self._exposure = terms
         spreads = np.array([running_sd(v, weights) for v in (x, y)]) * np.arange(1, len(x) + 1) ** -0.2
         self.units, self.last_units = spreads[:, rows - 1], spreads[:, -2]
+        self._grid: tuple[Floats, Floats] | None = None
         self._total = np.cumsum(weights)[rows - 1]
 
     def __call__(self, log_a: Floats) -> Jet | None:
@@ -76,9 +79,12 @@ class ForwardLikelihood:
     def _integral(self, log_h: Floats) -> Jet:
         """Σ_k exposure_k · ∫ ρ_k. The bandwidths vary little with k, so a 3 × 3 grid of them is enough."""
         middle = (log_h.max(axis=1) + log_h.min(axis=1)) / 2
-        half = np.maximum(np.ptp(log_h, axis=1) / 2, 0.05)
-        hx, hy = np.exp(middle[:, None] + half[:, None] * np.array([-1.0, 0.0, 1.0]))
-        masses = np.array([[self._inside(a, b) for b in hy] for a in hx]) * (self._exposure / self._total)
+        half = np.maximum(np.ptp(log_h, axis=1) / 2, _GRID_REACH)
+        if self._grid is None or np.abs(middle - self._grid[0]).max() > _GRID_REACH:
+            hx, hy = np.exp(middle[:, None] + half[:, None] * np.array([-1.0, 0.0, 1.0]))
+            inside = np.array([[self._inside(a, b) for b in hy] for a in hx])
+            self._grid = middle, inside * (self._exposure / self._total)
+        middle, masses = self._grid
         u, v = (_quadratic_basis((log_h[i] - middle[i]) / half[i], half[i]) for i in range(2))
         # Entry (i, j) is the i-th derivative in log hx and the j-th in log hy.
         d = np.einsum("iak,jbk,abk->ij", u, v, masses)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -53,7 +54,11 @@ def _layout_notes(problem: Problem) -> list[str]:
     places = np.column_stack([problem.region.unwrap(targets.x), targets.y])
     along, across = np.linalg.svd(places - places[0], compute_uv=False)
     if across > 1e-4 * along:
-        return []
+        pile = int(np.unique(targets.x + 1j * targets.y, return_counts=True)[1].max())
+        crowded = pile >= max(10, 0.05 * problem.n)
+        return [
+            f"{pile:,} of the {problem.n:,} events share one epicentre, which distorts the fit in space."
+        ] * crowded
     if along == 0 or spec.has_kernel_background:
         raise InputError(
             f"All {problem.n:,} events lie {'on one line' if along else 'at one place'}, so they have no density "
@@ -112,6 +117,7 @@ def _independent(columns: Floats, names: Sequence[str], likelihood: Likelihood, 
         accepted[label] = values
 
 
+@functools.cache
 def available_memory() -> float:
     """Bytes that this process may use: the least of the machine's, its container's and its own limit."""
     limits = [np.inf]
@@ -131,9 +137,9 @@ def check_resources(problem: Problem) -> None:
     if not problem.spec.triggers:
         return
     sources, features = len(problem.observed.sources), len(problem.triggering.features)
-    needed = 4e8 + 1000 * sources + 8 * problem.n * (count_sums(features, 2) + 4 * features)
+    needed = 2.5e8 + 1000 * sources + 8 * problem.n * (count_sums(features, 2) + 4 * features)
     needed += (800 * sources + 1500 * problem.n) * problem.fast
-    if needed > 1e9 and needed > (available := available_memory()):
+    if needed > (available := available_memory()):
         raise InputError(
             f"Fitting {sources:,} events needs about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB "
             "is available. Raise --mc, narrow the window or the region, or use a larger machine."

@@ -16,6 +16,7 @@ from etascli.estimation.jet import Jet
 from etascli.estimation.likelihood import Likelihood
 from etascli.estimation.newton import FLAT, TOLERANCE, Optimum, maximise
 
+MAX_STEPS = 200
 # Further starts are tried only up to this many pairs, where they cost seconds.
 _CHEAP_PAIRS = 3e7
 
@@ -29,11 +30,11 @@ class Search:
 
     def climb(self, point: Floats, *, tolerance: float = TOLERANCE, reduction: float = 0.0) -> Optimum | None:
         """The maximum near a point, for the background density as it stands."""
-        constraints, first, budget = self.likelihood.coordinates.constraints, None, 200
+        constraints, first, budget = self.likelihood.coordinates.constraints, None, MAX_STEPS
         while True:
             self.accuracy.refresh(point)
             # Stand-ins suit the parameters they were chosen for, so a long climb pauses to renew them.
-            limit = 6 if self.likelihood.problem.fast else budget
+            limit = min(6, budget) if self.likelihood.problem.fast else budget
             optimum = maximise(
                 self._watched, point, constraints, tolerance=tolerance, reduction=reduction, max_steps=limit
             )
@@ -76,12 +77,7 @@ class Search:
                 "The model gives some event an intensity of zero, so it has no likelihood. Free the values held by "
                 "--fix, or use a background that reaches every event, such as uniform."
             )
-        best = max(found, key=self._merit)
-        return next(
-            o
-            for o in found
-            if self._merit(o)[:2] == self._merit(best)[:2] and o.jet.value > best.jet.value - 1e-6
-        )
+        return self._best(found)
 
     def _balanced(self, point: Floats) -> bool:
         """Whether a start expects about as many events as there are, as an earlier fit does."""
@@ -90,11 +86,17 @@ class Search:
             expected = likelihood.integral(likelihood.coordinates.working(point)).value
         return bool(abs(expected / likelihood.problem.n - 1) < 0.2)
 
-    def _merit(self, optimum: Optimum) -> tuple[bool, bool, float]:
-        """An interior maximum beats the spike that repeated epicentres make at d = 0, however high."""
+    def _best(self, found: list[Optimum]) -> Optimum:
+        """The highest maximum, and the earliest of equal ones.
+
+        A sound maximum beats the spike that repeated epicentres make at d = 0, however high that is.
+        """
         coordinates = self.likelihood.coordinates
-        spike = coordinates.rounding_bound > 0 and coordinates.bounded(optimum.binding).get("d") == "lower"
-        return optimum.converged, not spike, optimum.jet.value
+        found = [o for o in found if o.converged] or found
+        if coordinates.rounding_bound > 0 and any(map(_sound, found)):
+            found = [o for o in found if coordinates.bounded(o.binding).get("d") != "lower"]
+        highest = max(o.jet.value for o in found)
+        return next(o for o in found if o.jet.value > highest - 1e-6)
 
 
 def _sound(optimum: Optimum) -> bool:

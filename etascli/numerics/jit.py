@@ -10,6 +10,7 @@ import re
 import stat
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -27,6 +28,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 # (t_i + c) − t_j, which loses digits, and would make sums depend on the compiler.
 # The loops allocate nothing, so reference counting (_nrt), which threads would fight over, is off.
 _OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
+
+
+# Threads may reach a loop's first call together, and numba's cache setting is global.
+_FIRST_CALL = threading.Lock()
 
 
 def cpu_features() -> str:
@@ -148,7 +153,8 @@ def kernel(function: F) -> F:
         nonlocal dispatcher
         arguments = [_plain(a) for a in given]
         if dispatcher is None:
-            dispatcher = _compiled(function, arguments)
+            with _FIRST_CALL:
+                dispatcher = dispatcher or _compiled(function, arguments)
         return dispatcher(*arguments)
 
     return cast(F, call)

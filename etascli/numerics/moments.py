@@ -64,6 +64,8 @@ def _tabulate(shape: tuple[float, ...], table: Floats) -> None:
 @kernel
 def _between(shape: tuple[float, ...], table: Floats, low: Floats, high: Floats, out: Floats) -> None:
     for row in range(len(high)):
+        if low[row] == high[row]:
+            continue
         first, last = int(low[row] / _PANEL), int(high[row] / _PANEL)
         for column in range(table.shape[1]):
             out[row, column] = table[last, column] - table[first, column]

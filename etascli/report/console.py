@@ -109,7 +109,14 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
 
 
-class ProgressDisplay(Listener):
+class WarningsOnly(Listener):
+    """What `--quiet` still shows while the work goes on."""
+
+    def warn(self, message: str) -> None:
+        warn(message)
+
+
+class ProgressDisplay(WarningsOnly):
     """Remarks on standard error, and on a terminal a bar for work that has taken over a second."""
 
     def __init__(self) -> None:

@@ -1,0 +1,91 @@
+"""What the benchmarks of fitting share: the plain loop to compare with, and timing whole commands."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numba
+import numpy as np
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+SOCAL = SHARED / "data/catalogs/socal_1981_2019.csv.gz"
+SAN_JACINTO = [SHARED / "data/catalogs/san_jacinto_2008_2017.csv", "--mc", "1", "--region", "-117,-116,33,34"]
+SAN_JACINTO += ["--start", "2009-01-01", "--end", "2016-01-01"]
+
+
+@numba.njit
+def plain_loop(t, x, y, weight, spread, c, p, q, rows):
+    """The triggered intensity alone, with a call of pow for each factor, as established tools have it."""
+    out = np.zeros(len(rows))
+    for k, i in enumerate(rows):
+        for j in range(i):
+            r2 = (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2
+            out[k] += weight[j] * (t[i] - t[j] + c) ** -p * (r2 + spread[j]) ** -q
+    return out
+
+
+def random_events(n):
+    rng = np.random.default_rng(0)
+    return np.sort(rng.uniform(0, 1e4, n)), *rng.uniform(0, 500, (2, n)), rng.exponential(0.43, n)
+
+
+def best_of(repeats, work):
+    """The shortest time in seconds, which is the one least disturbed by other work."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def plain_seconds_a_pair(n=12_861):
+    t, x, y, m = random_events(n)
+    rows, weight, spread = np.arange(0, n, 20), np.exp(m), 0.5 * np.exp(0.4 * m)
+    return best_of(8, lambda: plain_loop(t, x, y, weight, spread, 0.01, 1.1, 1.5, rows)) / rows.sum()
+
+
+# A child's peak memory starts from its parent's, so a small process in between starts the command.
+_LAUNCH = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+def timed_fit(*arguments, repeats=1, env=None):
+    """`etascli fit` in a process of its own: its result, wall and processor seconds, and peak MB."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "fit.json")
+        command = [
+            sys.executable,
+            "-c",
+            _LAUNCH,
+            sys.executable,
+            "-m",
+            "etascli",
+            "fit",
+            *arguments,
+            "-q",
+            "-o",
+            output,
+        ]
+        runs = []
+        for _ in range(repeats):
+            run = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}))
+            if run.returncode:
+                raise RuntimeError(run.stderr)
+            runs.append([float(word) for word in run.stdout.split()])
+        return json.loads(output.read_bytes()), *min(runs)
+
+
+def needs_real_data():
+    if not SOCAL.exists():
+        print("skipped: the folder of real data, ../shared, is absent")
+        sys.exit(0)

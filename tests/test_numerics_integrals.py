@@ -1,0 +1,156 @@
+"""Kernel integrals, region masses and Gaussian sums against quadrature and plain NumPy."""
+
+import numpy as np
+import pytest
+from core_cases import RECTANGLES, REGION, panels, region_grid
+from scipy.special import ndtr
+from scipy.stats import kstest
+
+from etascli.model.kernels import Shape
+from etascli.numerics import decay, moments
+from etascli.numerics.polygons import Rings, gaussian_mass
+from etascli.numerics.smoothing import Smoother, forward_sums
+
+SHAPES = [
+    Shape(0.01, 1.3),
+    Shape(0.01, 1.0),
+    Shape(0.01, 1 + 1e-9),
+    Shape(1e-5, 0.7),
+    Shape(0.5, 6.0),
+    Shape(0.01, 0.9, 0.1),
+    Shape(0.5, 0.0, 2.0, np.log(2.0)),
+]
+# Inside, on an edge, on a corner, a hair inside, in the hole, in the notch, and far away.
+PLACES = np.array([[60, 25], [0, 50], [40, 50], [99.999999, 20], [20, 20], [45, 55], [400, -300]], float).T
+
+
+def quadrature(shape, low, high):
+    v, weights = panels(low + np.r_[0, np.geomspace(1e-9, high - low, 400)])
+    features = np.array([1 + 0 * v, 1 / (1 + v / shape.offset), np.log1p(v / shape.offset), shape.rate * v])
+    value = np.exp(shape.log_scale) * (v + shape.offset) ** -shape.power * np.exp(-shape.rate * v)
+    return (features * value * weights) @ features.T
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_moments_and_integrals_match_quadrature(shape):
+    low, high = np.array([0.0, 0.0, 0.3, 4.0]), np.array([1e-4, 900.0, 0.31, 60.0])
+    found = shape.moments(low, high)
+    for row in range(4):
+        wanted = quadrature(shape, low[row], high[row])
+        np.testing.assert_allclose(found[row][moments.COLUMN], wanted, rtol=1e-7, atol=1e-9 * wanted[0, 0])
+    np.testing.assert_allclose(shape.integral(low, high), found[:, 0], rtol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [Shape(0.5, 2.5), Shape(0.01, 0.9, 0.1), Shape(0.5, 0.0, 2.0)])
+def test_totals_are_the_limit_of_the_moments(shape):
+    wanted = quadrature(shape, 0.0, 1e9)
+    np.testing.assert_allclose(shape.total_moments()[0][moments.COLUMN], wanted, rtol=1e-7)
+    assert shape.total() == pytest.approx(wanted[0, 0], rel=1e-8)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("low", "high"), [(0.0, 50.0), (2.0, 5.0)])
+def test_samplers_follow_their_shape(shape, low, high):
+    draws = shape.sample(np.random.default_rng(0), np.full(4000, low), np.full(4000, high))
+    shares = shape.integral(np.full(4000, low), draws) / quadrature(shape, low, high)[0, 0]
+    assert kstest(shares, "uniform").pvalue > 1e-3
+
+
+def test_combine_is_a_weighted_sum_of_products():
+    rng = np.random.default_rng(0)
+    weight, time, space, own = rng.random(50), rng.random((50, 10)), rng.random((50, 10)), rng.random((50, 3))
+    recipe = np.array([[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 1, 1], [0, 0, 2]])
+    wanted = [
+        [
+            weight
+            @ (
+                time[:, moments.COLUMN[a[0], b[0]]]
+                * space[:, moments.COLUMN[a[1], b[1]]]
+                * own[:, a[2]]
+                * own[:, b[2]]
+            )
+            for a in recipe
+        ]
+        for b in recipe
+    ]
+    np.testing.assert_allclose(moments.combine(weight, time, space, own, recipe), wanted, rtol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [Shape(2.0, 1.6), Shape(2.0, 1.0), Shape(3.0, 0.6), Shape(4.0, 0.0, 0.125)])
+def test_rings_give_the_mass_inside_a_concave_region(shape):
+    x, y, weights = region_grid(1.25)
+    scale = np.linspace(0.8, 5.0, PLACES.shape[1])
+    wanted = [
+        weights @ shape.value(((x - a) ** 2 + (y - b) ** 2) / s) / s
+        for a, b, s in zip(*PLACES, scale, strict=True)
+    ]
+    found = Rings(*PLACES, REGION.edges).integrate(
+        lambda v: np.pi * shape.integral(0 * v, v)[:, None], np.log(scale)
+    )
+    np.testing.assert_allclose(found[:, 0], wanted, rtol=2e-6, atol=1e-6 * max(wanted))
+
+
+@pytest.mark.parametrize(("hx", "hy"), [(0.01, 0.01), (3.0, 11.0), (500.0, 40.0)])
+def test_gaussian_masses_match_the_normal_distribution(hx, hy):
+    x, y = PLACES
+    wanted = sum(
+        sign
+        * (ndtr((east - x) / hx) - ndtr((west - x) / hx))
+        * (ndtr((north - y) / hy) - ndtr((south - y) / hy))
+        for (west, east, south, north), sign in RECTANGLES
+    )
+    np.testing.assert_allclose(
+        gaussian_mass(x, y, np.array(hx), np.array(hy), REGION.edges), wanted, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("points", [1, 33, 2500])
+def test_the_smoother_matches_a_plain_sum(points):
+    rng = np.random.default_rng(1)
+    px, py = rng.standard_t(2, (2, points))
+    x, y, weight, h = *rng.standard_t(2, (2, 700)), rng.random(700), np.exp(rng.normal(0, 1.5, 700))
+    peaks = weight / (2 * np.pi * h * 2 * h)
+    wanted = np.exp(-0.5 * (((px[:, None] - x) / h) ** 2 + ((py[:, None] - y) / (2 * h)) ** 2)) @ peaks
+    smoother = Smoother(px, py)
+    np.testing.assert_allclose(smoother.density(x, y, weight, h, 2 * h), wanted, rtol=1e-9)
+    np.testing.assert_allclose(
+        smoother.density(x, y, weight, h, 2 * h, exact=False), wanted, rtol=2e-5, atol=1e-9
+    )
+
+
+def test_forward_sums_use_the_earlier_events_alone():
+    rng = np.random.default_rng(2)
+    (x, y, weight), rows, (hx, hy) = (
+        rng.random((3, 150)),
+        np.array([1, 32, 33, 149]),
+        rng.uniform(0.1, 0.4, (2, 4)),
+    )
+    for found, row, sx, sy in zip(forward_sums(x, y, weight, rows, hx, hy), rows, hx, hy, strict=True):
+        a, b = ((x[:row] - x[row]) / sx) ** 2, ((y[:row] - y[row]) / sy) ** 2
+        term = weight[:row] * np.exp(-(a + b) / 2) / (2 * np.pi * sx * sy)
+        np.testing.assert_allclose(
+            found, [term @ f for f in (1 + 0 * a, a, b, a * a, a * b, b * b)], rtol=1e-9
+        )
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, Shape(0.01, 0.05)])
+def test_sums_of_exponentials_give_the_rate_and_its_integral(shape):
+    rng = np.random.default_rng(3)
+    time, weight = np.sort(rng.uniform(0, 400, 200)).round(1), rng.random(200)
+    t = np.sort(np.r_[time[60::7], rng.uniform(100, 500, 20)])
+    amplitudes, rates = decay.as_exponentials(shape.offset, shape.power, shape.rate, 500.0)
+    rate, count = decay.rate_and_count(time, weight * np.exp(shape.log_peak()), amplitudes, rates, t)
+    lag = np.maximum(t[:, None] - time, 0)
+    np.testing.assert_allclose(rate, ((lag > 0) * shape.value(lag)) @ weight, rtol=1e-8, atol=1e-12)
+    np.testing.assert_allclose(count, shape.integral(lag[:1], lag) @ weight, rtol=1e-8)
+
+
+def test_the_part_below_zero_matches_quadrature():
+    depth, length, level = np.array([0.1, 3.0, 9.0]), np.array([1.0, 2.0, 0.2]), np.array([1.0, 1.5, 2.0])
+    density, area = np.array([1.4, 0.3, 0.8]), np.array([0.2, 0.5, 0.3])
+    u = (np.arange(20000) + 0.5) / 20000 * length[:, None, None]
+    negative = np.maximum(
+        depth[:, None, None] * np.exp(-1.3 * u) - level[:, None, None] * density[:, None], 0
+    )
+    found = decay.below_zero(depth, length, level, 1.3, density, area)[0][:, 0]
+    np.testing.assert_allclose(found, negative.mean(axis=2) @ area * length, rtol=1e-6)

@@ -1,0 +1,62 @@
+"""Do the intervals cover the truth, and are background probabilities what they claim to be?"""
+
+import numpy as np
+import pytest
+from core_cases import draw, true_model
+
+from etascli.estimation.attribution import attribute
+from etascli.estimation.fitting import estimate
+from etascli.model.spec import make_spec
+
+
+def test_intervals_cover_the_truth():
+    days, runs = 750, 500
+    model = true_model(days, series=["temperature"], productivity=["a"], changes={"K": 0.3})
+    truth = model.parameters | {"K": 0.3, "b_value": 1.0}
+    covered, sizes = dict.fromkeys(truth, 0), []
+    for seed in range(runs):
+        fit = estimate(draw(model, days, seed), model.spec, model.series)
+        sizes.append(fit.n_events)
+        for name, value in truth.items():
+            # A fit without an interval counts as a miss.
+            found = (fit.parameters | fit.derived)[name]
+            covered[name] += (
+                found is not None and found.ci95 is not None and found.ci95[0] <= value <= found.ci95[1]
+            )
+    print(
+        f"\n{runs} catalogs of {np.mean(sizes):.0f} events:",
+        {n: f"{c / runs:.1%}" for n, c in covered.items()},
+    )
+    assert all(0.90 <= count / runs <= 0.98 for count in covered.values())
+
+
+@pytest.mark.parametrize(
+    ("truth", "options"),
+    [
+        ("uniform", {"background": "uniform"}),
+        ("kernel", {}),
+        ("kernel", {"background": "flp"}),
+        ("kernel", {"neighbours": 15}),
+    ],
+    ids=["uniform", "default", "flp", "adaptive"],
+)
+def test_background_and_parent_probabilities_are_calibrated(truth, options):
+    model, rows = true_model(1200, background=truth, changes={"K": 0.3}), []
+    for seed in range(25):
+        observed = draw(model, 1200, seed)
+        found = attribute(estimate(observed, make_spec(**options)), observed)
+        parent = observed.targets.columns["parent"]
+        rows.append(
+            [
+                found.background_probability,
+                parent < 0,
+                found.parent_probability,
+                (parent == found.parent) & (parent >= 0),
+            ]
+        )
+    chance, is_background, parent_chance, is_parent = np.concatenate(rows, axis=1)
+    for name, claimed, true in (("background", chance, is_background), ("parent", parent_chance, is_parent)):
+        band = np.minimum(claimed * 10, 9).astype(int)
+        said, seen = (np.bincount(band, v) / np.bincount(band) for v in (claimed, true))
+        print(f"\n{name}, said/seen:", " ".join(f"{a:.2f}/{b:.2f}" for a, b in zip(said, seen, strict=True)))
+        assert np.abs(said - seen).max() < 0.05
