@@ -23,7 +23,14 @@ from etascli import InputError, Series
 from etascli.analysis import pmle
 from etascli.catalog.region import Region, box
 from etascli.estimation.partial.leave_one_out import LeaveOneOut
-from etascli.estimation.partial.poisson import log_likelihood
+from etascli.estimation.partial.poisson import (
+    BLOCKS,
+    Design,
+    blocks_of,
+    constant_rate,
+    log_likelihood,
+    regress,
+)
 
 DAYS = 1200
 DAY = np.arange(DAYS)
@@ -206,3 +213,26 @@ def test_los_angeles_rate_effect(cli, shared, tmp_path):
     effect = json.loads(out.read_text())["parameters"]["rate_effect.temperature"]
     assert effect["value"] == pytest.approx(-0.011, abs=5e-4) and effect["se"] > effect["naive_se"]
     assert "naive error" in run.stdout
+
+
+def test_places_that_alternate_are_not_separable_either():
+    catalog = poisson(np.random.default_rng(0), np.ones(200))
+    catalog = replace(catalog, x=catalog.x / 10 + 80 * (np.arange(len(catalog)) % 2))
+    result = pmle(catalog, part="spatial", background="loglinear", permutations=99, **whole(200))
+    assert result.condition.met is False and "farther apart" in result.verdict
+
+
+def test_the_mean_rate_has_the_error_of_its_own_jackknife():
+    time = clustered(np.random.default_rng(0), DAYS).time
+    counts = np.bincount(blocks_of(time, 0, DAYS), minlength=BLOCKS)
+    design = Design(
+        np.ones((len(time), 1)),
+        blocks_of(time, 0, DAYS),
+        np.ones((BLOCKS, 1)),
+        np.full(BLOCKS, DAYS / BLOCKS),
+        np.arange(BLOCKS),
+    )
+    refitted, direct = regress(design, "linear"), constant_rate(design)
+    naive_twin = counts.std(ddof=1) * np.sqrt(BLOCKS) / DAYS
+    assert np.sqrt(refitted.clustered[0, 0]) == pytest.approx(naive_twin, rel=1e-2)
+    assert np.exp(direct.coefficients[0]) * np.sqrt(direct.clustered[0, 0]) == pytest.approx(naive_twin)

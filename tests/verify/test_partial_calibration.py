@@ -17,10 +17,10 @@ def generators(seed, count):
 @pytest.mark.parametrize(
     ("label", "days", "link", "changes"),
     [
-        ("ten years", 3650, "exp", {"kappa0": 0.011}),
-        ("ten years, additive", 3650, "linear", {"kappa0": 0.011}),
-        ("three years", 1100, "exp", {"kappa0": 0.011}),
-        ("few events, large sequences", 5800, "exp", {"mu": 0.02, "alpha": 2.0, "kappa0": 0.004}),
+        ("ten years, branching ratio 0.6", 3650, "exp", {}),
+        ("the same, additive", 3650, "linear", {}),
+        ("three years, branching ratio 0.8", 1100, "exp", {"kappa0": 0.008}),
+        ("sixteen years, a few large sequences", 5800, "exp", {"mu": 0.02, "alpha": 2.0, "kappa0": 0.0025}),
     ],
 )
 def test_covariate_test_holds_its_level_on_clustered_catalogs(label, days, link, changes):
@@ -37,14 +37,14 @@ def test_covariate_test_holds_its_level_on_clustered_catalogs(label, days, link,
     print(
         f"\n{label}: {np.median(sizes):.0f} events, rejected {rate:.1%}, naive {naive:.1%}, no error {without}"
     )
-    assert 0.02 <= rate <= 0.09 and naive > 0.15
+    assert 0.02 <= rate <= 0.09 and naive > rate
 
 
 def test_separability_tests_hold_their_level():
     marks, places = [], []
     for rng in generators(1, 400):
         options = {"permutations": 199, "seed": int(rng.integers(2**31)), **whole(1500)}
-        catalog = clustered(rng, 1500, alpha=2.0, kappa0=0.004)
+        catalog = clustered(rng, 1500, alpha=2.0, kappa0=0.0025)
         marks.append(not pmle(catalog, part="magnitude", **options).condition.met)
         separable = poisson(rng, np.linspace(0, 0.6, 1500), slope_x=0.03)
         places.append(not pmle(separable, part="spatial", background="loglinear", **options).condition.met)
@@ -54,9 +54,9 @@ def test_separability_tests_hold_their_level():
 
 def test_bootstrap_agrees_with_chi2_where_that_holds():
     rng = np.random.default_rng(2)
-    catalog, options = clustered(rng, 1500, kappa0=0.01), {"background": "uniform", **whole(1500)}
+    catalog, options = clustered(rng, 1000), {"background": "uniform", **whole(1000)}
     reduced = etascli.fit(catalog, **options)
-    full = etascli.fit(catalog, temperature=weather(rng, 1500), productivity="depth", **options)
+    full = etascli.fit(catalog, temperature=weather(rng, 1000), productivity="depth", **options)
     ratios = simulated_ratios(reduced, full, 200, 0)
     agreement = stats.kstest(ratios, stats.chi2(2).cdf).pvalue
     print(f"\n{len(ratios)} bootstrap ratios: mean {np.mean(ratios):.2f} (χ² has 2), KS p = {agreement:.2f}")

@@ -12,7 +12,7 @@ from etascli.catalog.selection import Observed
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.partial import dependence
-from etascli.estimation.partial.poisson import BLOCKS, Design, Regression, blocks_of, regress
+from etascli.estimation.partial.poisson import BLOCKS, Design, Regression, blocks_of, constant_rate, regress
 from etascli.estimation.partial.result import Component, PartialEstimate, Request
 from etascli.model.etas import step_edges
 
@@ -49,7 +49,7 @@ def fit_covariates(
         own = together if len(groups) == 1 else regress(design.columns([0, *columns[label]]), link)
         alone |= _effects(own, group, link)
     condition, verdict = dependence.judge(design, columns, together, link, effects, alone)
-    derived = {"mean_rate": _rate(regress(design.columns([0]), "exp"), "exp")}
+    derived = {"mean_rate": _rate(constant_rate(design), "exp")}
     for name in request.quadratic:
         derived |= _turning_point(together, design, name, place[name], terms[name].unit)
     return Component(

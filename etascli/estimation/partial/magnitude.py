@@ -24,10 +24,10 @@ LAWS = ("gutenberg-richter", "pareto", "truncated", "tapered")
 # b-positive counts a rise of at least this, or of one bin where bins are wider.
 _LEAST_RISE = 0.1
 _DEPENDS = {
-    "drift": "change over the window",
-    "rate": "depend on the wait since the last event",
-    "previous": "depend on the last event's",
-    "place": "differ between places",
+    "drift": "time",
+    "rate": "the wait since the last event",
+    "previous": "the last event's size",
+    "place": "place",
 }
 
 
@@ -203,11 +203,13 @@ def _verdict(condition: Condition, is_magnitude: bool) -> str:
             f"The {marks} show no significant dependence on time or place (p = {condition.p_value:.2g}), so by Lemma 1 "
             "this is also the estimate of the full model."
         )
-    failed = [m.name for m in condition.measures if (m.p_value or 1) * len(condition.measures) <= LEVEL]
+    *others, last = [
+        _DEPENDS[m.name] for m in condition.measures if (m.p_value or 1) * len(condition.measures) <= LEVEL
+    ]
     advice = " Missed small events are the usual cause: raise --mc, or prefer b_positive."
     return (
-        f"The {marks} are not separable (p = {condition.p_value:.2g}): they "
-        f"{' and '.join(_DEPENDS[name] for name in failed)}. The estimate is an average over laws that differ."
+        f"The {marks} are not separable (p = {condition.p_value:.2g}): their law depends on "
+        f"{', '.join(others)}{' and ' * bool(others)}{last}. The estimate is an average over laws that differ."
         + advice
         * is_magnitude
     )

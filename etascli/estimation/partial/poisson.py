@@ -20,6 +20,8 @@ from etascli.estimation.newton import FLAT, Constraints, Optimum, maximise
 from etascli.estimation.partial.result import PartialEstimate
 
 BLOCKS = 30
+# Leaves each refit within a thousandth of a naive standard error of its maximum.
+_REFIT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,15 @@ def blocks_of(times: Floats, start: float, end: float) -> Ints:
     return np.searchsorted(np.linspace(start, end, BLOCKS + 1)[1:-1], times, side="right")
 
 
+def constant_rate(design: Design) -> Regression:
+    """The log-linear fit without covariates, whose errors follow from the blocks' counts."""
+    counts, n = np.bincount(design.event_blocks, minlength=BLOCKS), len(design.events)
+    level, spread = float(np.log(n / design.exposure.sum())), BLOCKS * counts.var(ddof=1) / n**2
+    return Regression(
+        np.full(1, level), n * (level - 1), np.full((1, 1), 1 / n), np.full((1, 1), spread), False
+    )
+
+
 def log_likelihood(theta: Floats, events: Floats, nodes: Floats, exposure: Floats, link: str) -> Jet | None:
     """Σ log rate − ∫ rate, where the rate is the covariates @ theta or its exponential."""
     if link == "exp":
@@ -127,19 +138,19 @@ def regress(design: Design, link: str) -> Regression:
     normals = np.unique(corners, axis=0) if link == "linear" else np.empty((0, size))
     limits = Constraints(normals / np.linalg.norm(normals, axis=1)[:, None], np.zeros(len(normals)))
 
-    def climb(start: Floats, rows: Floats, weights: Floats) -> Optimum | None:
+    def climb(start: Floats, rows: Floats, weights: Floats, tolerance: float) -> Optimum | None:
         with np.errstate(over="ignore", invalid="ignore"):
             return maximise(
                 lambda theta: log_likelihood(theta, rows, nodes, weights, link),
                 start,
                 limits,
-                tolerance=1e-13,
+                tolerance=tolerance,
             )
 
     def determined(optimum: Optimum) -> bool:
         return optimum.converged and np.linalg.eigvalsh(-optimum.jet.hessian)[0] > FLAT
 
-    best = climb(np.eye(size)[0] * (link == "linear"), events, exposure)
+    best = climb(np.eye(size)[0] * (link == "linear"), events, exposure, 1e-13)
     if best is None or not best.converged:
         raise NoAnswerError("The Poisson fit did not converge. Use fewer terms, or the other form.")
     back = basis * (n / total if link == "linear" else 1.0)
@@ -150,7 +161,7 @@ def regress(design: Design, link: str) -> Regression:
     naive, points = back @ np.linalg.inv(-best.jet.hessian) @ back.T, []
     for block in range(BLOCKS):
         share = 1 - 1 / BLOCKS if design.node_blocks is None else design.node_blocks != block
-        rest = climb(best.point, events[design.event_blocks != block], exposure * share)
+        rest = climb(best.point, events[design.event_blocks != block], exposure * share, _REFIT_TOLERANCE)
         if rest is None or not determined(rest):
             return Regression(coefficients, value, naive, None, False)
         points.append(back @ rest.point)

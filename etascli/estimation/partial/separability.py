@@ -105,7 +105,7 @@ def space_time_condition(events: Catalog, request: Request) -> Condition:
         return np.array([-np.log(np.einsum("ij,ij->i", steps, steps) + floor).mean() / 2])
 
     observed, shuffled = closeness(points), _shuffled(closeness, points, request)
-    p_value = float(_p_values(observed, shuffled)[0])
+    p_value = min(2 * float(min(_p_values(observed, shuffled)[0], _p_values(-observed, -shuffled)[0])), 1.0)
     ratio = Measure(
         name="distance_ratio",
         description="distance between successive events, over that of shuffled ones",
@@ -131,7 +131,8 @@ def space_time_verdict(condition: Condition, ignored: str, otherwise: str) -> st
             f"Places show no significant dependence on time (p = {condition.p_value:.2g}), so by Lemma 1 "
             f"{ignored} may be ignored: these are the estimates of the separable space-time model."
         )
+    how = "closer together" if condition.measures[0].value < 1 else "farther apart"
     return (
-        f"Successive events lie closer together than chance allows (p = {condition.p_value:.2g}), so the catalog "
+        f"Successive events lie {how} than chance allows (p = {condition.p_value:.2g}), so the catalog "
         f"is not separable in space and time, and Lemma 1 does not apply. {otherwise}"
     )
