@@ -26,7 +26,7 @@ def main():
     for order, name in enumerate(["value", "value and gradient", "with the Hessian"]):
         one, two = seconds_a_pair(order, 1), seconds_a_pair(order, 2)
         print(
-            f"  {name:<19}{one * 1e9:5.2f} ns, {plain / one:4.1f} times the plain loop; two threads {one / two:.2f} times one"
+            f"  {name:<19}{one * 1e9:5.2f} ns, {plain / one:4.1f} times as fast; two threads {one / two:.2f} times one"
         )
     if simd.WIDTH == 8:
         avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}

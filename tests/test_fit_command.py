@@ -323,7 +323,7 @@ PILE = np.where(np.arange(300) % 2, 25.0, np.random.default_rng(3).uniform(0, 50
         ({"x": LINE, "y": LINE}, "", "one line"),
         ({"x": np.ones(300), "y": np.ones(300)}, "--region 0,2,0,2 --background uniform", "one place"),
         ({"x": PILE[0], "y": PILE[1]}, "--min-bandwidth 0", "collapses"),
-        ({"x": PILE[0], "y": PILE[1]}, "--background flp --time-kernel none", "collapses"),
+        ({"x": np.tile(PILE[0, :20], 15), "y": np.tile(PILE[1, :20], 15)}, "--background flp", "collapses"),
         ({"time": np.ones(300)}, "", "one instant"),
     ],
 )
