@@ -232,6 +232,24 @@ def test_bad_files_are_refused_by_name(cli, files, tmp_path):
     assert out.read_text() == "kept"
 
 
+def test_a_table_never_replaces_the_catalog_or_mixes_with_other_text(cli, tmp_path):
+    catalog = shutil.copy(ROOT / "sample_catalogs/aftershock_sequence.csv", tmp_path)
+    cli(
+        "fit",
+        catalog,
+        "--mc",
+        4,
+        "--space-kernel",
+        "none",
+        "--time-kernel",
+        "none",
+        "-o",
+        tmp_path / "a.json",
+    )
+    assert "also an input" in cli("compare", tmp_path / "a.json", "--table", catalog, status=2).stderr
+    assert len(cli("compare", tmp_path / "a.json", "--table", "-").stdout.splitlines()) == 2
+
+
 def test_files_of_one_name_are_told_apart(files, tmp_path):
     (tmp_path / "other").mkdir()
     twin = shutil.copy(files[1], tmp_path / "other/plain.json")

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import click
 
 from etascli.cli.common import OUTPUT_PATH, common_options, finish, seed_option, threads_option
 from etascli.cli.reading import reading_options, series_options
+from etascli.io.output import check_writable, is_stdout
 
 _INPUT = click.Path(allow_dash=True, readable=False)
 
@@ -63,6 +65,7 @@ def command(
         check_table_path(path)
     if figure:
         figures.check_figure_path(figure)
+    _spare_the_data(fits, [*table, *filter(None, (figure, output))])
     result = compare(fits, **options)
     if figure:
         figures.save_figure(compare_figure.draw(result), figure)
@@ -71,7 +74,19 @@ def command(
     finish(
         result,
         output=output,
-        quiet=quiet,
+        quiet=quiet or any(map(is_stdout, table)),
         show=lambda out: show_comparison(out, result),
         warnings=result.warnings,
     )
+
+
+def _spare_the_data(fits: tuple[str, ...], outputs: list[str]) -> None:
+    """Refuse to replace a catalog or series that a fit was made from."""
+    from etascli.io.results import read_fit
+
+    replaced = list(filter(os.path.isfile, outputs))
+    for path in filter(os.path.isfile, fits if replaced else ()):
+        inputs = read_fit(path).inputs
+        files = [*inputs.catalog, *(file for series in inputs.series.values() for file in series)]
+        for output in replaced:
+            check_writable(output, [os.path.join(inputs.directory, file) for file in files])
