@@ -7,14 +7,19 @@ from etascli.errors import EtasError, InputError, NoAnswerError, NotConvergedErr
 from etascli.version import __version__
 
 if TYPE_CHECKING:
+    from etascli.analysis import compare, pmle
     from etascli.api import event_table, fit, write_fit
     from etascli.catalog.events import Catalog
     from etascli.catalog.series import Series
     from etascli.estimation.result import Estimate, Fit
+    from etascli.evaluation.diagnose import diagnose
+    from etascli.forecasting import forecast
     from etascli.io.catalogs import read_catalog
     from etascli.io.options import ReadOptions
     from etascli.io.results import read_fit
     from etascli.io.series import read_series
+    from etascli.simulation.api import simulate, simulate_many
+    from etascli.studies.runner import study
 
 # Loaded on first use, so that `etascli --help` imports nothing heavy.
 _HOMES = {
@@ -23,11 +28,18 @@ _HOMES = {
     "Fit": "estimation.result",
     "ReadOptions": "io.options",
     "Series": "catalog.series",
+    "compare": "analysis",
+    "diagnose": "evaluation.diagnose",
     "event_table": "api",
     "fit": "api",
+    "forecast": "forecasting",
+    "pmle": "analysis",
     "read_catalog": "io.catalogs",
     "read_fit": "io.results",
     "read_series": "io.series",
+    "simulate": "simulation.api",
+    "simulate_many": "simulation.api",
+    "study": "studies.runner",
     "write_fit": "api",
 }
 __all__ = [
@@ -41,11 +53,18 @@ __all__ = [
     "ReadOptions",
     "Series",
     "__version__",
+    "compare",
+    "diagnose",
     "event_table",
     "fit",
+    "forecast",
+    "pmle",
     "read_catalog",
     "read_fit",
     "read_series",
+    "simulate",
+    "simulate_many",
+    "study",
     "write_fit",
 ]
 

@@ -91,8 +91,8 @@ class Accuracy:
         progress.update("Measuring the error of the fast method", 0)
         w, rows = likelihood.coordinates.working(optimum.point), self._sample()
         shape, (background, triggered) = likelihood.shape(w), likelihood.parts(w)
-        with np.errstate(divide="ignore"):
-            log_kappa = float(np.log(likelihood.triggered_count(w).value) - problem.log_mass(shape).value)
+        count = max(likelihood.triggered_count(w).value, 1e-300)  # kappa0 may be held at 0
+        log_kappa = float(np.log(count) - problem.log_mass(shape).value)
         exact = background[rows] + problem.summation.exact_at(shape, log_kappa, rows, 0)[:, 0]
         tolerance = min(FINAL, self.tolerance / 10)
         for attempt in range(_TIGHTENINGS + 1):

@@ -1,0 +1,18 @@
+"""`etascli schema`."""
+
+import click
+
+from etascli.cli.common import common_options
+from etascli.io.output import write_json
+
+KINDS = ("inspect", "fit", "pmle", "compare", "diagnose", "study", "forecast")
+
+
+@click.command("schema")
+@click.argument("kind", required=False, type=click.Choice(KINDS))
+@common_options
+def command(kind: str | None, output: str | None, quiet: bool) -> None:
+    """Print the JSON Schema of one kind of result, or of them all."""
+    from etascli.io.schema import schema
+
+    write_json(output or "-", schema(kind))
