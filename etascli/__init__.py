@@ -7,13 +7,14 @@ from etascli.errors import EtasError, InputError, NoAnswerError, NotConvergedErr
 from etascli.version import __version__
 
 if TYPE_CHECKING:
-    from etascli.analysis import compare, pmle
-    from etascli.api import event_table, fit, write_fit
+    from etascli.api.compare import compare
+    from etascli.api.fit import event_table, fit, write_fit
+    from etascli.api.forecast import forecast
+    from etascli.api.pmle import pmle
     from etascli.catalog.events import Catalog
     from etascli.catalog.series import Series
     from etascli.estimation.result import Estimate, Fit
     from etascli.evaluation.diagnose import diagnose
-    from etascli.forecasting import forecast
     from etascli.io.catalogs import read_catalog
     from etascli.io.options import ReadOptions
     from etascli.io.results import read_fit
@@ -28,19 +29,19 @@ _HOMES = {
     "Fit": "estimation.result",
     "ReadOptions": "io.options",
     "Series": "catalog.series",
-    "compare": "analysis",
+    "compare": "api.compare",
     "diagnose": "evaluation.diagnose",
-    "event_table": "api",
-    "fit": "api",
-    "forecast": "forecasting",
-    "pmle": "analysis",
+    "event_table": "api.fit",
+    "fit": "api.fit",
+    "forecast": "api.forecast",
+    "pmle": "api.pmle",
     "read_catalog": "io.catalogs",
     "read_fit": "io.results",
     "read_series": "io.series",
     "simulate": "simulation.api",
     "simulate_many": "simulation.api",
     "study": "studies.runner",
-    "write_fit": "api",
+    "write_fit": "api.fit",
 }
 __all__ = [
     "Catalog",

@@ -14,8 +14,7 @@ from msgspec.structs import replace as changed
 from partial_cases import clustered, daily, los_angeles, los_angeles_weather, weather, whole
 
 import etascli
-from etascli import InputError
-from etascli.analysis import compare, pmle
+from etascli import InputError, compare, pmle
 from etascli.estimation.partial.result import PartialFit
 from etascli.estimation.result import Approximation
 from etascli.evaluation.comparison import Comparison

@@ -11,8 +11,8 @@ import pytest
 from forecast_cases import START
 
 import etascli
+from etascli import forecast
 from etascli.catalog.clock import format_time, parse_time
-from etascli.forecasting import forecast
 from etascli.simulation.forecast.result import Forecast
 
 QUICK = ("--simulations", 40, "--seed", 5)

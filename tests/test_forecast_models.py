@@ -10,12 +10,11 @@ from forecast_cases import START
 from pyarrow import csv
 
 import etascli
-from etascli import InputError
+from etascli import InputError, forecast
 from etascli.catalog.clock import format_time
 from etascli.catalog.region import Region, box
 from etascli.estimation.intensity import Intensity
 from etascli.estimation.result import Covariance
-from etascli.forecasting import forecast
 from etascli.io.output import write_table
 from etascli.model.density import KernelDensity
 from etascli.model.parameters import kernel_mass

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from forecast_cases import START
 
+from etascli import forecast
 from etascli.catalog.clock import format_time, to_microseconds
-from etascli.forecasting import forecast
 from etascli.io.csep import catalog_forecast
 
 csep = pytest.importorskip("csep")

@@ -10,8 +10,7 @@ from conftest import ROOT
 from partial_cases import clustered, weather, whole
 
 import etascli
-from etascli import InputError
-from etascli.analysis import compare
+from etascli import InputError, compare
 from etascli.evaluation.holdout import score
 
 SPLIT, END = 1000.0, 1600.0

@@ -8,8 +8,7 @@ import pytest
 from partial_cases import clustered, daily, los_angeles, los_angeles_weather, weather, whole
 
 import etascli
-from etascli import InputError
-from etascli.analysis import pmle
+from etascli import InputError, pmle
 from etascli.estimation.intensity import Intensity
 from etascli.evaluation.omission_size import term_size
 

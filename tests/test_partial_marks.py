@@ -8,8 +8,7 @@ import pytest
 from partial_cases import assert_derivatives, clustered, los_angeles
 from scipy import optimize, stats
 
-from etascli import Catalog, InputError
-from etascli.analysis import pmle
+from etascli import Catalog, InputError, pmle
 from etascli.estimation.partial.mark_laws import linear_hazard
 from etascli.model.magnitudes import GutenbergRichter
 

@@ -19,8 +19,7 @@ from partial_cases import (
 from scipy.special import logsumexp, ndtr
 
 import etascli
-from etascli import InputError, Series
-from etascli.analysis import pmle
+from etascli import InputError, Series, pmle
 from etascli.catalog.region import Region, box
 from etascli.estimation.partial.leave_one_out import LeaveOneOut
 from etascli.estimation.partial.poisson import (

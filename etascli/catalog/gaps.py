@@ -53,7 +53,7 @@ def cover(series: Series, start: float, end: float, policy: str = "refuse") -> S
         if runs:
             steps = np.concatenate([np.arange(a, b) for a, b in runs])
             steps = steps[inside[steps]]
-            values[steps] = _estimates(series, known, inside, method)[steps]
+            values[steps] = fill_values(series, known, inside, method)[steps]
             if np.isnan(values[steps]).any():
                 raise InputError(
                     f"{_label(series)} has too few values for --gaps {method}. Use --gaps interpolate."
@@ -90,7 +90,7 @@ def _describe(series: Series, runs: list[tuple[int, int]], inside: Bools) -> str
     return f"{missing} in {len(runs)} gaps (the longest, of {longest:.4g}, from {since})"
 
 
-def _estimates(series: Series, known: Bools, inside: Bools, method: str) -> Floats:
+def fill_values(series: Series, known: Bools, inside: Bools, method: str) -> Floats:
     """What `method` would put at every step; NaN where it has nothing to go on."""
     middle, values = (series.edges[:-1] + series.edges[1:]) / 2, series.values
     if method == "interpolate":

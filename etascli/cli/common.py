@@ -103,7 +103,7 @@ def _check_outputs(ctx: click.Context) -> None:
 
 def _stdout_is_taken(ctx: click.Context) -> bool:
     outputs = (param for param in ctx.command.params if isinstance(param.type, OutputPath))
-    return any(is_stdout(ctx.params.get(param.name or "")) for param in outputs)
+    return any(is_stdout(path) for param in outputs for path in _each(ctx.params.get(param.name or "")))
 
 
 def finish(

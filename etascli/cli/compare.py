@@ -9,7 +9,7 @@ import click
 
 from etascli.cli.common import OUTPUT_PATH, common_options, finish, seed_option, threads_option
 from etascli.cli.reading import reading_options, series_options
-from etascli.io.output import check_writable, is_stdout
+from etascli.io.output import check_writable
 
 _INPUT = click.Path(allow_dash=True, readable=False)
 
@@ -57,7 +57,7 @@ def command(
     The fits must be of the same events. Shifts are measured from the first, and each nested pair gets a
     likelihood-ratio test.
     """
-    from etascli.analysis import compare
+    from etascli.api.compare import compare
     from etascli.report import compare_figure, figures
     from etascli.report.compare import check_table_path, show_comparison, write_comparison
 
@@ -74,7 +74,7 @@ def command(
     finish(
         result,
         output=output,
-        quiet=quiet or any(map(is_stdout, table)),
+        quiet=quiet,
         show=lambda out: show_comparison(out, result),
         warnings=result.warnings,
     )

@@ -9,7 +9,7 @@ import click
 
 from etascli.cli.common import OUTPUT_PATH, common_options, finish, seed_option, threads_option
 from etascli.cli.model import model_options, split
-from etascli.cli.reading import reading_options, series_options
+from etascli.cli.reading import catalogs_argument, reading_options, series_options
 from etascli.cli.selection import selection_options
 from etascli.errors import InputError, NoAnswerError
 from etascli.io.output import is_stdout, write_json, write_table
@@ -23,13 +23,7 @@ def _output(flag: str, help: str) -> Any:
 
 
 @click.command("fit")
-@click.argument(
-    "catalogs",
-    nargs=-1,
-    required=True,
-    metavar="CATALOG...",
-    type=click.Path(allow_dash=True, readable=False),
-)
+@catalogs_argument
 @common_options
 @selection_options
 @series_options

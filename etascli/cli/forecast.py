@@ -91,7 +91,7 @@ def command(fit: str, future: tuple[str, ...], quiet: bool, **options: Any) -> N
 
     Every known event before --at is a source, also those that came after the fit, and no later one is.
     """
-    from etascli.forecasting import forecast
+    from etascli.api.forecast import forecast
     from etascli.report.forecast import show_forecast
 
     doubts: list[str] = []

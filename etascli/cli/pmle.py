@@ -8,18 +8,12 @@ import click
 
 from etascli.cli.common import common_options, finish, seed_option, threads_option
 from etascli.cli.model import model_options, split
-from etascli.cli.reading import reading_options, series_options
+from etascli.cli.reading import catalogs_argument, reading_options, series_options
 from etascli.cli.selection import selection_options
 
 
 @click.command("pmle")
-@click.argument(
-    "catalogs",
-    nargs=-1,
-    required=True,
-    metavar="CATALOG...",
-    type=click.Path(allow_dash=True, readable=False),
-)
+@catalogs_argument
 @common_options
 @click.option(
     "--part",
@@ -79,7 +73,7 @@ def command(
     --part spatial fits a bandwidth, or a trend with --background linear or loglinear. --part covariate
     is log-linear, or additive with --link linear.
     """
-    from etascli.analysis import run_pmle
+    from etascli.api.pmle import run_pmle
     from etascli.estimation.job import Job
     from etascli.estimation.partial.result import PartialFit, Request
     from etascli.report.pmle import show_omission, show_part

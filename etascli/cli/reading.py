@@ -79,6 +79,15 @@ _FLAGS = [
 ]
 
 
+catalogs_argument = click.argument(
+    "catalogs",
+    nargs=-1,
+    required=True,
+    metavar="CATALOG...",
+    type=click.Path(allow_dash=True, readable=False),
+)
+
+
 def named_values(items: Sequence[str], flag: str, form: str) -> list[tuple[str, str]]:
     """The NAME=VALUE items of a repeatable flag as pairs. `form` shows the user what is expected."""
     pairs = [(name.strip(), value.strip()) for name, _, value in (item.partition("=") for item in items)]

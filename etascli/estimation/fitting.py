@@ -72,7 +72,7 @@ def estimate(
     known = {*parameter_names(spec, terms), *["K"] * spec.triggers}
     values = {name: value for name, value in start.values.items() if name in known}
     check_values(values, spec, terms, "--init")
-    covered = {name: _covered((series or {})[name], observed, reading) for name in spec.series}
+    covered = {name: over_window((series or {})[name], observed, reading) for name in spec.series}
     problem = Problem(observed, spec, terms, covered, method)
     notes = [*observed.sources.notes, *observed.notes, *(note for s in covered.values() for note in s.notes)]
     notes += checks.check_problem(problem)
@@ -113,7 +113,8 @@ def estimate(
     return fit
 
 
-def _covered(series: Series, observed: Observed, reading: ReadOptions) -> Series:
+def over_window(series: Series, observed: Observed, reading: ReadOptions) -> Series:
+    """The series with a value throughout the window."""
     if series.dated != observed.domain.dated:
         kinds = ("plain days", "dates")
         raise InputError(

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from forecast_cases import LAW, START
 
-from etascli import NotConvergedError
+from etascli import NotConvergedError, forecast
 from etascli.catalog.events import Catalog
 from etascli.estimation.intensity import Intensity
-from etascli.forecasting import forecast
 from etascli.simulation.branching import simulate, simulate_batch
 from etascli.simulation.forecast.job import Job, Plan
 

@@ -6,7 +6,7 @@ from partial_cases import clustered, poisson, weather, whole
 from scipy import stats
 
 import etascli
-from etascli.analysis import pmle
+from etascli import pmle
 from etascli.evaluation.bootstrap import simulated_ratios
 
 

@@ -114,11 +114,11 @@ def _component(
         from etascli.estimation.partial.spatial import fit_spatial
 
         return observed, fit_spatial(observed, job.spec, request)
-    from etascli.estimation.fitting import _covered
+    from etascli.estimation.fitting import over_window
     from etascli.estimation.partial.covariate import fit_covariates
 
     link = ModelSpec(link=job.spec.link).check().link
-    covered = {name: _covered(s, observed, job.reading) for name, s in series.items()}
+    covered = {name: over_window(s, observed, job.reading) for name, s in series.items()}
     found = fit_covariates(observed, covered, link, request)
     return observed, replace(
         found, warnings=[*(n for s in covered.values() for n in s.notes), *found.warnings]

@@ -10,7 +10,7 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_day
-from etascli.catalog.gaps import _estimates, cover
+from etascli.catalog.gaps import cover, fill_values
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.result import Fit
@@ -125,7 +125,7 @@ def _chosen(choice: Choice, fitted: Series, mean: float, days: Floats, times: Fl
     # The forecast's days are appended as a gap, and estimated as any gap would be.
     both = replace(fitted, edges=np.r_[fitted.edges, days], values=np.r_[fitted.values, days * np.nan])
     known = ~np.isnan(both.values)
-    seasonal = _estimates(both, known, known, "seasonal")[len(fitted.edges) :]
+    seasonal = fill_values(both, known, known, "seasonal")[len(fitted.edges) :]
     values = replace(fitted, edges=days, values=seasonal).at(times)
     if np.isnan(values).any():
         raise InputError(

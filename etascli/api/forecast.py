@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from etascli.api import Files
+from etascli.api.inputs import Files
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
