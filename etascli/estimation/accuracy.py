@@ -94,7 +94,8 @@ class Accuracy:
         count = max(likelihood.triggered_count(w).value, 1e-300)  # kappa0 may be held at 0
         log_kappa = float(np.log(count) - problem.log_mass(shape).value)
         exact = background[rows] + problem.summation.exact_at(shape, log_kappa, rows, 0)[:, 0]
-        tolerance = min(FINAL, self.tolerance / 10)
+        # The error in the total grows with the catalog, and a tighter pass costs less than a second one.
+        tolerance = min(FINAL * max(min(4e4 / problem.n, 1.0), 0.2), self.tolerance / 10)
         for attempt in range(_TIGHTENINGS + 1):
             intensity = background + problem.summation.values(
                 shape, log_kappa, tolerance * (background + triggered)

@@ -7,7 +7,7 @@ import numpy as np
 from etascli import progress
 from etascli.arrays import Floats
 from etascli.estimation.cross_validation import cross_validated
-from etascli.estimation.newton import TOLERANCE, Optimum
+from etascli.estimation.newton import Optimum
 from etascli.estimation.search import Search
 from etascli.estimation.smoothing import Rates, Smoothing
 from etascli.model.density import KernelDensity
@@ -74,12 +74,11 @@ class Declustering:
         total = background + np.maximum(rates.triggered, 0.0)
         return np.divide(background, total, out=np.ones_like(total), where=total > 0)
 
-    def cross_validate(self, pilot: Optimum) -> Optimum:
-        """Replace the pilot's density by the default background's, and fit under that."""
+    def cross_validate(self, pilot: Optimum) -> None:
+        """Replace the pilot's density by the default background's."""
         rates, problem = self.rates(pilot), self._problem
         problem.density = cross_validated(self.smoothing, self._probabilities(rates), rates)
         problem.rho = self.smoothing.at_sources(problem.density)[problem.observed.target_rows]
-        return self._search.climb(pilot.point) or self._search.first({}, TOLERANCE)
 
     def settle(self, optimum: Optimum) -> Optimum:
         """Alternate from a fit under the density in use."""

@@ -150,18 +150,20 @@ def _maximum(
         declustering = Declustering(search, smoothing)
         warm = first_density if smoothing.weighted and problem.spec.triggers else None
         declustering.use(warm or smoothing.density(np.ones(len(problem.observed.sources)), None))
-    alternates = declustering is not None and declustering.smoothing.weighted
-    optimum = search.first(values, 1.0 if alternates else 1e-2 if problem.fast else TOLERANCE)
-    while True:
-        if declustering is not None:
-            optimum = declustering.settle(optimum)
-        search.accuracy.sharpen()
-        if alternates or problem.fast:
-            optimum = search.climb(optimum.point) or optimum
-        if not search.accuracy.tighten(optimum):
-            break
-    if declustering is not None and problem.spec.chooses_smoothing and optimum.converged:
-        optimum = declustering.cross_validate(optimum)
-        while search.accuracy.tighten(optimum):
-            optimum = search.climb(optimum.point) or optimum
+    if declustering is None or not declustering.smoothing.weighted:
+        optimum = search.first(values, _first_tolerance(problem) if problem.fast else TOLERANCE)
+        return (search.polish(optimum) if problem.fast else optimum), declustering
+    optimum = declustering.settle(search.first(values, _first_tolerance(problem)))
+    if problem.spec.chooses_smoothing and declustering.settled:
+        declustering.cross_validate(optimum)
+        return search.polish(optimum), declustering
+    tolerance = search.accuracy.tolerance
+    optimum = search.polish(optimum)
+    if search.accuracy.tolerance < tolerance and declustering.settled:  # the sums changed under the weights
+        optimum = search.polish(declustering.settle(optimum))
     return optimum, declustering
+
+
+def _first_tolerance(problem: Problem) -> float:
+    """The density or the stand-ins are about to change, which moves the maximum by more than this."""
+    return max(1.0, problem.n / 300)

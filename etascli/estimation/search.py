@@ -46,6 +46,14 @@ class Search:
             if stalled or budget <= 0 or (optimum.converged and not self.accuracy.stale(point)):
                 return replace(optimum, first_decrement=first)
 
+    def polish(self, optimum: Optimum) -> Optimum:
+        """The maximum to full precision, with the fast method tightened until its error is small."""
+        self.accuracy.sharpen()
+        while True:
+            optimum = self.climb(optimum.point) or self.first({}, TOLERANCE)
+            if not self.accuracy.tighten(optimum):
+                return optimum
+
     def _watched(self, point: Floats) -> Jet | None:
         progress.update("Fitting, pass", self.likelihood.problem.passes)
         return self.likelihood(point)

@@ -8,7 +8,7 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.cells import count_levels, halve
-from etascli.numerics.pairs import FLAT, RANGE_BITS, Form, Lists, Sources, listed_sums, new_sums
+from etascli.numerics.pairs import FLAT, RANGE_BITS, SLACK, Form, Lists, Sources, listed_sums, new_sums
 from etascli.numerics.search import stand_ins, strongest
 from etascli.numerics.summaries import monomials, summarise
 from etascli.numerics.threads import over_ranges
@@ -18,10 +18,6 @@ _CHUNK = 512
 # Targets are taken this many at a time, near ones together, as they then share most of their lists.
 _SLAB = 8192
 _LEAF = 32
-
-
-def _records(sources: Sources) -> Floats:
-    return np.column_stack(sources)
 
 
 class FastSums:
@@ -45,7 +41,7 @@ class FastSums:
         self._lists: list[Lists] = []
 
     def _lists_for(self, sources: Sources, form: Form, allowed: Floats) -> Callable[[int, int], Lists]:
-        records = _records(sources)
+        records = sources.records()
         bounds = self._tree.bounds(records)
         source, log_multiplier, summaries = summarise(self._tree, records, bounds, self._moments)
         allowed = allowed[self._order]
@@ -59,12 +55,12 @@ class FastSums:
         return lists
 
     def _sums(self, sources: Sources, form: Form, order: int, lists: Callable[[int, int], Lists]) -> Floats:
-        records, out = _records(sources), new_sums(len(self._order), sources, form, order)
+        records, out = sources.records(), new_sums(len(self._order), sources, form, order)
 
         def work(a: int, b: int) -> None:
             part = np.empty((b - a, out.shape[1]))
             t, x, y = self._targets[a:b].T
-            listed_sums(records, lists(a, b), form, t, x, y, order, part)
+            listed_sums(records, sources.fields, lists(a, b), form, t, x, y, order, part)
             out[self._order[a:b]] = part
 
         over_ranges(work, len(out), _CHUNK, "Summing pairs" if len(out) > 400_000 else None)
@@ -89,15 +85,15 @@ class FastSums:
         taken = np.minimum(past, 255)
         ranges, no_multiplier = (
             ((past - taken) << RANGE_BITS) + taken,
-            np.zeros(len(sources.time), np.float32),
+            np.zeros(len(sources.time) + SLACK, np.float32),
         )
-        in_time = self._tree.entries[: len(sources.time)]
+        in_time = np.arange(len(no_multiplier), dtype=np.int32)
         return self._sums(
             sources, form, 0, lambda a, b: Lists(in_time, no_multiplier, ranges[a:b], np.arange(1, b - a + 1))
         )[:, 0]
 
     def strongest(self, sources: Sources, form: Form) -> tuple[Ints, Floats]:
         """Each target's largest term and the source that gives it, exactly."""
-        source, term = strongest(self._tree, _records(sources), form, self._targets)
+        source, term = strongest(self._tree, sources.records(), form, self._targets)
         back = np.argsort(self._order)
         return source[back], term[back]

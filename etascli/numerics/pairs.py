@@ -19,6 +19,7 @@ from etascli.numerics.jit import helper, kernel
 from etascli.numerics.simd import (
     LANES,
     aligned,
+    copy_eight,
     exp,
     load,
     log2_and_inverse,
@@ -27,6 +28,7 @@ from etascli.numerics.simd import (
     splat,
     store,
     total,
+    transposer,
     where_positive,
 )
 from etascli.numerics.threads import over_ranges
@@ -36,6 +38,7 @@ FLAT, POWER, GAUSSIAN = 0, 1, 2
 TIME, X, Y, HEIGHT, SHRINK, COVARIATES = range(6)
 # A range of entries is packed into one integer: its start, shifted by this many bits, and its length.
 RANGE_BITS = 8
+SLACK = 8
 # The time of a padding source: later than any target, so that it adds nothing.
 _NEVER = 1e100
 # Sources a batch. Its features stay in the first-level cache between the stages.
@@ -49,6 +52,7 @@ _SQUARE_FOUR = product_sums([(i, j) for i in range(4) for j in range(i + 1)], _B
 _SQUARE_SEVEN = product_sums([(i, j) for i in range(7) for j in range(i + 1)], _BATCH, leading=True)
 _FOUR_MORE = product_sums([(i, 0) for i in range(4)], _BATCH, leading=False)
 _BLOCK = product_sums([(i, j) for i in range(4) for j in range(4)], _BATCH, leading=False)
+_GATHER_SIX, _GATHER_TWO = transposer(6, _BATCH), transposer(2, _BATCH)
 
 
 class Form(NamedTuple):
@@ -84,15 +88,33 @@ class Sources(NamedTuple):
     def table(self) -> Floats:
         """A row a field, padded to whole vectors with at least one source that adds nothing."""
         n = len(self.time)
-        table = aligned(COVARIATES + self.covariates.shape[1], padded(n + 1))
+        table = aligned(self.fields, padded(n + 1))
         table[TIME] = _NEVER
         for row, values in enumerate([*self[:COVARIATES], *self.covariates.T]):
             table[row, :n] = values
         return table
 
+    @property
+    def fields(self) -> int:
+        return COVARIATES + self.covariates.shape[1]
+
+    def records(self) -> Floats:
+        """A row a source, of whole cache lines, and a last row that adds nothing."""
+        n = len(self.time)
+        records = aligned(n + 2, -(-self.fields // 8) * 8)[:-1]  # a vector load may run past the last row
+        records[:n, :COVARIATES], records[:n, COVARIATES : self.fields] = (
+            np.transpose(self[:COVARIATES]),
+            self.covariates,
+        )
+        records[n, TIME] = _NEVER
+        return records
+
 
 class Lists(NamedTuple):
-    """What stands in for the past of each of some targets: ranges of (source, log multiplier) entries."""
+    """What stands in for the past of each of some targets: ranges of (source, log multiplier) entries.
+
+    The entries go on for SLACK places after the last that is used.
+    """
 
     source: Ints
     log_multiplier: Floats
@@ -118,7 +140,7 @@ def exact_sums(sources: Sources, form: Form, t: Floats, x: Floats, y: Floats, or
     def work(first: int, last: int) -> None:
         part = slice(first, last)
         lists = Lists(np.empty(0, np.int32), np.empty(0, np.float32), nothing, past[part])
-        _run(table, False, lists, form, t[part], x[part], y[part], order, out[part])
+        _run(table, len(table), False, lists, form, t[part], x[part], y[part], order, out[part])
 
     step = max(16, _TERMS_A_TASK // (_BATCH + int(past.mean()))) if len(t) else 1
     over_ranges(work, len(t), step, "Summing pairs" if past.sum() > 2e9 else None)
@@ -126,14 +148,23 @@ def exact_sums(sources: Sources, form: Form, t: Floats, x: Floats, y: Floats, or
 
 
 def listed_sums(
-    records: Floats, lists: Lists, form: Form, t: Floats, x: Floats, y: Floats, order: int, out: Floats
+    records: Floats,
+    fields: int,
+    lists: Lists,
+    form: Form,
+    t: Floats,
+    x: Floats,
+    y: Floats,
+    order: int,
+    out: Floats,
 ) -> None:
-    """The sums over each target's list. `records` is a source table transposed, a row a source."""
-    _run(records, True, lists, form, t, x, y, order, out)
+    """The sums over each target's list. `records` is from `Sources.records`, and has so many `fields`."""
+    _run(records, fields, True, lists, form, t, x, y, order, out)
 
 
 def _run(
     table: Floats,
+    fields: int,
     listed: bool,
     lists: Lists,
     form: Form,
@@ -143,12 +174,14 @@ def _run(
     order: int,
     out: Floats,
 ) -> None:
-    fields = table.shape[1 if listed else 0]
     units = form.units(fields - COVARIATES)
     side = len(units) + 7
     rows = aligned(side, _BATCH)
     rows[0] = 1.0
-    scratch = aligned(fields, _BATCH), aligned(_BATCH), rows, np.zeros((side, side))
+    # `_gather` writes rows in pairs.
+    gathered = aligned(fields + 1, _BATCH)[:fields]
+    picked = np.zeros(_BATCH + SLACK, np.int32), np.zeros(_BATCH + SLACK, np.float32)
+    scratch = *picked, gathered, aligned(_BATCH), rows, np.zeros((side, side))
     _sum_pairs(table, listed, *lists, form, t, x, y, order, units, *scratch, out)
 
 
@@ -266,6 +299,8 @@ def _sum_pairs(
     y: Floats,
     order: int,
     units: Floats,
+    picked: Ints,
+    multipliers: Floats,
     gathered: Floats,
     terms: Floats,
     rows: Floats,
@@ -289,11 +324,15 @@ def _sum_pairs(
                         stop = entry + (ranges[position] & (2**RANGE_BITS - 1))
                         position += 1
                     taken = min(stop - entry, _BATCH - count)
-                    _gather(table, source, log_multiplier, entry, taken, gathered, count)
+                    # Whole blocks are copied, and the next range overwrites the excess.
+                    for k in range(0, taken, 8):
+                        copy_eight(source, entry + k, picked, count + k)
+                        copy_eight(log_multiplier, entry + k, multipliers, count + k)
                     entry, count = entry + taken, count + taken
                 while count % LANES:
-                    gathered[TIME, count] = _NEVER
+                    picked[count], multipliers[count] = len(table) - 1, 0.0
                     count += 1
+                _gather(table, picked, multipliers, count, gathered)
             else:
                 at, count = position, min(_BATCH, (ends[i] - position + LANES - 1) // LANES * LANES)
                 position += count
@@ -308,19 +347,11 @@ def _sum_pairs(
 
 
 @helper
-def _gather(
-    records: Floats, source: Ints, log_multiplier: Floats, entry: int, count: int, gathered: Floats, at: int
-) -> None:
-    # Unsigned indices spare numba's test for negative ones.
-    for k in range(count):
-        e, column = np.uint64(entry + k), np.uint64(at + k)
-        j = np.uint64(np.uint32(source[e]))
-        gathered[TIME, column] = records[j, TIME]
-        gathered[X, column] = records[j, X]
-        gathered[Y, column] = records[j, Y]
-        gathered[HEIGHT, column] = records[j, HEIGHT] + log_multiplier[e]
-        gathered[SHRINK, column] = records[j, SHRINK]
-        gathered[COVARIATES, column] = records[j, COVARIATES]
-    for field in range(COVARIATES + 1, records.shape[1]):
-        for k in range(count):
-            gathered[field, at + k] = records[source[entry + k], field]
+def _gather(records: Floats, picked: Ints, multipliers: Floats, count: int, gathered: Floats) -> None:
+    for k in range(0, count, 8):
+        _GATHER_SIX(records, picked, k, 0, gathered)
+    for first in range(6, len(gathered), 2):
+        for k in range(0, count, 8):
+            _GATHER_TWO(records, picked, k, first, gathered)
+    for k in range(np.uint64(count)):
+        gathered[HEIGHT, k] += multipliers[k]

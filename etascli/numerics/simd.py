@@ -152,6 +152,62 @@ def log2_and_inverse(typing: Any, value: Any) -> Any:
     return pair(_vector), lower
 
 
+@intrinsic
+def copy_eight(typing: Any, source: Any, start: Any, target: Any, at: Any) -> Any:
+    """target[at : at + 8] = source[start : start + 8], for two arrays of one type that reach that far."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        block = ir.VectorType(context.get_data_type(source.dtype), 8).as_pointer()
+        origin, destination = (
+            builder.bitcast(
+                builder.gep(context.make_array(kind)(context, builder, array).data, [index]), block
+            )
+            for kind, array, index in ((source, *args[:2]), (target, *args[2:]))
+        )
+        builder.store(builder.load(origin, align=4), destination, align=4)
+        return context.get_dummy_value()
+
+    return types.none(source, types.int64, target, types.int64), lower
+
+
+def transposer(fields: int, stride: int) -> Any:
+    """Make `gather(records, index, k, first, out)`, which turns eight records into columns.
+
+    It sets out[first + f, k + i] = records[index[k + i], first + f] for f below `fields` and i below 8.
+    Rows of `out` are `stride` long, and each record reaches at least to first + 8.
+    """
+
+    @intrinsic
+    def gather(typing: Any, records: Any, index: Any, k: Any, first: Any, out: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            width = builder.extract_value(context.make_array(records)(context, builder, args[0]).shape, 1)
+            indices = context.make_array(index)(context, builder, args[1]).data
+            block = []
+            for i in range(8):
+                row = builder.zext(builder.load(builder.gep(indices, [builder.add(args[2], LONG(i))])), LONG)
+                at = builder.add(builder.mul(row, width), args[3])
+                block.append(builder.load(_address(context, builder, records, args[0], at, 8), align=8))
+            # Swapping one bit of the row with the same bit of the column, three times, is a transposition.
+            for bit in (1, 2, 4):
+                block = [
+                    lanes_of(
+                        builder,
+                        block[i & ~bit],
+                        block[i | bit],
+                        [(8 if lane & bit else 0) + (lane & ~bit | i & bit) for lane in range(8)],
+                    )
+                    for i in range(8)
+                ]
+            for f in range(fields):
+                at = builder.add(builder.mul(builder.add(args[3], LONG(f)), LONG(stride)), args[2])
+                builder.store(block[f], _address(context, builder, out, args[4], at, 8), align=8)
+            return context.get_dummy_value()
+
+        return types.none(records, index, types.int64, types.int64, out), lower
+
+    return gather
+
+
 def product_sums(pairs: Sequence[tuple[int, int]], stride: int, *, leading: bool) -> Any:
     """Make `add(weights, rows, a, b, count, sums)`, which keeps all its running sums in registers.
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.numerics.jit import helper, kernel
-from etascli.numerics.pairs import COVARIATES, HEIGHT, RANGE_BITS, TIME, X, Y
+from etascli.numerics.pairs import COVARIATES, HEIGHT, RANGE_BITS, SLACK, TIME, X, Y
 from etascli.numerics.threads import over_ranges
 from etascli.numerics.tree import LOG_MAX, Tree, unpack_range
 
@@ -34,12 +34,12 @@ def monomials(spatial: bool, covariates: int) -> Ints:
 def summarise(tree: Tree, records: Floats, bounds: Floats, moments: Ints) -> tuple[Ints, Floats, Ints]:
     """The tree's entries followed by the stand-ins, the log multiplier of each, and each node's range."""
     keep, nodes, starts = len(moments), len(tree.children), tree.level_starts.tolist()
-    source = np.concatenate([tree.entries, np.zeros(nodes * keep, np.int32)])
+    source = np.concatenate([tree.entries, np.zeros(nodes * keep + SLACK, np.int32)])
     log_multiplier, ranges = np.zeros(len(source), np.float32), np.zeros(nodes, np.int64)
     room = 2 * max(keep, tree.leaf)
 
     def work(a: int, b: int) -> None:
-        scratch = np.empty(room, np.int64), np.empty(room), np.empty((records.shape[1], room))
+        scratch = np.empty(room, np.int64), np.empty(room), np.empty((moments.max() + 1, room))
         walk = np.empty((keep, room)), np.empty(keep, np.int64), np.empty(room, np.bool_)
         nodes = tree.children, bounds, starts[a], starts[b], len(tree.entries)
         _summarise(records, moments, *nodes, *scratch, *walk, source, log_multiplier, ranges)
@@ -135,7 +135,7 @@ def _summarise(
                 members[count] = source[entry]
                 weight[count] = math.exp(records[source[entry], HEIGHT] - top + log_multiplier[entry])
                 count += 1
-        for field in range(records.shape[1]):
+        for field in range(len(fields)):
             low, high = np.inf, -np.inf
             for k in range(count):
                 fields[field, k] = records[members[k], field]
