@@ -96,6 +96,12 @@ def test_bad_input(cli, fit, flags, message):
     assert message in cli("diagnose", "fit.json", *flags, status=2).stderr
 
 
+def test_a_table_does_not_replace_the_catalog(cli, fit):
+    fit("--space-kernel", "none", catalog=shutil.copy("quakes.csv", "magnitudes.csv"))
+    assert "also an input" in cli("diagnose", "fit.json", "--tables", ".", status=2).stderr
+    assert Path("magnitudes.csv").read_text() == Path("quakes.csv").read_text()
+
+
 def test_the_stored_sample_still_opens():
     result = msgspec.json.decode((HERE / "fixtures/diagnose_v1.json").read_bytes(), type=Diagnosis)
     assert list(result.checks) == [*CHECKS, "series.temperature"]

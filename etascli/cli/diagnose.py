@@ -78,7 +78,7 @@ def command(
         analysis = analyse(fit, catalog, **{name: v for name, v in options.items() if v is not None})
         evidence, diagnosis = analysis.evidence, analysis.diagnosis
         for path in (output, report):
-            check_writable(path, evidence.observed.sources.paths)
+            check_writable(path, analysis.inputs)
         write_report(
             analysis,
             report,

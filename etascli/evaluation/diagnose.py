@@ -42,6 +42,8 @@ class Analysis:
     diagnosis: Diagnosis
     tables: dict[str, Table]
     evidence: Evidence
+    # The files that were read, which no output may replace.
+    inputs: tuple[str | Path, ...]
 
 
 def diagnose(fit: Fit | str | Path, catalog: Catalog | Files | None = None, **options: Any) -> Diagnosis:
@@ -153,4 +155,6 @@ def run_checks(
         series={name.removeprefix("series."): c for name, c in checks.items() if name.startswith("series.")},
         **{name: check for name, check in checks.items() if not name.startswith("series.")},
     )
-    return Analysis(diagnosis, tables, evidence)
+    fitted = [Path(fit.inputs.directory, path) for paths in fit.inputs.series.values() for path in paths]
+    given = [*evidence.observed.sources.paths, *(path for steps in series.values() for path in steps.paths)]
+    return Analysis(diagnosis, tables, evidence, (*given, *fitted))

@@ -14,7 +14,7 @@ from etascli.evaluation.checks.grid import Grid
 from etascli.evaluation.checks.outcome import NotApplicable
 from etascli.numerics.residuals import parent_histograms
 
-_PIXELS, _BINS = 180, 24
+_PIXELS, _BINS, _MOMENTS = 180, 24, 10_000
 # A pixel's points are spread over the first of these widths that holds about so many points of the cloud.
 _WIDTHS, _POINTS_A_PIXEL = (0.5, 1, 2, 4, 8, 16), 20
 # Each event is set against all earlier sources, so a long catalog gives a sample of its events.
@@ -41,14 +41,25 @@ def intensity_maps(evidence: Evidence) -> IntensityMaps:
     density = evidence.model.density_at(*region.project(middle[0][inside], middle[1][inside]))
     background[inside] = density * evidence.expected_background / evidence.duration
     total = background
-    if evidence.kappa != 0:
+    if evidence.kappa < 0:
+        # Where λ is floored at zero depends on the moment, so it is averaged over many.
+        t = np.linspace(*evidence.window, 2 * _MOMENTS + 1)[1::2]
+        lowered = evidence.intensity.triggered(t, np.zeros(len(t)), np.zeros(len(t)))
+        levels = np.unique(np.quantile(density, np.linspace(0, 1, 200))) if len(density) else np.ones(1)
+        means = np.maximum(np.outer(levels, evidence.model.rate(t)) + lowered, 0.0).mean(axis=1)
+        total = background.copy()
+        total[inside] = np.interp(density, levels, means)
+    elif not evidence.model.space_kernel.radial:
+        total = background + (evidence.expected - evidence.expected_background) / (
+            region.area * evidence.duration
+        )
+    elif evidence.kappa > 0:
         (x0, y0), (x1, y1) = region.project(west, south), region.project(east, north)
         (x2, y2), (x3, y3) = region.project(east, south), region.project(west, north)
         areas = np.abs((x1 - x0) * (y3 - y2) - (y1 - y0) * (x3 - x2)) / 2
-        drawn = cloud.take(cloud.parent != BACKGROUND) if evidence.kappa > 0 else cloud
+        drawn = cloud.take(cloud.parent != BACKGROUND)
         exposure = np.where(inside, areas, 0.0) * cloud.copies * evidence.duration
-        rate = _smoothed(grid.count(grid.cells(drawn.x, drawn.y)) * inside, exposure)
-        total = rate + background * (evidence.kappa > 0)
+        total = background + _smoothed(grid.count(grid.cells(drawn.x, drawn.y)) * inside, exposure)
     return IntensityMaps(grid, background.reshape(_PIXELS, -1), total.reshape(_PIXELS, -1))
 
 
@@ -87,7 +98,8 @@ def kernel_profiles(evidence: Evidence) -> tuple[Profile, Profile | None]:
         raise NotApplicable("The model expects next to no triggered events.")
     distances = np.hypot(drawn.x - intensity.x[drawn.parent], drawn.y - intensity.y[drawn.parent])
     radial = model.space_kernel.radial
-    lag_edges, distance_edges = _edges(lags), _edges(distances) if radial else np.array([0.0, np.inf])
+    lag_edges = _edges(lags, evidence.time_step)
+    distance_edges = _edges(distances, evidence.rounding) if radial else np.array([0.0, np.inf])
     size = min(evidence.n, int(np.clip(2 * _PAIRS / len(sources), _FEWEST_EVENTS, _EVENTS)))
     rows = np.sort(evidence.rng("kernels").choice(evidence.n, size, replace=False))
     weight = evidence.n / size / evidence.at_events[1][rows]
@@ -111,6 +123,7 @@ def kernel_profiles(evidence: Evidence) -> tuple[Profile, Profile | None]:
     ) if radial else None
 
 
-def _edges(values: Floats) -> Floats:
+def _edges(values: Floats, rounding: float) -> Floats:
+    """Bins over nearly all the values, but none so fine that it would show the rounding."""
     low, high = np.quantile(values[values > 0], [0.003, 0.999])
-    return np.geomspace(low, high, _BINS + 1)
+    return np.geomspace(max(low, min(2.5 * rounding, high / 10)), high, _BINS + 1)

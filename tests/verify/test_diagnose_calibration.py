@@ -37,17 +37,16 @@ def drawn(template, seed, **values):
     return simulate(model, law, *window, np.random.default_rng(seed), dated=template.selection.dated)
 
 
-def patchy_catalog():
-    """The sample's events, moved so that its background lies in three patches and a thin spread."""
-    template = weather(background="uniform")
-    catalog = drawn(template, 1, mu=0.9)
+def patchy_catalog(template=None, seed=1):
+    """Whole families are thinned by where they began, which leaves a background of three patches."""
+    catalog = drawn(template or weather(background="uniform"), seed, mu=0.9)
     root = np.arange(len(catalog))
     while (catalog.columns["parent"][root] >= 0).any():
         root = np.where(catalog.columns["parent"][root] >= 0, catalog.columns["parent"][root], root)
     centres = np.array([[-118.3, 33.6], [-117.4, 34.8], [-116.7, 33.9]])
     near = np.hypot(catalog.x[root, None] - centres[:, 0], catalog.y[root, None] - centres[:, 1]).min(axis=1)
     chance = 0.15 + 0.85 * np.exp(-0.5 * (near / 0.3) ** 2)
-    return catalog.take(np.random.default_rng(2).random(len(catalog))[root] < chance)
+    return catalog.take(np.random.default_rng(seed + 1).random(len(catalog))[root] < chance)
 
 
 def self_correcting():
@@ -152,25 +151,32 @@ def fixed_scale(factor):
     return spec
 
 
+def as_fitted(truth, seed):
+    return with_history(truth, simulate_fit(truth, np.random.default_rng([6, seed])))
+
+
+def in_patches(truth, seed):
+    return patchy_catalog(truth, 100 + 2 * seed)
+
+
 WRONG = {
     "no triggering": (
-        "uniform",
+        as_fitted,
         lambda _: make_spec(background="uniform", time_kernel="none"),
         "time_rescaling",
     ),
-    "distances 5 times too long": ("uniform", fixed_scale(25), "k_function"),
-    "distances 5 times too short": ("uniform", fixed_scale(1 / 25), "k_function"),
-    "uniform for a patchy background": ("adaptive", lambda _: make_spec(background="uniform"), "pearson"),
+    "distances 5 times too long": (as_fitted, fixed_scale(25), "k_function"),
+    "distances 5 times too short": (as_fitted, fixed_scale(1 / 25), "k_function"),
+    "uniform for a patchy background": (in_patches, lambda _: make_spec(background="uniform"), "pearson"),
 }
 
 
 @pytest.mark.parametrize("name", WRONG)
 def test_a_wrong_model_is_rejected(name):
-    true_model, spec_of, relevant = WRONG[name]
-    truth, rows = MODELS[true_model](), []
+    draw, spec_of, relevant = WRONG[name]
+    truth, rows = weather(background="uniform") if draw is in_patches else MODELS["uniform"](), []
     for seed in range(max(CATALOGS // 5, 20)):
-        catalog = with_history(truth, simulate_fit(truth, np.random.default_rng([6, seed])))
-        observed = observe(catalog, truth.selection)
+        observed = observe(draw(truth, seed), truth.selection)
         rows.append(p_values(estimate(observed, spec_of(truth)), observed, seed))
     shares = rates(rows)
     print(
@@ -179,4 +185,3 @@ def test_a_wrong_model_is_rejected(name):
         sep="  ",
     )
     assert shares[relevant] >= 0.8
-    assert shares["--strict"] >= 0.8

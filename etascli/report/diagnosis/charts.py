@@ -38,6 +38,8 @@ def _legend(figure: Figure, columns: int = 3) -> Figure:
 
 def _plain_log_ticks(axis: Any, span: float) -> None:
     """Logarithmic ticks as plain numbers. `span` is the ratio of the axis's ends."""
+    if span > 3e4:
+        return  # powers of ten are shorter
     axis.get_major_locator().set_params(subs=(1, 2, 5) if span < 60 else (1,))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
@@ -61,7 +63,7 @@ def rate(analysis: Analysis) -> dict[str, Figure]:
         "Rate through time", ylabel=f"Events a day, over {width:.3g}-day steps", yscale="log"
     )
     times = time_axis(axes, edges, evidence.dated)
-    for values, colour, name in ((expected, BLUE, "Fitted"), (background, ORANGE, "Background")):
+    for values, colour, name in ((background, ORANGE, "Background"), (expected, BLUE, "Fitted")):
         axes.step(times, np.r_[values, values[-1]], where="post", color=colour, linewidth=1.1, label=name)
     middle = time_axis(axes, edges[:-1] + width / 2, evidence.dated)
     axes.plot(
@@ -217,10 +219,19 @@ def k_function(analysis: Analysis) -> dict[str, Figure]:
         observed, lower, upper = (
             np.divide(v[k], check.expected[k]) for v in (check.observed, check.lower, check.upper)
         )
+        # Linear below 0.01, so that a K of zero has a place.
+        axes.set_yscale("symlog", linthresh=0.01, linscale=0.4)
         axes.fill_between(check.distances, lower, upper, label="95% envelope", **_BAND)
         axes.axhline(1, color=BLUE, linewidth=0.8, label="Expected")
         axes.plot(check.distances, observed, "o-", color="black", markersize=3.5, label="Observed")
         _plain_log_ticks(axes.xaxis, check.distances[-1] / check.distances[0])
+        low, high = min(observed.min(), lower.min(), 1.0), max(observed.max(), upper.max(), 1.0)
+        if high < 8 * low:
+            axes.set_yscale("linear")
+        else:
+            axes.set_ylim(low / 1.5 - 0.002 * (low < 0.01), 1.5 * high)
+            axes.yaxis.get_major_locator().set_params(subs=(1, 3) if high < 100 * low else (1,))
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         figures[f"k_function_{k + 1}"] = _legend(figure)
     return figures
 

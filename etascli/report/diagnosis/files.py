@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from etascli import progress
 from etascli.errors import InputError
-from etascli.io.output import write_bytes, write_table
+from etascli.io.output import check_writable, write_bytes, write_table
 from etascli.report.figures import check_figure_path, figure_bytes
 
 if TYPE_CHECKING:
@@ -41,16 +42,16 @@ def write_report(
         raise InputError(f"--table-format '{table_format}' is unknown. Use csv or parquet.")
     files: dict[str | Path, bytes] = {}
     if report is not None or figures is not None:
-        import matplotlib
+        # Without a writable home, importing matplotlib would warn of its cache.
+        logging.getLogger("matplotlib").setLevel(logging.ERROR)
+        from matplotlib import style
 
         from etascli.report.diagnosis.sections import sections
 
         drawn: list[Section] = []
         images = {}
         # A user's own style could hide the lines, and SVG names its parts at random without a salt.
-        with matplotlib.rc_context(
-            {**matplotlib.rcParamsDefault, "svg.hashsalt": "etascli", "backend": "agg"}
-        ):
+        with style.context(["default", {"svg.hashsalt": "etascli"}]):
             for section in sections(analysis):
                 progress.update("Drawing", len(drawn))
                 drawn.append(section)
@@ -64,11 +65,13 @@ def write_report(
     for folder in (figures, tables):
         if folder is not None:
             Path(folder).mkdir(parents=True, exist_ok=True)
+    named = {} if tables is None else {_file(tables, n, table_format): t for n, t in analysis.tables.items()}
+    for path in (*files, *named):
+        check_writable(path, analysis.inputs)
     for path, data in files.items():
         write_bytes(path, data)
-    if tables is not None:
-        for name, columns in analysis.tables.items():
-            write_table(_file(tables, name, table_format), columns)
+    for path, columns in named.items():
+        write_table(path, columns)
 
 
 def _file(folder: str | Path, name: str, ending: str) -> Path:

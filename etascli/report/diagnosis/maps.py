@@ -108,7 +108,7 @@ def intensities(analysis: Analysis) -> dict[str, Figure]:
     high = np.nanmax(both)
     low = max(np.nanmin(both), np.nanmean(maps.total) / 300)
     margin = max(np.sqrt(4 * low / high), 1.0)
-    unit = "km²" if evidence.region.geographic else "unit of area"
+    unit = "km²" if evidence.region.geographic else "unit²"
     shown = {"background": maps.background, "total": maps.total}
     for name in shown if evidence.kappa else ["total"]:
         figure, axes = _map(evidence.region, f"{name.capitalize()} intensity")
@@ -117,7 +117,7 @@ def intensities(analysis: Analysis) -> dict[str, Figure]:
             norm=LogNorm(low / margin, high * margin), cmap="magma_r", rasterized=True,
         )  # fmt: skip
         extend = "min" if np.nanmin(both) < low else "neither"
-        bar = _colour_bar(axes, evidence.region, mesh, f"Events a day per {unit}, mean over time", extend)
+        bar = _colour_bar(axes, evidence.region, mesh, f"Events a day per {unit}", extend)
         if high / low < 100:
             bar.locator, bar.formatter = LogLocator(subs=(1, 2, 5)), FuncFormatter(lambda v, _: f"{v:.0e}")
             bar.ax.yaxis.set_minor_formatter(NullFormatter())
@@ -135,7 +135,10 @@ def pearson(analysis: Analysis) -> dict[str, Figure]:
             empty = np.maximum(table[f"{prefix}expected"], table[f"{prefix}observed"]) < 0.05
             values[table["cell"]] = np.where(empty, np.nan, table[f"{prefix}residual"])
             figure, axes = _map(region, f"Pearson residuals, {name}")
-            mesh = axes.pcolormesh(grid.x_edges, grid.y_edges, values.reshape(grid.side, -1), **_RESIDUALS)
+            # A large catalog's residuals would fill the usual scale's two ends.
+            reach = max(4.0, float(np.ceil(np.quantile(np.abs(table[f"{prefix}residual"]), 0.97))))
+            colours = _RESIDUALS | {"norm": Normalize(-reach, reach)}
+            mesh = axes.pcolormesh(grid.x_edges, grid.y_edges, values.reshape(grid.side, -1), **colours)
             _colour_bar(axes, region, mesh, "(Observed − expected) / √expected")
             figures[f"pearson_{name}"] = figure
     return figures

@@ -42,7 +42,8 @@ _VIEWS: dict[str, tuple[str, Draw, str]] = {
     "maps": (
         "Maps",
         _all_maps,
-        "The intensity maps share one logarithmic scale. Where the total is well above the background, the "
+        "The intensities are means over the window, on one logarithmic scale. "
+        "Where the total is well above the background, the "
         "model puts the events down to triggering. The triggered part is smoothed where it is faint.",
     ),
     "rate": (
@@ -56,8 +57,9 @@ _VIEWS: dict[str, tuple[str, Draw, str]] = {
         "Triggering kernels",
         charts.kernels,
         "Each event is shared among its possible parents by their fitted probabilities. The line is what the "
-        "fit expects within the window and the region. The sharing leans on the fit, so even a small steady "
-        "gap between dots and line points to a kernel of the wrong shape.",
+        "fit expects within the window and the region. The sharing leans on the fit, which pulls the dots "
+        "towards the line. They scatter at the ends, where pairs are few; a steady gap elsewhere points to a "
+        "kernel of the wrong shape.",
     ),
 }
 _CHECKS: dict[str, tuple[str, Draw, str]] = {
