@@ -148,3 +148,12 @@ def test_the_step_of_rounded_places_is_found():
     assert repeat_resolution(events(x, y)) == 0
     assert repeat_resolution(events(x.round(2), y.round(2))) == pytest.approx(1.112)
     assert repeat_resolution(events(x.round(2), y.round(2), geographic=False)) == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [({"time": [1, 0]}, "time order"), ({"magnitude": [3, np.nan]}, "finite"), ({"time": [0]}, "length")],
+)
+def test_a_malformed_catalog_from_python_is_refused(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        select(events([0, 1], [0, 1], **changes), Selection(mc=3.0))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Floats, Ints
+from etascli.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,20 @@ class Catalog:
     def name(self) -> str:
         """What to call this catalog in a message."""
         return ", ".join(self.paths) or "the catalog"
+
+    def check(self) -> None:
+        """Refuse a catalog, built in Python, that the readers would never give."""
+        fields = {"time": self.time, **self.numeric_roles()}
+        if any(np.shape(v) != (len(self),) for v in (*fields.values(), *self.columns.values())):
+            raise InputError("The catalog's arrays differ in length. Give each one value an event.")
+        for name, values in fields.items():
+            is_float = isinstance(values, np.ndarray) and values.dtype == np.float64
+            if not is_float or (name != "depth" and not np.isfinite(values).all()):
+                raise InputError(f"The catalog's {name} is not an array of finite float64 numbers. Mend it.")
+        if (np.diff(self.time) < 0).any():
+            raise InputError(
+                "The catalog is not in time order. Use catalog.take(numpy.argsort(catalog.time))."
+            )
 
     def take(self, rows: Ints | Bools) -> Catalog:
         """The events at `rows`, an index or a mask."""

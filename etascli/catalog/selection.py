@@ -122,6 +122,7 @@ def stamp(days: float, dated: bool) -> str | float:
 
 def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> Observed:
     """Apply a selection. Without `spatial`, no region is needed and none is made up."""
+    catalog.check()
     domain, choices = _resolve(catalog, selection, spatial)
     observed = observe(catalog, domain)
     if not observed.is_target.any():
@@ -134,6 +135,7 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> O
 
 def observe(catalog: Catalog, domain: Domain, region: Region | None = None) -> Observed:
     """The sources and targets of a settled domain. Passing its `region` saves building it again."""
+    catalog.check()
     region = region or domain.to_region()
     if catalog.dated != domain.dated:
         kinds = ("plain days", "dates")

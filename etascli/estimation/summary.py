@@ -86,12 +86,12 @@ def _check_representable(likelihood: Likelihood, w: Floats, parameters: dict[str
     level = likelihood.names[0]
     for name, working in ((level, w[0]), ("kappa0", likelihood.triggered_count(w).value)):
         value = abs(parameters[name].value) if name in parameters and name not in likelihood.fixed else 1.0
-        if not value < 1e150 or (
-            value < 1e-150 and abs(working) > 1e-100 and is_positive(name, likelihood.problem.spec)
+        if not value < 1e300 or (
+            value < 1e-300 and abs(working) > 1e-100 and is_positive(name, likelihood.problem.spec)
         ):
             raise InputError(
                 f"{name} is the value where every covariate is 0, and that is too far from the data to be written as "
-                "a number. Subtract a typical value from each covariate, or leave out one that has no bounded effect."
+                "a number. Subtract a typical value from each covariate, or give planar coordinates in km."
             )
 
 

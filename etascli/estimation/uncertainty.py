@@ -47,7 +47,7 @@ class Uncertainty:
             return Estimate(value=jet.value, unit=unit, status="bound")
         if not self._converged:
             return Estimate(value=jet.value, unit=unit, status="unconverged")
-        if own in self._flat or not np.isfinite(se) or (positive and se > _UNDETERMINED * jet.value):
+        if own in self._flat or not se < 1e150 or (positive and se > _UNDETERMINED * jet.value):
             return Estimate(value=jet.value, unit=unit, status="undetermined")
         if se == 0:
             return Estimate(value=jet.value, unit=unit, status="fixed", fixed=True)

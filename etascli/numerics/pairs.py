@@ -180,9 +180,9 @@ def _run(
     rows[0] = 1.0
     # `_gather` writes rows in pairs.
     gathered = aligned(fields + 1, _BATCH)[:fields]
-    picked = np.zeros(_BATCH + SLACK, np.int32), np.zeros(_BATCH + SLACK, np.float32)
-    scratch = *picked, gathered, aligned(_BATCH), rows, np.zeros((side, side))
-    _sum_pairs(table, listed, *lists, form, t, x, y, order, units, *scratch, out)
+    picked, multipliers = np.zeros(_BATCH + SLACK, np.int32), np.zeros(_BATCH + SLACK, np.float32)
+    scratch = gathered, aligned(_BATCH), rows, np.zeros((side, side))
+    _sum_pairs(table, listed, *lists, form, t, x, y, order, units, picked, multipliers, *scratch, out)
 
 
 @helper
