@@ -87,14 +87,18 @@ def series_check(evidence: Evidence, series: Series) -> Outcome[SeriesCheck]:
 def _cyclic(a: Floats, b: Floats) -> Association:
     """Every shift of `a` against `b`, both of mean 0 and length 1.
 
-    A trend is extreme at the window's ends, which no shift imitates. So the correlation must also stand
-    out once the series' straight line is removed.
+    Joining a series' end to its start distorts a trend, and a season that does not divide the window. So the
+    correlation must stand out however the series is continued: by itself, by its mirror image, by its
+    negative, and by itself with the straight line removed.
     """
     line = np.linspace(-1, 1, len(a))
-    both = np.array([a, a - line * (line @ a) / (line @ line)])
-    shifted = np.fft.irfft(np.fft.rfft(both) * np.fft.rfft(b).conj(), len(a))
-    p_value = max(monte_carlo(row[0], row[1:]).p_value for row in np.abs(shifted))
-    return Association(statistic=float(a @ b), p_value=p_value, se=float(shifted[0, 1:].std()))
+    level = a - line * (line @ a) / (line @ line)
+    shifted = [
+        np.fft.irfft(np.fft.rfft(loop) * np.fft.rfft(b, len(loop)).conj(), len(loop))
+        for loop in (a, np.r_[a, a[::-1]], np.r_[a, -a], level)
+    ]
+    p_value = max(monte_carlo(abs(row[0]), np.abs(row[1:])).p_value for row in shifted)
+    return Association(statistic=float(a @ b), p_value=p_value, se=float(shifted[0][1:].std()))
 
 
 def _background(evidence: Evidence, edges: Floats, expected: Floats) -> Table:
