@@ -66,12 +66,16 @@ def series_check(evidence: Evidence, series: Series) -> Outcome[SeriesCheck]:
     statistic = float(excess / max(np.sqrt(centred**2 @ table["background_variance"]), 1e-300))
     p_value = float(2 * ndtr(-abs(statistic)))
     left = f"Days of {'high' if statistic > 0 else 'low'} values have more background events than expected."
+    in_model = series.name in evidence.fit.model.series
+    quiet = (
+        "The model already allows for it." if in_model else "It explains nothing that the model leaves over."
+    )
     check = SeriesCheck(
         statistic=statistic,
         p_value=p_value,
         finding=f"Its correlation with daily counts is {correlation:.4f}. "
-        + (left if p_value <= 0.05 else "It explains nothing that the model leaves over."),
-        in_model=series.name in evidence.fit.model.series,
+        + (left if p_value <= 0.05 else quiet),
+        in_model=in_model,
         unit=series.unit,
         days=days,
         event_days=len(active),
