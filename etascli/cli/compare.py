@@ -15,7 +15,7 @@ _INPUT = click.Path(allow_dash=True, readable=False)
 
 
 @click.command("compare")
-@click.argument("fits", nargs=-1, required=True, metavar="FIT...", type=_INPUT)
+@click.argument("fits", nargs=-1, required=True, metavar="FIT.json...", type=_INPUT)
 @common_options
 @click.option(
     "--table",

@@ -38,7 +38,7 @@ def _choices(items: Sequence[str]) -> dict[str, str]:
 
 
 @click.command("forecast")
-@click.argument("fit", metavar="FIT", type=_INPUT)
+@click.argument("fit", metavar="FIT.json", type=_INPUT)
 @common_options
 @_list("--days", "DAYS,...", "How far ahead; one horizon or several. Default: 7.")
 @click.option(

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import click
 
+from etascli.cli.sections import Sectioned
 from etascli.errors import EtasError, InputError, NoAnswerError
 from etascli.io.words import suggestion
 from etascli.report.text import printable
@@ -52,7 +53,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        return importlib.import_module(f"etascli.cli.{cmd_name}").command
+        return Sectioned.of(importlib.import_module(f"etascli.cli.{cmd_name}").command)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         names = self.list_commands(ctx)

@@ -65,7 +65,7 @@ def _effects_table(fit: PartialFit) -> Table:
 
 def _show_condition(console: Console, condition: Condition) -> None:
     state = {True: "met", False: "not met", None: "not measurable"}[condition.met]
-    console.print(f"Condition of {condition.theorem} ({state}): {condition.requirement}.")
+    console.print(f"Condition of Schoenberg's {condition.theorem} ({state}): {condition.requirement}.")
     if condition.measures:
         tested = condition.permutations is not None
         rows = [
@@ -116,7 +116,8 @@ def show_omission(console: Console, result: Omission) -> None:
     )
     error = f" ± {size.integral_share_se:.2g}" * (size.integral_share_se > 0)
     console.print(
-        f"Theorem 2 needs the term to be small: it carries {number(size.integral_share, 3)}{error} of the integral "
-        f"of the intensity, and changes the intensity at an event by {number(size.mean_ratio, 3)} of itself on average."
+        f"Schoenberg's Theorem 2 needs the term to be small: it carries {number(size.integral_share, 3)}{error} "
+        "of the integral of the intensity, and changes the intensity at an event by "
+        f"{number(size.mean_ratio, 3)} of itself on average."
     )
     _close(console, ("* " * ("compared at the mean" in note) + note for note in result.notes), result.verdict)
