@@ -143,8 +143,8 @@ def _find_magnitude(table: Table, taken: set[int]) -> int:
     best = min(ranks, key=ranks.__getitem__)
     if len(ranks) > 1:
         table.note(
-            f"of the magnitudes {listed(map(table.title, ranks))}, {table.title(best)} was used. "
-            "Choose another with --column magnitude=NAME."
+            f"there are several magnitudes ({listed(map(table.title, ranks))}), and {table.title(best)} was "
+            "used. Choose another with --column magnitude=NAME."
         )
     return best
 
@@ -235,7 +235,9 @@ def read_depths(table: Table, k: int) -> Floats:
 def read_other(table: Table, k: int) -> NDArray[Any]:
     """Any other column: numbers if every value is one, else text. Long or padded codes stay text."""
     sample = table.sample(k)
-    if all(looks_numeric(cell) and not re.fullmatch(r"0\d+|\d{16,}|\d+[dD]\d+", cell) for cell in sample):
+    codes = len(set(map(len, sample))) == 1 and all(re.fullmatch(r"\d{11,}", cell) for cell in sample)
+    codes = codes or any(re.fullmatch(r"0\d+|\d{16,}|\d+[dD]\d+", cell) for cell in sample)
+    if not codes and all(map(looks_numeric, sample)):
         try:
             values, bad = parse_numbers(table, k)
             if not bad.any():

@@ -30,6 +30,7 @@ SERIES = _ranked(vocabulary.SERIES | vocabulary.PARTS | {k: vocabulary.CATALOG[k
 _UNITS = {name: unit for unit, names in _ranked(vocabulary.UNITS).items() for name in names}
 _FILLERS, _ABOUT = set(vocabulary.FILLERS.split()), set(vocabulary.ABOUT.split())
 _LOCAL = set(fold(f"{vocabulary.LOCAL} {vocabulary.UNCLEAR_ZONES}").split())
+_LOCAL_BY_CUSTOM = set(fold(vocabulary.LOCAL_BY_CUSTOM).split())
 _BRACKETS = re.compile(r"[(\[{<]([^)\]}>]*)[)\]}>]?")
 _OFFSET = re.compile(r"(?:utc|gmt) ?([+-]) ?(\d\d?)(?::?(\d\d))?")
 _TENTHS = re.compile(r"(?<![\d.])0[.,]1(?!\d)|1/10\b")
@@ -54,6 +55,11 @@ class Heading:
     def key(self) -> str:
         """The name without case, punctuation or anything in brackets."""
         return self.keys[0]
+
+    @property
+    def usually_local(self) -> bool:
+        """Whether agencies use this name for local time."""
+        return not _LOCAL_BY_CUSTOM.isdisjoint(self.keys)
 
     def rank(self, names: Mapping[str, int]) -> int | None:
         """How well this matches one role's names, lower being better, or None if it does not."""

@@ -273,6 +273,8 @@ def in_utc(table: Table, stamps: Stamps, roles: Mapping[str, int], zone: tzinfo 
         cells = {cell.lower() for k in zones for cell in table.sample(k)} - {"utc", "gmt", "z", "0"}
         if cells or any(heading.local for heading in headings.values()):
             table.note(f"the times are local, but were read as UTC. Name their zone with {flag}.")
+        elif titles := [title for title, heading in headings.items() if heading.usually_local]:
+            table.note(f"{titles[0]} is usually local time, but was read as UTC. Name its zone with {flag}.")
         elif stamps.offset.any():
             table.note(f"{counted(int(naive.sum()), 'time')} without an offset were read as UTC. See {flag}.")
         return utc

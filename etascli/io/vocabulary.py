@@ -110,6 +110,8 @@ UNITS = {
     "tenths": "tenths tenth",
 }
 LOCAL = "local locale lokal lt lst ortszeit loc yerel местное 当地 現地"
+# The names under which the agencies of Japan, China, Taiwan and Korea give local time without saying so.
+LOCAL_BY_CUSTOM = "地震の発生時刻 発震時刻 发震时刻 地震時間 발생시각 진원시"
 
 # Hours east of UTC, for the abbreviations that have one meaning.
 ZONES = {

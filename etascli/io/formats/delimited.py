@@ -82,8 +82,9 @@ def _names(line: str, separator: str) -> list[str]:
         line = re.sub(r'^\s*("?)[#%/]+ *', r"\1", line)
     if separator != " ":
         return _split(line, separator)
-    # A unit in brackets belongs to the name before it.
-    return [cell.replace("\0", " ") for cell in _split(re.sub(r"(?<=\w) (?=[(\[])", "\0", line), " ")]
+    # A unit in brackets belongs to the name before it, and "Event ID" is one name.
+    line = re.sub(r"(?i)(?<=\w) (?=[(\[])|(?<=\bevent) (?=id\b)", "\0", line)
+    return [cell.replace("\0", " ") for cell in _split(line, " ")]
 
 
 def _sniff(path: str, head: list[str], roles: Roles) -> tuple[str, Header]:
