@@ -110,6 +110,21 @@ def test_productivity_terms_are_reported_for_the_columns_as_given(fit, tmp_path)
     )
 
 
+@pytest.mark.parametrize("terms", [[], ["magnitude^2"]])
+def test_the_long_run_ratio_is_k_times_the_mean_productivity(terms):
+    result = etascli.fit(QUAKES, mc=2.5, background="uniform", productivity=terms)
+    magnitude, theta = result.magnitude_law().sample(np.random.default_rng(0), 2_000_000), result.values
+    mean = np.exp(theta["alpha"] * (magnitude - 2.5) + theta.get("beta.magnitude^2", 0) * magnitude**2).mean()
+    assert result.derived["long_run_branching_ratio"].value == pytest.approx(
+        result.derived["K"].value * mean, rel=0.01
+    )
+
+
+def test_a_poisson_catalog_is_called_one(fit, tmp_path):
+    result = fit(*planar(tmp_path / "c.csv"), "--background", "uniform")
+    assert "--time-kernel none" in result["warnings"][0]
+
+
 def test_backward_selection_keeps_the_covariate_that_matters(fit):
     result = fit(FAULT, "--mc", "2.5", "--productivity", "depth,fault_distance", "--backward")
     assert [step["dropped"] for step in result["backward"]] == ["depth", None]
@@ -323,7 +338,11 @@ PILE = np.where(np.arange(300) % 2, 25.0, np.random.default_rng(3).uniform(0, 50
         ({"x": LINE, "y": LINE}, "", "one line"),
         ({"x": np.ones(300), "y": np.ones(300)}, "--region 0,2,0,2 --background uniform", "one place"),
         ({"x": PILE[0], "y": PILE[1]}, "--min-bandwidth 0", "collapses"),
-        ({"x": np.tile(PILE[0, :20], 15), "y": np.tile(PILE[1, :20], 15)}, "--background flp", "collapses"),
+        (
+            {"x": np.tile(PILE[0, :20], 15), "y": np.tile(PILE[1, :20], 15)},
+            "--background flp --time-kernel none",
+            "collapses",
+        ),
         ({"time": np.ones(300)}, "", "one instant"),
     ],
 )

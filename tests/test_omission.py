@@ -147,3 +147,8 @@ def test_los_angeles(cli, shared, tmp_path):
     assert result["shifts"]["q"] == pytest.approx(0.06, abs=0.005)
     assert (result["test"]["statistic"], result["test"]["p_value"]) == pytest.approx((1.09, 0.30), abs=0.005)
     assert result["verdict"] in run.stdout
+
+
+def test_no_verdict_rests_on_a_parameter_that_one_fit_cannot_estimate(shared):
+    result = pmle(shared / "data/catalogs/los_angeles_1998_2014.csv", mc=3.6, omit="gamma")
+    assert result.matters is None and "cannot be judged" in result.verdict and result.test.statistic >= 0

@@ -85,3 +85,14 @@ def test_the_long_run_ratio_is_finite_on_the_miyagi_sequence(cli, shared):
         derived["long_run_branching_ratio"]["value"]
     )
     assert fitted(cli, *reference_cases(shared)["los-angeles"]["command"])["derived"]["K"] is None
+
+
+@pytest.mark.parametrize("mc", [2.5, 2.7])
+def test_declustering_leaves_a_background_rate_of_zero(cli, shared, tmp_path, mc):
+    miyagi = [shared / "data/catalogs/miyagi_2003.csv", "--mc", mc, "--start", 0.01, "--end", 18.68]
+    cold = fitted(cli, *miyagi)
+    assert cold["parameters"]["mu"]["value"] > 1
+    for background in ("uniform", "kernel"):
+        cli("fit", *miyagi, "--background", background, "-o", tmp_path / "start.json")
+        warm = fitted(cli, *miyagi, "--init", tmp_path / "start.json")
+        assert warm["log_likelihood"] == pytest.approx(cold["log_likelihood"], abs=0.02)

@@ -14,7 +14,7 @@ from etascli.io.regions import read_region
 
 def events(x, y, time=None, magnitude=None, **fields):
     time = np.arange(len(x), dtype=float) if time is None else np.array(time, float)
-    magnitude = np.full(len(x), 3.0) if magnitude is None else np.array(magnitude)
+    magnitude = np.full(len(x), 3.0) if magnitude is None else np.array(magnitude, float)
     return Catalog(time, magnitude, np.array(x, float), np.array(y, float), **{"geographic": True} | fields)
 
 
@@ -157,3 +157,15 @@ def test_the_step_of_rounded_places_is_found():
 def test_a_malformed_catalog_from_python_is_refused(changes, cause):
     with pytest.raises(InputError, match=cause):
         select(events([0, 1], [0, 1], **changes), Selection(mc=3.0))
+
+
+def test_a_selection_that_reaches_past_the_file_is_warned_of():
+    x, y, excess = np.random.default_rng(0).random((3, 300))
+    catalog = events(x, y, magnitude=(3 - np.log10(excess)).round(1))
+    assert not select(catalog, Selection(mc=2.95, start=-2.0, end=302.0)).notes
+    for asked, flag in (
+        ({"start": -50.0}, "--start is 50 days"),
+        ({"end": 400.0}, "--end"),
+        ({"mc": 2.9}, "--mc 2.9"),
+    ):
+        assert flag in select(catalog, Selection(**{"mc": 3.0} | asked)).notes[0]

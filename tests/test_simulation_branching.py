@@ -157,3 +157,14 @@ def test_the_branching_ratio_of_a_narrow_kernel_is_the_long_run_one():
     process = build(etas("exponential", "gaussian", {"d": 1e-6}))
     expected = 0.3 * process.magnitudes.mean_exp(1.0)
     assert branching_ratio(process.model, process.magnitudes, 200) == pytest.approx(expected, rel=1e-3)
+
+
+def test_resampled_covariates_go_with_magnitude():
+    from etascli.simulation.marks import draw_marks
+
+    rng = np.random.default_rng(0)
+    known, wanted = (2 + rng.exponential(0.43, (2, 5000))).round(1)
+    marks = Catalog(np.zeros(5000), known, columns={"stations": 10 * known + rng.normal(0, 2, 5000)})
+    drawn = draw_marks(marks, rng, np.zeros(5000), np.zeros(5000), wanted)["stations"]
+    assert np.polyfit(wanted, drawn, 1)[0] == pytest.approx(10, rel=0.05)
+    assert np.std(drawn - 10 * wanted) == pytest.approx(2, rel=0.1)

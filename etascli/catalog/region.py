@@ -135,7 +135,7 @@ class Region:
         if not np.isfinite(shapely.get_coordinates(image)).all() or not image.is_valid:
             raise InputError(
                 f"The region does not fit on one map in the projection '{self.projection.definition}'. "
-                "Give a smaller --region or another --projection."
+                "Give a smaller --region (a box is WEST,EAST,SOUTH,NORTH) or another --projection."
             )
         west, south, east, north = image.bounds
         return shapely.simplify(image, _EDGE_TOLERANCE * np.hypot(east - west, north - south))

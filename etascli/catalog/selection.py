@@ -11,14 +11,13 @@ import numpy as np
 
 from etascli import progress
 from etascli.arrays import Bools, Floats, Ints
+from etascli.catalog.cautions import coverage_notes, map_notes, too_large
 from etascli.catalog.clock import format_time, parse_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.region import Region, bounding_box, box
 from etascli.errors import InputError
 
 MAGNITUDE_TOLERANCE = 1e-9
-# Relative distance errors at which a projection earns a warning, and at which the default is refused.
-_DISTORTED, _TOO_DISTORTED = 0.02, 0.5
 
 
 class Selection(msgspec.Struct, frozen=True, kw_only=True):
@@ -127,7 +126,8 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> O
     observed = observe(catalog, domain)
     if not observed.is_target.any():
         raise _nothing("within the window and the region", catalog)
-    notes = _map_notes(observed, chosen=selection.projection is not None) if spatial else []
+    notes = map_notes(observed, chosen=selection.projection is not None) if spatial else []
+    notes += coverage_notes(catalog, observed)
     for choice in choices:
         progress.say(choice)
     return replace(observed, notes=(*notes, *observed.notes), choices=tuple(choices))
@@ -264,7 +264,7 @@ def _resolve(catalog: Catalog, selection: Selection, spatial: bool) -> tuple[Dom
                 "no area. Widen the selection, give --region, or fit time alone with --space-kernel none."
             )
         if catalog.geographic and east - west >= 180:
-            raise _too_large(f"The events span {east - west:.0f}° of longitude")
+            raise too_large(f"The events span {east - west:.0f}° of longitude")
         region = region_of((west, east, south, north))
     times = catalog.time[keep]
     domain = Domain(
@@ -280,34 +280,3 @@ def _resolve(catalog: Catalog, selection: Selection, spatial: bool) -> tuple[Dom
         projection=region.projection.definition if region and region.projection else None,
     )
     return domain, notes
-
-
-def _too_large(cause: str) -> InputError:
-    return InputError(
-        f"{cause}, too much for one map projection. Give a smaller --region, "
-        "or fit time alone with --space-kernel none."
-    )
-
-
-def _map_notes(observed: Observed, *, chosen: bool) -> list[str]:
-    """Warnings about distances that the projection gets wrong."""
-    region, sources = observed.region, observed.sources
-    if region is None or region.projection is None or sources.x is None or sources.y is None:
-        return []
-    error = region.distance_error()
-    if error > (10.0 if chosen else _TOO_DISTORTED):
-        raise _too_large(f"Distances in the region would be wrong by up to {min(error, 99.0):.0%}")
-    notes = []
-    if error > _DISTORTED:
-        remedy = "The default --projection is usually truer" if chosen else "A smaller --region has less"
-        notes.append(f"The projection distorts distances in the region by up to {error:.1%}. {remedy}.")
-    x, y = observed.xy
-    centre = region.outline.centroid
-    farthest = np.argsort(np.hypot(x - centre.x, y - centre.y))[-8:]
-    beyond = region.projection.distance_error(region.unwrap(sources.x[farthest]), sources.y[farthest])
-    if beyond > error + _DISTORTED:
-        notes.append(
-            f"Some sources lie so far outside the region that distances there are wrong by up to "
-            f"{min(beyond, 99.0):.0%}. Cut them with --source-buffer KM."
-        )
-    return notes

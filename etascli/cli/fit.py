@@ -94,7 +94,11 @@ def command(
         if progressive_figure:
             progressive.draw(fit, progressive_figure)
     finish(
-        fit, output=output, quiet=quiet, show=lambda console: show_fit(console, fit), warnings=fit.warnings
+        fit,
+        output=output,
+        quiet=quiet,
+        show=lambda console: show_fit(console, fit, observed.choices),
+        warnings=fit.warnings,
     )
 
 

@@ -13,9 +13,9 @@ from etascli.estimation.smoothing import Rates, Smoothing
 from etascli.model.density import KernelDensity
 
 MAX_ROUNDS = 150
-# Settled: the mean change of a weight, the squared move of the estimates in standard errors, and
+# Settled: the weights' change over their sum, the squared move of the estimates in standard errors, and
 # the change of log L.
-_WEIGHT_CHANGE, _DECREMENT, _STEADY = 2e-5, 1e-4, 5e-3
+_WEIGHT_CHANGE, _DECREMENT, _STEADY = 1e-4, 1e-4, 5e-3
 _MEMORY = 6
 # The fast method's tolerance at sources that are not targets.
 _OTHERS_TOLERANCE = 0.03
@@ -28,6 +28,7 @@ class Declustering:
         self._search, self._problem, self.smoothing = search, search.likelihood.problem, smoothing
         self.rounds, self.settled = 0, not smoothing.weighted
         self._others: Floats | None = None
+        self._floor: float | None = None
         self._rho: Floats = np.empty(0)
         self.weights: Floats = np.ones(len(self._problem.observed.sources))
 
@@ -44,8 +45,9 @@ class Declustering:
             observed.sources.time,
         )
         steps = np.maximum(term.in_time.at(w[: likelihood.amplitude])[0], 0.0)
-        exposure = np.r_[0.0, np.cumsum(steps * term.durations)]
-        background = term.time_factor(time).at(w[: likelihood.amplitude])[0]
+        extra = self._lift(float(steps @ term.durations)) / problem.duration
+        exposure = np.r_[0.0, np.cumsum((steps + extra) * term.durations)]
+        background = term.time_factor(time).at(w[: likelihood.amplitude])[0] + extra
         # For an earlier source that a series does not cover, b is its mean over the window.
         background = np.where(
             np.isnan(background), exposure[-1] / problem.duration, np.maximum(background, 0.0)
@@ -68,6 +70,19 @@ class Declustering:
             triggered[others] = np.sign(kappa) * self._others
         return Rates(background, triggered, np.interp(time, term.edges, exposure))
 
+    def _lift(self, expected: float) -> float:
+        """Background events to add when making the weights.
+
+        A density that misses the background drives mu to 0, and weights of 0 could never mend it. So the
+        weights then start again from half the events, a floor that halves each round down to one event.
+        """
+        if self._floor is None and expected < 1:
+            self._floor = float(self._problem.n)
+        if self._floor is None:
+            return 0.0
+        self._floor = max(self._floor / 2, 1.0)
+        return max(self._floor - expected, 0.0)
+
     def _probabilities(self, rates: Rates) -> Floats:
         background = rates.background * self._rho
         # Where events inhibit, none is triggered, and each belongs to the background in full.
@@ -88,15 +103,15 @@ class Declustering:
             progress.update("Declustering, round", self.rounds)
             rates = self.rates(optimum)
             target = self._probabilities(rates)
-            change = float(np.abs(target - self.weights).mean())
+            change = float(np.abs(target - self.weights).sum() / target.sum())
             quiet = not fresh and change < _WEIGHT_CHANGE and optimum.first_decrement < _DECREMENT
             quiet, before = quiet and abs(optimum.jet.value - before) < steady, optimum.jet.value
-            if quiet or target.max() == 0:  # with no background left there is nothing to smooth
+            if quiet:
                 self.settled = True
                 break
-            if change < 0.01:
+            if change < 0.03:
                 search.accuracy.sharpen()
-            if search.accuracy.stale(optimum.point) or change > 0.03:
+            if search.accuracy.stale(optimum.point) or change > 0.1:
                 mixer = _Anderson()
             self.weights = target if fresh else mixer.next(self.weights, target)
             self.use(self.smoothing.density(self.weights, rates))

@@ -59,7 +59,13 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
     earlier = job.init if isinstance(job.init, Fit) else donor
     if earlier is not None:
         selection = _continued(selection, earlier.selection, catalog)
-    observed = select(catalog, selection, spatial=spec.check().spatial)
+    spatial = spec.check().spatial
+    try:
+        observed = select(catalog, selection, spatial=spatial)
+    except InputError as error:
+        if selection == job.selection:
+            raise
+        raise InputError(f"{error} Unless you give --mc and --region, they are the earlier fit's.") from None
     if donor is not None and donor.background is not None and not _same_map(donor.selection, observed):
         raise InputError(
             "--background-from: that fit has another region or projection, so its density does not apply here. "

@@ -82,8 +82,9 @@ class Search:
                     break
         if not found:
             raise InputError(
-                "The model gives some event an intensity of zero, so it has no likelihood. Free the values held by "
-                "--fix, or use a background that reaches every event, such as uniform."
+                "The model gives some event an intensity of zero: the background does not reach it, and no earlier "
+                "event triggers it. Free the values held by --fix, widen the background's kernels, or with "
+                "mu = 0 put --start after the first event."
             )
         return self._best(found)
 

@@ -9,12 +9,12 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.errors import InputError
 from etascli.estimation import accuracy, result
-from etascli.estimation.jet import Jet
+from etascli.estimation.derived import derived_values
 from etascli.estimation.likelihood import Likelihood
 from etascli.estimation.newton import Optimum
 from etascli.estimation.problem import Problem
 from etascli.estimation.result import Estimate, Estimation, Fit
-from etascli.estimation.uncertainty import Uncertainty, wald
+from etascli.estimation.uncertainty import Uncertainty
 from etascli.io.options import ReadOptions
 from etascli.model import magnitudes
 from etascli.model.parameters import heavy_tails, is_positive, unit
@@ -42,11 +42,17 @@ def summarise(
             parameters[name] = (
                 Estimate(value=jet.value, unit=in_unit, fixed=True, status="fixed")
                 if name in likelihood.fixed
-                else uncertainty.estimate(jet, positive=is_positive(name, spec), unit=in_unit, own=name)
+                else uncertainty.estimate(
+                    jet,
+                    positive=is_positive(name, spec),
+                    unit=in_unit,
+                    own=name,
+                    in_odd_units=name == "kappa0",
+                )
             )
         _check_representable(likelihood, w, parameters)
         law = _magnitudes(problem, max_magnitude)
-        derived = _derived(likelihood, w, uncertainty, parameters, law)
+        derived = derived_values(likelihood, w, uncertainty, law)
         covariance = uncertainty.covariance(
             {n: jet for n, jet in jets.items() if parameters[n].se is not None}
         )
@@ -106,58 +112,6 @@ def _magnitudes(problem: Problem, max_magnitude: float | None) -> result.Magnitu
     )
 
 
-def _derived(
-    likelihood: Likelihood,
-    w: Floats,
-    uncertainty: Uncertainty,
-    parameters: dict[str, Estimate],
-    law: result.Magnitudes,
-) -> dict[str, Estimate | None]:
-    problem, spec, k = likelihood.problem, likelihood.problem.spec, likelihood.amplitude
-    theta, mc = {name: e.value for name, e in parameters.items()}, problem.observed.domain.mc
-    b_value, b_se = magnitudes.b_value(problem.observed.targets.magnitude, mc, law.bin_width)
-    rate = likelihood.background.integral(w[:k]).placed(0, len(w)) * (1 / problem.duration)
-    ratio = likelihood.triggered_count(w) * (1 / problem.n)
-    derived: dict[str, Estimate | None] = {
-        "background_rate": uncertainty.estimate(
-            rate,
-            positive=True,
-            unit="events/day",
-            own="mu" if rate.value < 1e-9 * problem.n / problem.duration else None,
-        ),
-        "K": None,
-        "branching_ratio": uncertainty.estimate(ratio, positive=not spec.signed, own="kappa0"),
-        "long_run_branching_ratio": None,
-        "b_value": wald(b_value, b_se, positive=True) if np.isfinite(b_value) and np.isfinite(b_se) else None,
-    }
-    if not spec.triggers or any(theta[name] <= 1 for name in heavy_tails(spec)):
-        return derived
-    productivity = likelihood.kappa(w) * likelihood.log_kernel_mass(w).exp()
-    if "K" in likelihood.fixed:
-        productivity = Jet.constant(likelihood.fixed["K"], len(w))
-    derived["K"] = uncertainty.estimate(productivity, positive=not spec.signed, own="kappa0")
-    if derived["b_value"] is not None:
-        # Means over magnitudes and over the targets' covariates, with the slopes of their logarithms.
-        gutenberg = magnitudes.GutenbergRichter(b_value, mc, law.max_magnitude, law.bin_width)
-        names, z = (
-            problem.triggering.coefficients,
-            problem.triggering.covariates[problem.observed.target_rows, 1:],
-        )
-        effect = np.exp(z @ np.array([theta[name] for name in names[1:]]))
-        mean = Jet.constant(float(np.log(gutenberg.mean_exp(theta["alpha"]) * effect.mean())), len(w))
-        slope = (
-            np.log(gutenberg.mean_exp(theta["alpha"] + 1e-4) / gutenberg.mean_exp(theta["alpha"] - 1e-4))
-            / 2e-4
-        )
-        mean.gradient[[likelihood.names.index(name) for name in names]] = np.r_[
-            slope, effect @ z / effect.sum()
-        ]
-        derived["long_run_branching_ratio"] = uncertainty.estimate(
-            productivity * mean.exp(), positive=not spec.signed, own="kappa0"
-        )
-    return {name: e if e is None or np.isfinite(e.value) else None for name, e in derived.items()}
-
-
 def _warnings(
     likelihood: Likelihood,
     optimum: Optimum,
@@ -177,10 +131,15 @@ def _warnings(
             f"The fit ends on the bound where the background rate reaches zero, so there is no standard error "
             f"for {', '.join(touching)}."
         )
+    needless = _triggering_is_needless(likelihood, optimum)
+    if needless:
+        found.append(
+            "The catalog shows no triggering: a Poisson process has a lower AIC. Try --time-kernel none."
+        )
     for name, side in uncertainty.bounded.items():
         if side != "positivity":
             value = parameters[name].value
-            why = _why_bounded(likelihood, name, side)
+            why = "" if needless else _why_bounded(likelihood, name, side)
             found.append(f"{name} ends on its {side} bound, {value:.4g}, and has no standard error.{why}")
     vague = [name for name, estimate in parameters.items() if estimate.status == "undetermined"]
     if vague:
@@ -189,12 +148,24 @@ def _warnings(
             "is given. Use --fix or a simpler model."
         )
     long_run = derived["long_run_branching_ratio"]
-    if long_run is not None and long_run.value >= 1:
+    # Near p = 1 the ratio is huge and means nothing, so only one that is surely above 1 is worth a warning.
+    if long_run is not None and (long_run.value if long_run.fixed else (long_run.ci95 or (0,))[0]) >= 1:
         found.append(
             f"The long-run branching ratio is {long_run.value:.3g}. Over unlimited time and space this model would "
             "explode, so simulate it over limited windows only."
         )
     return found
+
+
+def _triggering_is_needless(likelihood: Likelihood, optimum: Optimum) -> bool:
+    """Whether the background alone, scaled to the events, has the lower AIC."""
+    coordinates, k, n = likelihood.coordinates, likelihood.amplitude, likelihood.problem.n
+    if k not in coordinates.free:
+        return False
+    w = coordinates.working(optimum.point)
+    with np.errstate(all="ignore"):
+        scaled = likelihood.background_at_targets(w) * n / likelihood.background.integral(w[:k]).value
+        return bool(optimum.jet.value - (np.log(scaled).sum() - n) < (coordinates.free >= k).sum())
 
 
 def _why_bounded(likelihood: Likelihood, name: str, side: str) -> str:
@@ -204,7 +175,6 @@ def _why_bounded(likelihood: Likelihood, name: str, side: str) -> str:
         needs_mass = likelihood.problem.spec.integral == "approx" or "K" in likelihood.fixed
         return " K and --integral approx need it above 1." * needs_mass
     reasons = {
-        ("kappa0", "lower"): " The catalog shows no triggering; try --time-kernel none.",
         ("tau", "upper"): " The catalog shows no taper; try --time-kernel omori.",
         ("p", "upper"): " The decay is faster than a power law; try --time-kernel exponential.",
         ("q", "upper"): " The decay is faster than a power law; try --space-kernel gaussian.",

@@ -17,7 +17,7 @@ _UNDETERMINED = FLAT**-0.5
 def wald(value: float, se: float, *, positive: bool, unit: str = "") -> Estimate:
     """An estimate with its 95% interval, which for a positive quantity is symmetric on the log scale."""
     if positive and value > 0:
-        stretch = float(np.exp(min(Z95 * se / value, 300.0)))
+        stretch = float(np.exp(min(Z95 * se / value, 100.0)))
         return Estimate(value=value, se=se, ci95=(value / stretch, value * stretch), unit=unit)
     return Estimate(value=value, se=se, ci95=(value - Z95 * se, value + Z95 * se), unit=unit)
 
@@ -38,7 +38,9 @@ class Uncertainty:
     def _loadings(self, jet: Jet) -> Floats:
         return (jet.gradient[self._coordinates.free] * self._coordinates.scale) @ self._root
 
-    def estimate(self, jet: Jet, *, positive: bool, unit: str = "", own: str | None = None) -> Estimate:
+    def estimate(
+        self, jet: Jet, *, positive: bool, unit: str = "", own: str | None = None, in_odd_units: bool = False
+    ) -> Estimate:
         """A function of the working vector as an estimate; `own` names the coordinate it stands or falls with."""
         loadings = self._loadings(jet)
         size = float(np.abs(loadings).max(initial=0.0))
@@ -47,7 +49,9 @@ class Uncertainty:
             return Estimate(value=jet.value, unit=unit, status="bound")
         if not self._converged:
             return Estimate(value=jet.value, unit=unit, status="unconverged")
-        if own in self._flat or not se < 1e150 or (positive and se > _UNDETERMINED * jet.value):
+        # kappa0's relative error depends on the units of time and distance, so alone it proves nothing.
+        vague = positive and se > _UNDETERMINED * jet.value and (bool(self._flat) or not in_odd_units)
+        if own in self._flat or not se < 1e150 or vague:
             return Estimate(value=jet.value, unit=unit, status="undetermined")
         if se == 0:
             return Estimate(value=jet.value, unit=unit, status="fixed", fixed=True)

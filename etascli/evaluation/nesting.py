@@ -142,7 +142,8 @@ def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
     if "mu" in free[0] and "intercept" in added:
         added.remove("intercept")
     caveats = _irregular(reduced, full, added)
-    if statistic < -error - _NOISE and not caveats:
+    reduced_density, full_density = (fit.background and fit.background.hash for fit in (reduced, full))
+    if statistic < -error - _NOISE and full_density == reduced_density:
         caveats.append(
             f"{names[1]} fits worse than its special case, so it is not at its highest maximum. "
             f"Fit it again with --init from {names[0]}."

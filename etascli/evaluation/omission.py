@@ -75,12 +75,18 @@ def omit(
         reading=job.reading,
     )
     full = _converged(estimator(task.spec, start=task.start, held=task.held), "The full model")
-    spec = _without(task.spec, terms, dropped)
-    values = {name: jet.value for name, jet in at_means(full, dropped).jets.items()}
-    values |= {name: 0.0 for name in dropped if name != "tau"}
+    spec, nulls = _without(task.spec, terms, dropped), {name: 0.0 for name in dropped if name != "tau"}
+
+    def at_mean(fit: Fit) -> dict[str, float]:
+        return {name: jet.value for name, jet in at_means(fit, dropped).jets.items()} | nulls
+
     reduced = _converged(
-        estimator(spec, start=Start(values), held=full.background), f"The model without {label}"
+        estimator(spec, start=Start(at_mean(full)), held=full.background), f"The model without {label}"
     )
+    if reduced.log_likelihood > full.log_likelihood + 1e-3:  # so the full model has a higher maximum
+        again = estimator(task.spec, start=Start(full.values | nulls | reduced.values), held=full.background)
+        full = again if again.converged and again.log_likelihood > full.log_likelihood else full
+    values = at_mean(full)
 
     pairs, test = paired(reduced, full), ratio_test(reduced, full, (f"without {label}", f"with {label}"))
     shifts, whole = shifts_of(pairs), full.to_model()
@@ -97,7 +103,7 @@ def omit(
         ],
         n_events=full.n_events,
         verdict=_verdict(label, pairs, test),
-        matters=max(map(abs, shifts.values())) > MATTERS if shifts else None,
+        matters=max(map(abs, shifts.values())) > MATTERS if shifts and not _one_sided(pairs) else None,
         shifts=shifts,
         theorem_2=term_size(whole, held, observed, full.expected_events, seed, only_series=only_series),
         test=test,
@@ -158,14 +164,24 @@ def _without(spec: ModelSpec, terms: Sequence[Term], dropped: Sequence[str]) -> 
     return msgspec.structs.replace(spec, fix=spec.fix | {name: 0.0 for name in dropped if name in left})
 
 
+def _one_sided(pairs: Mapping[str, Pair]) -> list[str]:
+    """The parameters with a standard error in one of the fits alone."""
+    return [name for name, pair in pairs.items() if (pair.se is None) != (pair.reference_se is None)]
+
+
 def _verdict(label: str, pairs: Mapping[str, Pair], test: RatioTest) -> str:
     sizes = {name: abs(shift) for name, shift in shifts_of(dict(pairs)).items()}
     if not sizes:
         return f"Leaving out {label} cannot be judged, as no shared parameter has a standard error."
+    if unsteady := _one_sided(pairs):
+        return (
+            f"Leaving out {label} cannot be judged, as one of the two fits has {' and '.join(unsteady)} on a bound "
+            "or undetermined. Hold that with --fix, or use more events."
+        )
     worst = max(sizes, key=sizes.__getitem__)
     if sizes[worst] > MATTERS:
         others = [name for name, size in sizes.items() if size > MATTERS and name != worst]
-        also = f" (and by more than half of one: {', '.join(others)})" * bool(others)
+        also = f", and {', '.join(others)} by more than 0.5" * bool(others)
         return f"Leaving out {label} matters: it moves {worst} by {sizes[worst]:.2f} standard errors{also}."
     unjudged = [name for name in pairs if name not in sizes]
     return (

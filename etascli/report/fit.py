@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from rich.console import Console
 from rich.table import Table
@@ -60,7 +60,8 @@ def estimates_table(*groups: Mapping[str, Estimate | None], title: str = "parame
     return plain_table(headers, rows, "l" + "r" * (len(headers) - 2) + "l")
 
 
-def show_fit(console: Console, fit: Fit) -> None:
+def show_fit(console: Console, fit: Fit, said: Sequence[str] = ()) -> None:
+    """`said` holds the notes that the user has already seen."""
     domain, others = fit.selection, fit.n_sources - fit.n_events
     console.print(describe(fit.model), style="bold")
     console.print(
@@ -68,7 +69,10 @@ def show_fit(console: Console, fit: Fit) -> None:
         + (f", and {others:,} earlier or outside sources" if others else "")
     )
     if fit.background is not None:
-        settings = ", ".join(f"{name} {number(v, 3)}" for name, v in fit.background.settings.items())
+        settings = ", ".join(
+            f"{v:.1%} {name[6:]}" if name.startswith("share_") else f"{name} {number(v, 3)}"
+            for name, v in fit.background.settings.items()
+        )
         console.print(f"Background{' held from another fit' * fit.background.held}: {settings}")
     console.print()
     console.print(estimates_table(fit.parameters, fit.derived))
@@ -81,7 +85,8 @@ def show_fit(console: Console, fit: Fit) -> None:
     )
     console.print(_how(fit))
     for note in fit.notes:
-        console.print(note)
+        if note not in said:
+            console.print(note)
     if fit.backward:
         rows = [[", ".join(r.terms), f"{r.aic:.2f}", r.dropped or "none"] for r in fit.backward]
         console.print()

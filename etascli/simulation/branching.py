@@ -100,7 +100,8 @@ class _Run:
             donors = self.marks.take(self.rng.integers(len(self.marks), size=len(x)))
             assert donors.x is not None and donors.y is not None
             place, geographic = (donors.x, donors.y), donors.geographic
-        magnitude, marks = self.magnitudes.sample(self.rng, len(x)), draw_marks(self.marks, self.rng, x, y)
+        magnitude = self.magnitudes.sample(self.rng, len(x))
+        marks = draw_marks(self.marks, self.rng, x, y, magnitude)
         depth = marks.pop("depth", None)
         marks |= {name: values[keep] for name, values in columns.items()}
         events = Catalog(time[keep], magnitude, place[0], place[1], depth, self.dated, geographic, marks)

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from etascli.arrays import Floats
+from etascli.arrays import Floats, Ints
 from etascli.catalog.events import Catalog
 
 Columns = dict[str, NDArray[Any]]
@@ -74,7 +74,27 @@ class FaultDistance:
         return {self.name: shapely.distance(shapely.linestrings(self.line), shapely.points(x, y)) / self.unit}
 
 
-def draw_marks(marks: Marks, rng: np.random.Generator, x: Floats, y: Floats) -> Columns:
-    """The columns of all the marks."""
+def _alike(known: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
+    """For each wanted magnitude, a row drawn from the √n or so of the nearest known magnitudes."""
+    order = np.argsort(known, kind="stable")
+    levels, firsts, counts = np.unique(known[order], return_index=True, return_counts=True)
+    level = np.searchsorted((levels[1:] + levels[:-1]) / 2, wanted)
+    n, reach = len(known), int(np.sqrt(len(known)) / 2)
+    rank = firsts[level] + rng.integers(counts[level]) + rng.integers(-reach, reach + 1, size=len(wanted))
+    # Reflecting at the ends gives every row the same chance overall.
+    return order[np.where(rank < 0, -1 - rank, np.where(rank >= n, 2 * n - 1 - rank, rank))]
+
+
+def draw_marks(
+    marks: Marks, rng: np.random.Generator, x: Floats, y: Floats, magnitude: Floats | None = None
+) -> Columns:
+    """The columns of all the marks.
+
+    A catalog gives each event a row of about its own magnitude, since covariates such as the number of
+    stations go with it.
+    """
+    if isinstance(marks, Catalog) and magnitude is not None:
+        rows = _alike(marks.magnitude, magnitude, rng)
+        return {name: values[rows] for name, values in Resampled.of(marks).columns.items()}
     each = [Resampled.of(marks)] if isinstance(marks, Catalog) else marks or ()
     return {name: values for mark in each for name, values in mark.draw(rng, x, y).items()}

@@ -6,6 +6,7 @@ from core_cases import draw, true_model
 
 from etascli.estimation.attribution import attribute
 from etascli.estimation.fitting import estimate
+from etascli.estimation.result import StoredDensity
 from etascli.model.spec import make_spec
 
 
@@ -60,3 +61,30 @@ def test_background_and_parent_probabilities_are_calibrated(truth, options):
         said, seen = (np.bincount(band, v) / np.bincount(band) for v in (claimed, true))
         print(f"\n{name}, said/seen:", " ".join(f"{a:.2f}/{b:.2f}" for a, b in zip(said, seen, strict=True)))
         assert np.abs(said - seen).max() < 0.05
+
+
+def test_the_bias_that_a_kernel_background_brings():
+    model = true_model(900, 0.7, background="kernel")
+    truth = StoredDensity.of(model.density, {}, held=True)
+    choices = {
+        "true density": {},
+        "default": {},
+        "flp": {"background": "flp"},
+        "Silverman": {"background": "kernel"},
+    }
+    catalogs, bias = [draw(model, 900, seed, 50.0) for seed in range(60)], {}
+    for name, options in choices.items():
+        fits = [
+            estimate(o, make_spec(**options), held=truth if name == "true density" else None)
+            for o in catalogs
+        ]
+        errors = {
+            n: np.mean([(f.values[n] - model.parameters[n]) / f.parameters[n].se for f in fits])
+            for n in ("mu", "p", "q", "alpha")
+        }
+        print(
+            f"\n{name}, {np.mean([f.n_events for f in fits]):.0f} events:",
+            {n: f"{e:+.1f}" for n, e in errors.items()},
+        )
+        bias[name] = max(map(abs, errors.values()))
+    assert bias["true density"] < 0.5 and bias["default"] < bias["Silverman"]
