@@ -5,6 +5,7 @@ import pytest
 from etascli.catalog.clock import format_times
 from etascli.io.catalogs import read_catalog
 from etascli.io.options import ReadOptions
+from etascli.io.regions import read_region
 
 JMA = """地震の発生日,地震の発生時刻,震央地名,緯度,経度,深さ,Ｍ,最大震度
 2020/03/14,14:46:18.1,沖,38°06.0′N,142°51.0′E,24 km,4.0,震度１
@@ -50,3 +51,11 @@ def test_long_codes_are_exported_as_written_and_large_amounts_stay_numbers(save,
 def test_the_choice_among_magnitudes_is_stated_apart_from_their_list(save):
     notes = read_catalog(save("time,ML,Mw\n2020-03-14T01:17:32,3.1,3.3\n")).notes
     assert "several magnitudes (ML, Mw), and Mw was used" in notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
+def test_a_region_is_read_whatever_the_encoding_of_its_names(tmp_path, encoding):
+    ring = [[0, 0], [2, 0], [1, 3], [0, 0]]
+    text = f'{{"name": "Región", "type": "Polygon", "coordinates": [{ring}]}}'
+    (tmp_path / "region.json").write_text(text, encoding=encoding)
+    assert read_region(tmp_path / "region.json")["coordinates"] == [[ring]]

@@ -31,8 +31,10 @@ def read_region(given: str | Path | Sequence[float] | dict[str, Any]) -> Box | d
 def _from_file(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is larger than {_MAX_BYTES >> 20} MB. Simplify the polygon.")
+    data = path.read_bytes()
     try:
-        document = json.loads(path.read_bytes())
+        # Only the coordinates are used, so names in a legacy code page do no harm.
+        document = json.loads(data.decode(json.detect_encoding(data), "replace"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not GeoJSON ({error}). Give a file that holds a polygon.") from None
     return _geometry(document, str(path))
