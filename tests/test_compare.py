@@ -273,3 +273,12 @@ def test_los_angeles(cli, shared, tmp_path):
     ]
     assert (test["reduced"], test["full"]) == ("6.1", "6.2")
     assert (test["statistic"], test["p_value"]) == pytest.approx((1.09, 0.30), abs=0.005)
+
+
+def test_the_aic_is_fair_on_one_density_alone(request):
+    from etascli import fit
+
+    quakes, options = request.config.rootpath / "sample_catalogs/weather_quakes.csv", {"mc": 3.0}
+    base = fit(quakes, **options)
+    assert not compare([base, fit(quakes, time_kernel="exponential", **options)]).aic_is_fair
+    assert compare([base, fit(quakes, time_kernel="exponential", background_from=base)]).aic_is_fair

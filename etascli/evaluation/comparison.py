@@ -59,7 +59,10 @@ class HoldoutGain(msgspec.Struct, kw_only=True):
 
 
 class Comparison(msgspec.Struct, kw_only=True):
-    """Fits of the same events, in the order given. `best` has the lowest AIC."""
+    """Fits of the same events, in the order given. `best` has the lowest AIC.
+
+    `aic_is_fair` is false where the fits have different kernel backgrounds, whose flexibility it does not count.
+    """
 
     format_version: int = FORMAT_VERSION
     kind: Literal["compare"] = "compare"
@@ -68,6 +71,7 @@ class Comparison(msgspec.Struct, kw_only=True):
     notes: list[str]
     n_events: int
     best: str
+    aic_is_fair: bool = True
     models: list[Model]
     tests: list[RatioTest]
     holdout_gains: list[HoldoutGain] = []
@@ -102,6 +106,7 @@ def compare_fits(
         notes=list(dict.fromkeys(note for model in models for note in mean_notes(model.compared))),
         n_events=first.n_events,
         best=min(fits, key=lambda name: fits[name].aic),
+        aic_is_fair=len({fit.background and fit.background.hash for fit in fits.values()}) == 1,
         models=models,
         tests=tests,
         seed=seed,

@@ -125,7 +125,8 @@ def show_comparison(console: Console, result: Comparison) -> None:
             plain_table(*_tests(result), "ll") if result.tests else "No model is a special case of another."
         )
         console.print()
-        console.print(f"Lowest AIC: {result.best}", style="bold")
+        unfair = ", but the backgrounds differ, so this ranks nothing" * (not result.aic_is_fair)
+        console.print(f"Lowest AIC: {result.best}{unfair}", style="bold")
     if score := result.models[0].holdout:
         console.print()
         console.print(

@@ -200,7 +200,8 @@ def _verdict(condition: Condition, is_magnitude: bool) -> str:
         return f"There are too few events to test whether the {marks} are separable, as Lemma 1 requires."
     if condition.met:
         return (
-            f"The {marks} show no significant dependence on time or place (p = {condition.p_value:.2g}), so by Lemma 1 "
+            f"The {marks} show no significant dependence on time or place (p = {condition.p_value:.2g} for all the "
+            "tests together), so by Lemma 1 "
             "this is also the estimate of the full model."
         )
     *others, last = [
@@ -208,7 +209,7 @@ def _verdict(condition: Condition, is_magnitude: bool) -> str:
     ]
     advice = " Missed small events are the usual cause: raise --mc, or prefer b_positive."
     return (
-        f"The {marks} are not separable (p = {condition.p_value:.2g}): their law depends on "
+        f"The {marks} are not separable (p = {condition.p_value:.2g} for all the tests together): their law depends on "
         f"{', '.join(others)}{' and ' * bool(others)}{last}. The estimate is an average over laws that differ."
         + advice
         * is_magnitude
