@@ -4,7 +4,7 @@ import numpy as np
 
 from etascli.catalog.events import Catalog
 
-_KM_A_DEGREE = 111.2
+KM_A_DEGREE = 111.2
 
 
 def repeat_resolution(catalog: Catalog) -> float:
@@ -27,4 +27,4 @@ def repeat_resolution(catalog: Catalog) -> float:
         if on_grid.mean() >= 0.8 and candidate < np.ptp(values, axis=1).max():
             step = candidate
             break
-    return step * (_KM_A_DEGREE if catalog.geographic else 1.0) if np.isfinite(step) else 0.0
+    return step * (KM_A_DEGREE if catalog.geographic else 1.0) if np.isfinite(step) else 0.0

@@ -9,7 +9,7 @@ import shapely
 
 from etascli.arrays import Floats, Ints
 from etascli.catalog.region import Region
-from etascli.catalog.resolution import _KM_A_DEGREE
+from etascli.catalog.resolution import KM_A_DEGREE
 
 
 class Grid:
@@ -37,7 +37,7 @@ class Grid:
     def cells(self, x: Floats, y: Floats, rounding: float = 0.0) -> Ints:
         """The cell of each point of the plane, once it is rounded as the catalog's places were."""
         x, y = self.region.unproject(x, y)
-        step = rounding / (_KM_A_DEGREE if self.region.geographic else 1.0)
+        step = rounding / (KM_A_DEGREE if self.region.geographic else 1.0)
         index = []
         for values, edges in ((self.region.unwrap(x), self.x_edges), (y, self.y_edges)):
             values = np.round(values / step) * step if step else values
