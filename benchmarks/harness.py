@@ -21,10 +21,12 @@ SAN_JACINTO += ["--start", "2009-01-01", "--end", "2016-01-01"]
 def plain_loop(t, x, y, weight, spread, c, p, q, rows):
     """The triggered intensity alone, with a call of pow for each factor, as established tools have it."""
     out = np.zeros(len(rows))
-    for k, i in enumerate(rows):
+    for k in range(len(rows)):
+        i, total = np.uint64(rows[k]), 0.0
         for j in range(i):
             r2 = (x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2
-            out[k] += weight[j] * (t[i] - t[j] + c) ** -p * (r2 + spread[j]) ** -q
+            total += weight[j] * (t[i] - t[j] + c) ** -p * (r2 + spread[j]) ** -q
+        out[k] = total
     return out
 
 
@@ -45,8 +47,8 @@ def best_of(repeats, work):
 
 def plain_seconds_a_pair(n=12_861):
     t, x, y, m = random_events(n)
-    rows, weight, spread = np.arange(0, n, 20), np.exp(m), 0.5 * np.exp(0.4 * m)
-    return best_of(8, lambda: plain_loop(t, x, y, weight, spread, 0.01, 1.1, 1.5, rows)) / rows.sum()
+    rows, weight, spread = np.arange(0, n, 50), np.exp(m), 0.5 * np.exp(0.4 * m)
+    return best_of(40, lambda: plain_loop(t, x, y, weight, spread, 0.01, 1.1, 1.5, rows)) / rows.sum()
 
 
 # A child's peak memory starts from its parent's, so a small process in between starts the command.

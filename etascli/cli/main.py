@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import importlib.util
 import os
@@ -125,6 +127,9 @@ def main() -> None:
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         getattr(sys, name).reconfigure(errors="replace")
+    # The imports make many objects and little garbage. Searching them, on the way and at exit, costs 0.3 s.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         etascli(prog_name="etascli")
     except Terminated as stop:

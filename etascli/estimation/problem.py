@@ -21,7 +21,7 @@ from etascli.model.kernels import Parameters
 from etascli.model.productivity import Term
 from etascli.model.spec import ModelSpec
 
-_PASSES_A_FIT = 20
+_PASSES_A_FIT = 12
 
 
 class Problem:

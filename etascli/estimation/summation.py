@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from etascli.numerics.fast import FastSums
 
 Method = Literal["auto", "exact", "fast"]
-# The fast method costs about as much as this many exact terms for each point, and each source.
-_TERMS_A_POINT, _TERMS_A_SOURCE = 6000, 3000
+# The fast method's costs, in exact terms: a pass at one point; planning for one event; loading its code.
+_PASS, _PLANNING, _LOADING = 1900, 13_000, 2e8
 
 
 class Summation:
@@ -32,8 +32,8 @@ class Summation:
             triggering.time_kernel.parameters == ("decay",) and not triggering.space_kernel.radial
         )
         if method == "auto":
-            fast_cost = _TERMS_A_POINT * len(t) + _TERMS_A_SOURCE * len(triggering.time) * (1 + 10 / passes)
-            method = "fast" if self.pairs > fast_cost + 2e9 / passes else "exact"
+            set_up = _PLANNING * (len(t) + len(triggering.time)) + _LOADING
+            method = "fast" if self.pairs > _PASS * len(t) + set_up / passes else "exact"
         self.fast = method == "fast" and not self.recursive and self.pairs > 0
         self._engine: FastSums | None = None
 
