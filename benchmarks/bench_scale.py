@@ -28,6 +28,7 @@ def simulated(folder, events):
             "start": 0,
             "end": days,
             "region": [0, 600, 0, 600],
+            "planar": True,
             "mc": 2.0,
             "b-value": 1.0,
             "max-magnitude": 7.5,
