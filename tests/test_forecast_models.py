@@ -215,11 +215,13 @@ def test_draws_keep_the_fits_errors_and_its_branching_ratio():
         fitted.observe(catalog).sources,
         fitted.derived["branching_ratio"],
     )
-    ratios = [
-        Intensity(replace(model, parameters=g.parameters), sources).offspring(START, START + 800).sum()
-        / fitted.n_events
-        for g in drawn
-    ]
+    triggered = np.array(
+        [
+            Intensity(replace(model, parameters=g.parameters), sources).offspring(START, START + 800).sum()
+            for g in drawn
+        ]
+    )
+    ratios = triggered / (triggered + 800 * np.array([g.parameters["mu"] for g in drawn]))
     assert np.median(ratios) == pytest.approx(ratio.value, abs=0.3 * ratio.se)
     assert np.std(ratios) == pytest.approx(ratio.se, rel=0.2)
 
