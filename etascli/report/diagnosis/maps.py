@@ -55,6 +55,8 @@ def _map(region: Region, title: str) -> tuple[Figure, Any]:
     axes.xaxis.set_major_locator(
         MaxNLocator(2 if drawn > 1.8 else 3 if drawn > 1.2 else 5, steps=[1, 2, 2.5, 5, 10])
     )
+    if drawn > 1.8:  # too narrow for even three labels side by side
+        axes.tick_params("x", labelrotation=90)
     axes.yaxis.set_major_locator(MaxNLocator(3 if drawn < 0.5 else 6, steps=[1, 2, 5, 10]))
     if region.geographic:
         axes.set(xlabel="Longitude", ylabel="Latitude")

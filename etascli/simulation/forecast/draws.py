@@ -104,7 +104,13 @@ class Sampler:
         def size(theta: Theta) -> float:
             return float(np.abs(Intensity(self._with(theta), sample).offspring(*window)) @ share)
 
-        return [_Ridge(("kappa0",), shapes, size, fit.derived.get("branching_ratio"))]
+        count = fit.derived.get("branching_ratio")
+        if count is not None and count.se and not spec.signed:
+            # That error is a share's. The triggered count has the total's Poisson error too.
+            count = Estimate(
+                value=count.value, se=math.hypot(count.se, count.value / math.sqrt(fit.n_events))
+            )
+        return [_Ridge(("kappa0",), shapes, size, count)]
 
     def _moved(self, name: str, step: float) -> float:
         value = self._best[name]
