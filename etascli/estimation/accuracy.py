@@ -39,7 +39,11 @@ class Accuracy:
 
     def sharpen(self) -> None:
         """From the next plan on, use the tolerance for the neighbourhood of the maximum."""
-        self._wanted = min(self._wanted, WORKING)
+        # A density made from the weights carries their error into log L at first order, event by event.
+        finer = (
+            max(min(1e4 / self._problem.n, 1.0), 0.08) if self._problem.spec.has_kernel_background else 1.0
+        )
+        self._wanted = min(self._wanted, WORKING * finer)
 
     def refresh(self, point: Floats) -> None:
         if not self.stale(point):
