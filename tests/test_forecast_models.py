@@ -254,11 +254,18 @@ def test_an_undetermined_parameter_is_held_and_named_without_loosening_the_ridge
     drawn, record = groups(fitted, catalog)
     assert record.held == {"d": "undetermined"} and {g.parameters["d"] for g in drawn} == {fitted.values["d"]}
     model, sources = fitted.to_model(), fitted.observe(catalog).sources
-    counts = [
-        Intensity(replace(model, parameters=g.parameters), sources).offspring(START, START + 800).sum()
-        for g in drawn
-    ]
-    assert np.std(counts) / fitted.n_events == pytest.approx(fitted.derived["branching_ratio"].se, rel=0.25)
+    held, free = (
+        np.std(
+            [
+                Intensity(replace(model, parameters=g.parameters), sources)
+                .offspring(START, START + 800)
+                .sum()
+                for g in draws
+            ]
+        )
+        for draws in (drawn, groups(cases.fit(catalog), catalog)[0])
+    )
+    assert held == pytest.approx(free, rel=0.25)
     assert "d (undetermined)" in forecast(fitted, catalog=catalog, simulations=4).warnings[0]
 
 
