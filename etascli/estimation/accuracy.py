@@ -8,7 +8,8 @@ from etascli import progress
 from etascli.arrays import Floats, Ints
 from etascli.estimation.likelihood import Likelihood
 from etascli.estimation.result import Approximation
-from etascli.model.summation import FINAL, WORKING
+from etascli.model.kernels import Parameters
+from etascli.model.summation import FINAL, WORKING, Sums
 from etascli.numerics.newton import FLAT, Optimum
 
 # A plan is renewed once the shape has moved this far, in the optimiser's units.
@@ -16,8 +17,8 @@ _DRIFT = 1.0
 SAMPLE = 2000
 # What the sampled errors may reach: in the estimates, in standard errors, and in log L.
 MAX_SHIFT, MAX_LOG_LIKELIHOOD_ERROR = 0.05, 0.25
-_TIGHTENINGS = 3
-# Below this tolerance the lists of a large catalog would not fit in memory.
+_TIGHTENINGS, _HALVINGS = 3, 9
+# Below this tolerance a large catalog would take too long.
 _FINEST = 2e-5
 
 
@@ -30,6 +31,7 @@ class Accuracy:
         self._planned: Floats | None = None
         self.tolerance, self._wanted, self._tightened = tolerance, tolerance, 0
         self._shift = 0.0
+        self._exact: tuple[Parameters, float, Sums] | None = None
 
     def stale(self, point: Floats) -> bool:
         if not self._problem.fast:
@@ -46,8 +48,11 @@ class Accuracy:
         self._wanted = min(self._wanted, WORKING * finer)
 
     def refresh(self, point: Floats) -> None:
-        if not self.stale(point):
-            return
+        if self.stale(point):
+            self._plan(point, self._intensity(point))
+
+    def _intensity(self, point: Floats) -> Floats:
+        """λ at the targets on the scale of the problem's sums, or before the first pass an underestimate."""
         likelihood, problem = self._likelihood, self._problem
         w = likelihood.coordinates.working(point)
         shape = likelihood.shape(w)
@@ -57,10 +62,67 @@ class Accuracy:
             triggered = problem.sums(shape).value
         # A nearly empty amplitude still needs its gradient, so it is taken as at least a twentieth.
         count = max(likelihood.triggered_count(w).value, 0.05 * problem.n)
+        return likelihood.background_at_targets(w) / count + triggered
+
+    def _plan(self, point: Floats, intensity: Floats) -> None:
+        likelihood, problem = self._likelihood, self._problem
+        shape = likelihood.shape(likelihood.coordinates.working(point))
         self.tolerance, self._planned = self._wanted, point
         matters = np.r_[np.zeros(likelihood.amplitude + 1, bool), problem.summation.planned_for(shape)]
         self._matters = matters[likelihood.coordinates.free]
-        problem.plan(shape, self.tolerance * (likelihood.background_at_targets(w) / count + triggered))
+        problem.plan(shape, self.tolerance * intensity)
+
+    def plan_last(self, point: Floats, reached: Floats) -> None:
+        """Plan passes near `point` that are tight enough to report. The last pass, if any, was at `reached`."""
+        intensity = self._intensity(reached)
+        self._wanted = min(self._wanted, self._last_tolerance(point, intensity))
+        self._plan(point, intensity)
+
+    def _last_tolerance(self, point: Floats, intensity: Floats) -> float:
+        """The tolerance that keeps the error in log L within what is allowed, found on the sample alone."""
+        progress.update("Measuring the error of the fast method", 0)
+        likelihood, problem, rows = self._likelihood, self._problem, self._sample()
+        w, tolerance = likelihood.coordinates.working(point), min(2 * FINAL, self.tolerance / 10)
+        shape = likelihood.shape(w)
+        for _ in range(_HALVINGS):
+            found = problem.summation.values(
+                shape, -problem.log_mass(shape).value, tolerance * intensity, rows
+            )
+            if self._measured(w, found).log_likelihood_error <= allowed_error(problem.n):
+                break
+            tolerance /= 2
+        return tolerance
+
+    def _exact_sums(self, shape: Parameters) -> Sums:
+        """At the sample, with the gradient."""
+        if (
+            self._exact is None
+            or self._exact[0] != shape
+            or self._exact[1] != self._problem.log_mass(shape).value
+        ):
+            log_mass = self._problem.log_mass(shape).value
+            self._exact = (
+                shape,
+                log_mass,
+                self._problem.summation.exact_at(shape, -log_mass, self._sample(), 1),
+            )
+        return self._exact[2]
+
+    def _measured(self, w: Floats, found: Floats) -> Approximation:
+        """The errors, given the fast method's sums at the sample."""
+        likelihood, n, rows = self._likelihood, self._problem.n, self._sample()
+        background, count = likelihood.background_at_targets(w)[rows], likelihood.triggered_count(w).value
+        exact = self._exact_sums(likelihood.shape(w)).value
+        errors = np.log((background + count * found) / (background + count * exact))
+        # The sample's total, plus its own uncertainty where it is not the whole catalog.
+        unsampled = np.sqrt((1 - len(rows) / n) / len(rows))
+        return Approximation(
+            tolerance=self.tolerance,
+            sample_size=len(rows),
+            rms_log_intensity_error=float(np.sqrt(np.mean(errors**2))),
+            log_likelihood_error=n * float(abs(errors.mean()) + errors.std() * unsampled),
+            estimate_error_in_se=self._shift,
+        )
 
     def _sample(self) -> Ints:
         n = self._problem.n
@@ -71,20 +133,22 @@ class Accuracy:
         likelihood, problem = self._likelihood, self._problem
         w, rows = likelihood.coordinates.working(optimum.point), self._sample()
         shape = likelihood.shape(w)
-        exact = problem.summation.exact_at(shape, -problem.log_mass(shape).value, rows, 1)
+        exact = self._exact_sums(shape)
         scores = [likelihood.scores(w, sums, rows) for sums in (exact, problem.sums(shape).take(rows))]
         error = problem.n * (scores[0][1] - scores[1][1]).mean(axis=0)[likelihood.coordinates.free]
         curvature, axes = np.linalg.eigh(-optimum.jet.hessian)
         covariance = axes / np.maximum(curvature, FLAT) @ axes.T
         moved = covariance @ (error * likelihood.coordinates.scale) / np.sqrt(np.diag(covariance))
-        # The search, too, ends short of the maximum.
-        return float(np.abs(moved).max(initial=0.0) + np.sqrt(optimum.decrement) * optimum.converged)
+        return float(np.abs(moved).max(initial=0.0))
 
-    def tighten(self, optimum: Optimum) -> bool:
-        """Lower the tolerance if the estimates are not yet accurate enough; True if it did."""
+    def tighten(self, optimum: Optimum, other: float) -> bool:
+        """Lower the tolerance if the estimates are not yet accurate enough; True if it did.
+
+        `other` is their error from other causes, in standard errors.
+        """
         if not self._problem.fast:
             return False
-        self._shift = self.shift(optimum)
+        self._shift = self.shift(optimum) + other
         if self._shift <= MAX_SHIFT or self._tightened >= _TIGHTENINGS or self.tolerance <= _FINEST:
             return False
         # The shift falls no faster than the root of the tolerance. Aim at half of what is allowed.
@@ -92,38 +156,23 @@ class Accuracy:
         self._wanted, self._tightened = max(self.tolerance / factor, _FINEST), self._tightened + 1
         return True
 
+    def of_last_pass(self, optimum: Optimum) -> Approximation:
+        """The measured errors of the sums as they are."""
+        w = self._likelihood.coordinates.working(optimum.point)
+        return self._measured(w, self._problem.sums(self._likelihood.shape(w)).value[self._sample()])
+
     def final(self, optimum: Optimum) -> tuple[float, Approximation | None]:
-        """log L from a tighter last pass, with its measured error."""
+        """log L from a tighter pass for the value alone, with its measured error."""
         likelihood, problem = self._likelihood, self._problem
         if not problem.fast:
             return optimum.jet.value, None
-        progress.update("Measuring the error of the fast method", 0)
-        w, rows = likelihood.coordinates.working(optimum.point), self._sample()
+        w, intensity = likelihood.coordinates.working(optimum.point), self._intensity(optimum.point)
         shape, (background, triggered) = likelihood.shape(w), likelihood.parts(w)
-        count = max(likelihood.triggered_count(w).value, 1e-300)  # kappa0 may be held at 0
-        log_kappa = float(np.log(count) - problem.log_mass(shape).value)
-        exact = background[rows] + problem.summation.exact_at(shape, log_kappa, rows, 0).value
-        # The error in the total grows with the catalog, and a tighter pass costs less than a second one.
-        tolerance = min(FINAL * max(min(4e4 / problem.n, 1.0), 0.2), self.tolerance / 10)
-        for attempt in range(_TIGHTENINGS + 1):
-            intensity = background + problem.summation.values(
-                shape, log_kappa, tolerance * (background + triggered)
-            )
-            errors = np.log(intensity[rows] / exact)
-            # The sample's total, plus its own uncertainty where it is not the whole catalog.
-            unsampled = np.sqrt((1 - len(rows) / problem.n) / len(rows))
-            error = problem.n * float(abs(errors.mean()) + errors.std() * unsampled)
-            if error <= allowed_error(problem.n) or attempt == _TIGHTENINGS:
-                break
-            tolerance /= 6
-        value = optimum.jet.value + float(np.log(intensity / (background + triggered)).sum())
-        return value, Approximation(
-            tolerance=self.tolerance,
-            sample_size=len(rows),
-            rms_log_intensity_error=float(np.sqrt(np.mean(errors**2))),
-            log_likelihood_error=error,
-            estimate_error_in_se=self._shift,
-        )
+        allowed = self._last_tolerance(optimum.point, intensity) * intensity
+        found = problem.summation.values(shape, -problem.log_mass(shape).value, allowed)
+        tight = background + likelihood.triggered_count(w).value * found
+        value = optimum.jet.value + float(np.log(tight / (background + triggered)).sum())
+        return value, self._measured(w, found[self._sample()])
 
 
 def allowed_error(events: int) -> float:

@@ -41,8 +41,8 @@ class Declustering:
         self._rho = self.smoothing.at_sources(density)
         problem.density, problem.rho = density, self._rho[problem.observed.target_rows]
 
-    def _follow(self, optimum: Optimum) -> Optimum:
-        optimum, self._expected = self._search.follow(optimum, self._expected)
+    def _follow(self, optimum: Optimum, *, roughly: bool = False) -> Optimum:
+        optimum, self._expected = self._search.follow(optimum, self._expected, roughly=roughly)
         self.rounds += 1
         return optimum
 
@@ -117,7 +117,7 @@ class Declustering:
         while not self.settled and self.rounds < MAX_ROUNDS:
             progress.update("Cross-fitting, round", self.rounds)
             problem.density, problem.rho = mixture.density(), mixture.cross_fitted()
-            optimum = self._follow(optimum)
+            optimum = self._follow(optimum, roughly=self._search.spared)
             self.settled = self.cross_fitted and optimum.first_decrement < _DECREMENT
             self.cross_fitted = True
             if not self.settled:

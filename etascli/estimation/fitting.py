@@ -103,7 +103,7 @@ def estimate(
         values = likelihood.values(likelihood.coordinates.working(optimum.point))
         optimum, declustering = _maximum(search, values, problem.density, held)
         optimum = timing.settle(search, optimum)[0]
-    log_likelihood, error = search.accuracy.final(optimum)
+    optimum, log_likelihood, error = search.finish(optimum)
     stored, settled = held and msgspec.structs.replace(held, held=True), True
     if declustering is not None and problem.density is not None:
         own = CrossFitted.of(observed.targets, problem.rho) if declustering.cross_fitted else None
@@ -189,10 +189,13 @@ def _maximum(
         declustering.use(warm or smoothing.density(np.ones(len(problem.observed.sources)), None))
     if declustering is None or not declustering.smoothing.weighted:
         optimum = search.first(values, _first_tolerance(problem) if problem.fast else TOLERANCE)
-        return (search.polish(optimum) if problem.fast else optimum), declustering
+        return (search.polish(optimum) if problem.fast and not search.spared else optimum), declustering
     optimum = declustering.settle(search.first(values, _first_tolerance(problem)))
     if (problem.spec.chooses_smoothing or problem.spec.cross_fits) and declustering.settled:
-        return search.polish(declustering.cross_validate(optimum)), declustering
+        optimum = declustering.cross_validate(optimum)
+        return (
+            optimum if search.spared and problem.spec.cross_fits else search.polish(optimum)
+        ), declustering
     tolerance = search.accuracy.tolerance
     optimum = search.polish(optimum)
     if search.accuracy.tolerance < tolerance and declustering.settled:  # the sums changed under the weights

@@ -41,8 +41,11 @@ def event_numbers(events: Catalog) -> Floats:
 def source_hashes(events: Catalog, terms: tuple[Term, ...]) -> dict[str, str]:
     fields = _fields(events) | ({"covariates": design(terms, events).round(9) + 0.0} if terms else {})
     order = np.arange(len(events))
-    if (np.diff(fields["times"]) == 0).any():
-        order = np.lexsort(np.column_stack(list(fields.values())).T[::-1])
+    steps = np.diff(fields["times"])
+    if (steps == 0).any():
+        # In time order, only the tied events need sorting.
+        tied = np.r_[steps == 0, False] | np.r_[False, steps == 0] | (steps < 0).any()
+        order[tied] = order[tied][np.lexsort(np.column_stack([v[tied] for v in fields.values()]).T[::-1])]
     return {name: digest(values[order]) for name, values in fields.items()}
 
 

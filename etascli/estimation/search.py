@@ -13,9 +13,10 @@ from etascli.errors import InputError
 from etascli.estimation import start
 from etascli.estimation.accuracy import Accuracy
 from etascli.estimation.likelihood import Likelihood
+from etascli.estimation.result import Approximation
 from etascli.model.summation import ROUGH, WORKING
 from etascli.numerics.jet import Jet
-from etascli.numerics.newton import FLAT, TOLERANCE, Optimum, maximise, next_step
+from etascli.numerics.newton import FLAT, TOLERANCE, Optimum, Short, maximise, next_step
 
 MAX_STEPS = 200
 # Further starts are tried only up to this many pairs, where they cost seconds.
@@ -24,8 +25,10 @@ _CHEAP_PAIRS = 3e7
 _MANY, _NEAR_ENOUGH = 6000, 1e-4
 # The fast method starts from a sample of at least this many targets: one in 4 to one in 16.
 _SAMPLE, _LEAST_THINNING, _THINNING = 3000, 4, 16
-# The error, in standard errors, that a maximum foreseen without a pass may always have.
-_FORESEEN = 0.02
+# The error, in standard errors, that a maximum foreseen without a pass may always have, and that of a rough one.
+_FORESEEN, _ROUGHLY = 0.02, 0.3
+# The longest last step, in the optimiser's units. Standard errors change by about half as much along it.
+_LAST_STEP = 0.015
 
 
 class Search:
@@ -33,11 +36,19 @@ class Search:
 
     def __init__(self, likelihood: Likelihood, *, rough: bool = False) -> None:
         self.likelihood, self.steps = likelihood, 0
-        self.accuracy = Accuracy(likelihood, ROUGH if rough else WORKING)
         problem = likelihood.problem
         self._large = problem.n >= _MANY and problem.spec.triggers and not problem.summation.recursive
+        self.spared = self._large and problem.fast
+        self.accuracy = Accuracy(likelihood, ROUGH if rough else WORKING)
 
-    def climb(self, point: Floats, *, tolerance: float = TOLERANCE, reduction: float = 0.0) -> Optimum | None:
+    def climb(
+        self,
+        point: Floats,
+        *,
+        tolerance: float = TOLERANCE,
+        reduction: float = 0.0,
+        short: Short | None = None,
+    ) -> Optimum | None:
         """The maximum near a point, for the background density as it stands."""
         constraints, first, budget = self.likelihood.coordinates.constraints, None, MAX_STEPS
         while True:
@@ -45,7 +56,13 @@ class Search:
             # Samples of far sources suit the parameters they were chosen for, so a long climb pauses to renew them.
             limit = min(6, budget) if self.likelihood.problem.fast else budget
             optimum = maximise(
-                self._watched, point, constraints, tolerance=tolerance, reduction=reduction, max_steps=limit
+                self._watched,
+                point,
+                constraints,
+                tolerance=tolerance,
+                reduction=reduction,
+                max_steps=limit,
+                short=short,
             )
             if optimum is None:
                 return None
@@ -55,22 +72,23 @@ class Search:
             if stalled or budget <= 0 or (optimum.converged and not self.accuracy.stale(point)):
                 return replace(optimum, first_decrement=first)
 
-    def follow(self, optimum: Optimum, expected: Floats) -> tuple[Optimum, Floats]:
+    def follow(self, optimum: Optimum, expected: Floats, *, roughly: bool = False) -> tuple[Optimum, Floats]:
         """After a change of density: the point reached, and where the maximum is now expected.
 
         On a large catalog the point stays, and so costs no pass, while a Newton step foresees the maximum well
-        enough. `first_decrement` is the squared move of the maximum, in standard errors.
+        enough. `first_decrement` is the squared move of the maximum, in standard errors. `roughly` is for the shares
+        of a mixture, which barely depend on it.
         """
         constraints, here = self.likelihood.coordinates.constraints, None
+        allowed = _ROUGHLY if roughly else _FORESEEN
         if self._large and not self.accuracy.stale(optimum.point):
             here = maximise(self._watched, optimum.point, constraints, max_steps=0)
         if here is not None and np.linalg.eigvalsh(-here.jet.hessian).min(initial=np.inf) > 0:
             step = next_step(here, constraints)
             move = here.point + step - expected
             moved = float(-move @ here.jet.hessian @ move)
-            # A Newton step errs by about its length times itself.
-            if np.abs(step).max(initial=0.0) * np.sqrt(here.decrement) <= max(_FORESEEN, np.sqrt(moved)):
-                return replace(here, first_decrement=moved), here.point + step
+            if _error_of(step, here.decrement) <= max(allowed, np.sqrt(moved)):
+                return replace(here, converged=True, first_decrement=moved), here.point + step
         found = self.climb(optimum.point, reduction=0.01) or self.first({}, 1e-3)
         return found, found.point + (
             next_step(found, constraints) if self._large and found.converged else 0.0
@@ -80,10 +98,48 @@ class Search:
         """The maximum to full precision, with the fast method tightened until its error is small."""
         self.accuracy.sharpen()
         while True:
-            tolerance = _NEAR_ENOUGH if self._large and self.likelihood.problem.fast else TOLERANCE
+            tolerance = _NEAR_ENOUGH if self.spared else TOLERANCE
             optimum = self.climb(optimum.point, tolerance=tolerance) or self.first({}, tolerance)
-            if not self.accuracy.tighten(optimum):
+            if not self.accuracy.tighten(optimum, float(np.sqrt(optimum.decrement)) * optimum.converged):
                 return optimum
+
+    def finish(self, optimum: Optimum) -> tuple[Optimum, float, Approximation | None]:
+        """The maximum to report, with its log L and the fast method's error.
+
+        Where passes are `spared`, one tight pass near the maximum serves for all three, and the last Newton
+        step is taken on trust. Elsewhere `optimum` must be polished.
+        """
+        if self.spared and optimum.converged:
+            near = self.climb(optimum.point, tolerance=_NEAR_ENOUGH, short=_lands_near) or optimum
+            ended = self.end(near.point + self._step(near), near.point) if near.converged else None
+            if ended is not None:
+                return ended
+        if self.spared:
+            optimum = self.polish(optimum)
+        return optimum, *self.accuracy.final(optimum)
+
+    def end(self, point: Floats, reached: Floats) -> tuple[Optimum, float, Approximation] | None:
+        """What `finish` gives, by tight passes from a point near the maximum. The last pass was at `reached`."""
+        self.accuracy.plan_last(point, reached)
+        while True:
+            optimum = self.climb(point, tolerance=_NEAR_ENOUGH, short=_is_last)
+            if optimum is None or not optimum.converged:
+                return None
+            point, step, jet = optimum.point, self._step(optimum), optimum.jet
+            left = float(np.sqrt(optimum.decrement))
+            if not _is_last(step, optimum.decrement):  # along a flat direction
+                step = 0 * step
+            else:
+                left = min(left, _error_of(step, optimum.decrement))
+            if not self.accuracy.tighten(optimum, left):
+                break
+        value = jet.value + float(jet.gradient @ step + step @ jet.hessian @ step / 2)
+        there = Jet(value, jet.gradient + jet.hessian @ step, jet.hessian)
+        error = self.accuracy.of_last_pass(optimum)
+        return replace(optimum, point=point + step, jet=there, decrement=left**2), value, error
+
+    def _step(self, optimum: Optimum) -> Floats:
+        return next_step(optimum, self.likelihood.coordinates.constraints)
 
     def _watched(self, point: Floats) -> Jet | None:
         progress.update("Fitting, pass", self.likelihood.problem.passes)
@@ -135,11 +191,11 @@ class Search:
         first = sample.coordinates.working(start.from_data(sample))
         first = sample.coordinates.point(np.r_[first[: k + 1], w[k + 1 :]])
         search.accuracy.refresh(first)
-        found = search.climb(start.rebalanced(sample, first), tolerance=1.0)
+        found = search.climb(start.rebalanced(sample, first), tolerance=len(first))  # the sample's own noise
         if found is None or not _sound(found):
             return point
         return likelihood.coordinates.point(
-            np.r_[w[: k + 1], sample.coordinates.working(found.point)[k + 1 :]]
+            np.r_[w[: k + 1], sample.coordinates.working(found.point + search._step(found))[k + 1 :]]
         )
 
     def _balanced(self, point: Floats) -> bool:
@@ -161,6 +217,21 @@ class Search:
             found = [o for o in found if not spikes & coordinates.bounded(o.binding).items()]
         highest = max(o.jet.value for o in found)
         return next(o for o in found if o.jet.value > highest - 1e-6)
+
+
+def _error_of(step: Floats, decrement: float) -> float:
+    """How far a Newton step ends from the maximum, in standard errors: about its length times itself."""
+    return float(np.abs(step).max(initial=0.0) * np.sqrt(decrement))
+
+
+def _is_last(step: Floats, decrement: float) -> bool:
+    return _error_of(step, decrement) <= _FORESEEN and np.abs(step).max(initial=0.0) <= _LAST_STEP
+
+
+def _lands_near(step: Floats, decrement: float) -> bool:
+    """Whether the step after this one should be the last."""
+    shrinking = float(np.abs(step).max(initial=0.0))
+    return _is_last(step * shrinking, decrement * shrinking**2)
 
 
 def _sound(optimum: Optimum) -> bool:

@@ -15,7 +15,7 @@ from etascli.model.plain_sums import Targets, pair_terms, plain_sums
 from etascli.model.triggering import Part, Triggering
 from etascli.numerics.jet import Jet
 from etascli.numerics.moments import unpack
-from etascli.numerics.pairs import exact_sums, ranged_sums
+from etascli.numerics.pairs import exact_sums
 
 if TYPE_CHECKING:
     from etascli.numerics.fast import FastSums, SourceTree
@@ -27,6 +27,8 @@ ROUGH, WORKING, FINAL = 1.0, 0.05, 0.002
 _PASS, _PLANNING, _LOADING = 1900, 13_000, 2e8
 # The cost of a pair in the plain summation.
 _PLAIN = 150
+# The sources that a quick underestimate counts.
+_LATEST = 256
 # Each group of sources has one tree, whatever the points.
 _TREES: WeakKeyDictionary[Part, SourceTree] = WeakKeyDictionary()
 
@@ -114,7 +116,9 @@ class _PartSummation:
             return plain_sums(self.part, theta, log_kappa, self._points, order)
         sources, form = self.part.for_loops(theta, log_kappa)
         if self._ranges is not None:
-            return ranged_sums(sources, form, *self._ranges, *self._points, order)
+            from etascli.numerics.lists import ranged_sums
+
+            return ranged_sums(sources, form, *self._ranges, np.column_stack(self._points), order)
         if self.recursive:
             from etascli.numerics.decay import recursive_sums
 
@@ -164,17 +168,19 @@ class Summation:
         """Which of the shape parameters the samples of far sources depend on."""
         return np.any([p.part.slopes(theta).any(axis=1) for p in self._parts if p.fast], axis=0)
 
-    def values(self, theta: Parameters, log_kappa: float, allowed: Floats | None) -> Floats:
+    def values(
+        self, theta: Parameters, log_kappa: float, allowed: Floats | None, rows: Ints | None = None
+    ) -> Floats:
         """The triggered intensity alone, under a plan of its own. With no `allowed`, a quick underestimate."""
         total = np.zeros(len(self._points[0]))
         for p in self._parts:
             if not p.fast:
                 total[p.rows] += p.table(theta, log_kappa, 0)[:, 0]
             elif allowed is None:
-                total += p.engine(theta).rough_values(*p.part.for_loops(theta, log_kappa))
+                total += exact_sums(*p.part.for_loops(theta, log_kappa), *self._points, 0, _LATEST)[:, 0]
             else:
-                total += p.engine(theta).values(*p.part.for_loops(theta, log_kappa), allowed)
-        return total
+                total += p.engine(theta).values(*p.part.for_loops(theta, log_kappa), allowed, rows)
+        return total if rows is None else total[rows]
 
     def lower_bound(self, theta: Parameters, log_kappa: float) -> Floats:
         """A quick underestimate of the triggered intensity, by which to set the first allowed errors."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from etascli.arrays import Floats, Ints
+from etascli.numerics.jit import compiled
 
 
 def count_levels(points: int, leaf: int) -> int:
@@ -17,20 +18,27 @@ def cell_starts(points: int, level: int) -> Ints:
 
 def halve(x: Floats, y: Floats, levels: int) -> Ints:
     """An order of the points in which every cell is a run. Each cell is cut across its longer side."""
-    n = len(x)
-    order, ranks = np.arange(n), np.empty((2, n), np.int64)
-    by_rank = np.argsort([x, y], axis=1, kind="stable")
-    np.put_along_axis(ranks, by_rank, order[None], axis=1)
-    for level in range(levels):
-        starts = cell_starts(n, level)
-        x_side, y_side = (
-            np.maximum.reduceat(v, starts[:-1]) - np.minimum.reduceat(v, starts[:-1])
-            for v in (x[order], y[order])
-        )
-        sizes = np.diff(starts)
-        axis, base = (
-            np.repeat((y_side > x_side).astype(int), sizes),
-            np.repeat(np.arange(2**level) * n, sizes),
-        )
-        order = by_rank[axis, np.sort(base + ranks[axis, order]) - base]
+    places = np.array([x, y], float)
+    by_axis, order = np.argsort(places, axis=1, kind="stable"), np.arange(len(x))
+    _halve(places, levels, by_axis, np.empty(len(x), np.uint8), np.empty(len(x), np.int64), order)
     return order
+
+
+@compiled
+def _halve(places: Floats, levels: int, by_axis: Ints, upper: Ints, spare: Ints, order: Ints) -> None:
+    """Each row of `by_axis` lists every cell's points along one axis, and keeps that order as cells are cut."""
+    n = len(order)
+    for level in range(levels):
+        for cell in range(1 << level):
+            low, middle, high = cell * n >> level, (2 * cell + 1) * n >> level + 1, (cell + 1) * n >> level
+            x_side = places[0, by_axis[0, high - 1]] - places[0, by_axis[0, low]]
+            axis = 1 if places[1, by_axis[1, high - 1]] - places[1, by_axis[1, low]] > x_side else 0
+            for k in range(low, high):
+                order[k] = by_axis[axis, k]
+                upper[order[k]] = k >= middle
+                spare[k] = by_axis[1 - axis, k]
+            below, above = low, middle
+            for k in range(low, high):
+                side = 1 if upper[spare[k]] else 0
+                by_axis[1 - axis, below + side * (above - below)] = spare[k]
+                below, above = below + 1 - side, above + side

@@ -19,6 +19,8 @@ FLAT = 1e-2
 _SADDLE = 1e-4
 _RADIUS, _MAX_RADIUS = 2.0, 8.0
 
+Short = Callable[[Floats, float], bool]
+
 
 @dataclass(frozen=True)
 class Constraints:
@@ -65,11 +67,13 @@ def maximise(
     tolerance: float = TOLERANCE,
     reduction: float = 0.0,
     max_steps: int = 200,
+    short: Short | None = None,
 ) -> Optimum | None:
     """Climb from a feasible start; None if the objective has no value there.
 
     `objective` returns None outside its domain. The search has converged once the decrement is below
-    `tolerance`, or `reduction` times its first value, and the curvature is that of a maximum.
+    `tolerance`, or `reduction` times its first value, and the curvature is that of a maximum. It has too where
+    `short(step, decrement)` says that the next step can be taken on trust.
     """
     point, jet = start, objective(start)
     if jet is None:
@@ -79,6 +83,9 @@ def maximise(
         step, binding, decrement, curvature = _direction(jet, constraints, point, radius)
         first = decrement if first is None else first
         converged = decrement <= max(tolerance, reduction * first) and curvature > -_SADDLE
+        # A step that the radius or a flat direction cuts short is no Newton step.
+        if short is not None and curvature > FLAT and np.linalg.norm(step) < 0.9 * radius:
+            converged = converged or short(step, decrement)
         if converged or steps >= max_steps or radius < 1e-10:
             return Optimum(point, jet, binding, converged, steps, decrement, first)
         step = _stop_at_constraints(constraints, point, step, binding)

@@ -17,18 +17,18 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.simd import (
+    BLOCK,
     LANES,
     aligned,
-    copy_eight,
     exp,
     load,
+    load_blocks,
     log2_and_inverse,
     padded,
     product_sums,
     splat,
     store,
     total,
-    transposer,
     where_positive,
 )
 from etascli.numerics.threads import over_ranges
@@ -36,23 +36,21 @@ from etascli.numerics.threads import over_ranges
 FLAT, POWER, GAUSSIAN = 0, 1, 2
 # The rows of a source table; the covariates, m first, follow.
 TIME, X, Y, LOG_PEAK, INVERSE_SCALE, COVARIATES = range(6)
-# A range of entries is packed into one integer: its start, shifted by this many bits, and its length.
-RANGE_BITS = 8
-SLACK = 8
 # The time of a padding source: later than any target, so that it adds nothing.
-_NEVER = 1e100
+NEVER = 1e100
 # Sources a batch. Its features stay in the first-level cache between the stages.
 _BATCH = 256
 _ROOT2, _LOG2 = float(np.sqrt(2)), float(np.log(2))
 _TERMS_A_TASK = 2_000_000
+# Exact sums take this many blocks at a time, which stay in the second-level cache from target to target.
+_SLAB = 1024
 
 _FIRST_FOUR = product_sums([(i, 0) for i in range(4)], _BATCH, leading=True)
 _FIRST_SEVEN = product_sums([(i, 0) for i in range(7)], _BATCH, leading=True)
 _SQUARE_FOUR = product_sums([(i, j) for i in range(4) for j in range(i + 1)], _BATCH, leading=True)
 _SQUARE_SEVEN = product_sums([(i, j) for i in range(7) for j in range(i + 1)], _BATCH, leading=True)
 _FOUR_MORE = product_sums([(i, 0) for i in range(4)], _BATCH, leading=False)
-_BLOCK = product_sums([(i, j) for i in range(4) for j in range(4)], _BATCH, leading=False)
-_GATHER_SIX, _GATHER_TWO = transposer(6, _BATCH), transposer(2, _BATCH)
+_FOUR_BY_FOUR = product_sums([(i, j) for i in range(4) for j in range(4)], _BATCH, leading=False)
 
 
 class Form(NamedTuple):
@@ -85,41 +83,23 @@ class Sources(NamedTuple):
     inverse_scale: Floats
     covariates: Floats
 
-    def table(self) -> Floats:
-        """A row per field, padded to whole vectors with at least one source that adds nothing."""
-        n = len(self.time)
-        table = aligned(self.fields, padded(n + 1))
-        table[TIME] = _NEVER
+    def blocks(self) -> Floats:
+        """At [b, field, k], source b · BLOCK + k. They are padded to whole vectors with sources that add nothing."""
+        table = np.zeros((self.fields, padded(len(self.time))))
+        table[TIME] = NEVER
         for row, values in enumerate([*self[:COVARIATES], *self.covariates.T]):
-            table[row, :n] = values
-        return table
+            table[row, : len(values)] = values
+        blocks = aligned(table.shape[1] // BLOCK, self.fields, BLOCK)
+        blocks[:] = table.reshape(self.fields, -1, BLOCK).transpose(1, 0, 2)
+        return blocks
 
     @property
     def fields(self) -> int:
         return COVARIATES + self.covariates.shape[1]
 
     def records(self) -> Floats:
-        """A row per source, of whole cache lines, and a last row that adds nothing."""
-        n = len(self.time)
-        records = aligned(n + 2, -(-self.fields // 8) * 8)[:-1]  # a vector load may run past the last row
-        records[:n, :COVARIATES], records[:n, COVARIATES : self.fields] = (
-            np.transpose(self[:COVARIATES]),
-            self.covariates,
-        )
-        records[n, TIME] = _NEVER
-        return records
-
-
-class Lists(NamedTuple):
-    """What stands in for the past of each of some targets: ranges of (source, log multiplier) entries.
-
-    The entries go on for SLACK places after the last that is used.
-    """
-
-    source: Ints
-    log_multiplier: Floats
-    ranges: Ints
-    ends: Ints
+        """A row per source."""
+        return np.column_stack([*self[:COVARIATES], self.covariates])
 
 
 def count_sums(features: int, order: int) -> int:
@@ -128,49 +108,35 @@ def count_sums(features: int, order: int) -> int:
 
 
 def new_sums(targets: int, sources: Sources, form: Form, order: int) -> Floats:
-    return np.empty((targets, count_sums(len(form.units(sources.covariates.shape[1])), order)))
+    return np.zeros((targets, count_sums(len(form.units(sources.covariates.shape[1])), order)))
 
 
-def exact_sums(sources: Sources, form: Form, t: Floats, x: Floats, y: Floats, order: int) -> Floats:
-    """The sums over every earlier source, with a row per target."""
-    table, out = sources.table(), new_sums(len(t), sources, form, order)
-    past = np.searchsorted(sources.time, t, side="left")
-    nothing = np.empty(0, np.int64)
+def exact_sums(
+    sources: Sources, form: Form, t: Floats, x: Floats, y: Floats, order: int, latest: int | None = None
+) -> Floats:
+    """The sums over every earlier source, or over about so many of the `latest`, with a row per target."""
+    blocks, out = sources.blocks(), new_sums(len(t), sources, form, order)
+    past, picks = np.searchsorted(sources.time, t, side="left"), np.arange(len(blocks), dtype=np.int32)
+    ends = (past + LANES - 1) // LANES * (LANES // BLOCK)
+    starts = 0 * ends if latest is None else np.maximum(ends - padded(latest) // BLOCK, 0)
 
     def work(first: int, last: int) -> None:
         part = slice(first, last)
-        lists = Lists(np.empty(0, np.int32), np.empty(0, np.float32), nothing, past[part])
-        _run(table, len(table), False, lists, form, t[part], x[part], y[part], order, out[part])
+        for low in range(starts[part].min() // _SLAB * _SLAB, ends[part].max(), _SLAB):
+            within = np.maximum(starts[part], low), np.minimum(ends[part], low + _SLAB)
+            add_sums(blocks, picks, *within, form, t[part], x[part], y[part], order, out[part])
 
-    step = max(16, _TERMS_A_TASK // (_BATCH + int(past.mean()))) if len(t) else 1
-    over_ranges(work, len(t), step, "Summing pairs" if past.sum() > 2e9 else None)
+    terms = BLOCK * int((ends - starts).sum())
+    step = max(64, _TERMS_A_TASK // (_BATCH + terms // max(len(t), 1)))
+    over_ranges(work, len(t), step, "Summing pairs" if terms > 2e9 else None)
     return out
 
 
-def ranged_sums(
-    sources: Sources,
-    form: Form,
-    first: Ints,
-    count: Ints,
+def add_sums(
+    blocks: Floats,
+    picks: Ints,
+    starts: Ints,
     ends: Ints,
-    t: Floats,
-    x: Floats,
-    y: Floats,
-    order: int,
-) -> Floats:
-    """The sums over ranges of fewer than 256 sources. Each target's ranges end at its element of `ends`."""
-    entries, out = len(sources.time) + SLACK, new_sums(len(t), sources, form, order)
-    lists = Lists(
-        np.arange(entries, dtype=np.int32), np.zeros(entries, np.float32), (first << RANGE_BITS) + count, ends
-    )
-    listed_sums(sources.records(), sources.fields, lists, form, t, x, y, order, out)
-    return out
-
-
-def listed_sums(
-    records: Floats,
-    fields: int,
-    lists: Lists,
     form: Form,
     t: Floats,
     x: Floats,
@@ -178,44 +144,25 @@ def listed_sums(
     order: int,
     out: Floats,
 ) -> None:
-    """The sums over each target's list. `records` is from `Sources.records`, and has so many `fields`."""
-    _run(records, fields, True, lists, form, t, x, y, order, out)
-
-
-def _run(
-    table: Floats,
-    fields: int,
-    listed: bool,
-    lists: Lists,
-    form: Form,
-    t: Floats,
-    x: Floats,
-    y: Floats,
-    order: int,
-    out: Floats,
-) -> None:
-    units = form.units(fields - COVARIATES)
+    """Add to row i of `out` the sums over the blocks picks[starts[i] : ends[i]], which fill whole vectors."""
+    units = form.units(blocks.shape[1] - COVARIATES)
     side = len(units) + 7
     rows = aligned(side, _BATCH)
     rows[0] = 1.0
-    # `_gather` writes rows in pairs.
-    gathered = aligned(fields + 1, _BATCH)[:fields]
-    picked, multipliers = np.zeros(_BATCH + SLACK, np.int32), np.zeros(_BATCH + SLACK, np.float32)
-    scratch = gathered, aligned(_BATCH), rows, np.zeros((side, side))
-    _sum_pairs(table, listed, *lists, form, t, x, y, order, units, picked, multipliers, *scratch, out)
+    scratch = aligned(_BATCH), rows, np.zeros((side, side))
+    _sum_pairs(blocks, picks, starts, ends, form, t, x, y, order, units, *scratch, out)
 
 
 @helper
 def _time_stage(
-    table: Floats, at: int, count: int, form: Form, t: float, log_term: Floats, rows: Floats
+    blocks: Floats, picks: Ints, at: int, count: int, form: Form, t: float, log_term: Floats, rows: Floats
 ) -> int:
     omori, offset, p, rate = form[:4]
-    stride = table.shape[1]
     taper_row = 3 if omori else 1
     for k in range(0, count, LANES):
-        lag = t - load(table, at + k)
+        lag = t - load_blocks(blocks, picks, at + k // BLOCK, TIME)
         # Sources at or after the target's time get a term of 0 and harmless features.
-        value = where_positive(lag, load(table, LOG_PEAK * stride + at + k), -1e6)
+        value = where_positive(lag, load_blocks(blocks, picks, at + k // BLOCK, LOG_PEAK), -1e6)
         lag = where_positive(lag, lag, 0.0)
         if omori:
             log, inverse = log2_and_inverse(lag * (_ROOT2 / offset) + _ROOT2)
@@ -231,7 +178,8 @@ def _time_stage(
 
 @helper
 def _space_stage(
-    table: Floats,
+    blocks: Floats,
+    picks: Ints,
     at: int,
     count: int,
     form: Form,
@@ -242,11 +190,11 @@ def _space_stage(
     row: int,
 ) -> int:
     space, d, q, by_m = form[4:]
-    stride = table.shape[1]
     m_row = row + (2 if space == POWER else 1)
     for k in range(0, count, LANES):
-        dx, dy = x - load(table, X * stride + at + k), y - load(table, Y * stride + at + k)
-        v = (dx * dx + dy * dy) * load(table, INVERSE_SCALE * stride + at + k)
+        dx = x - load_blocks(blocks, picks, at + k // BLOCK, X)
+        dy = y - load_blocks(blocks, picks, at + k // BLOCK, Y)
+        v = (dx * dx + dy * dy) * load_blocks(blocks, picks, at + k // BLOCK, INVERSE_SCALE)
         if space == POWER:
             log, feature = log2_and_inverse(v * (_ROOT2 / d) + _ROOT2)
             store(rows, (row + 1) * _BATCH + k, log)
@@ -256,13 +204,14 @@ def _space_stage(
             store(log_term, k, load(log_term, k) - feature)
         store(rows, row * _BATCH + k, feature)
         if by_m:
-            store(rows, m_row * _BATCH + k, feature * load(table, COVARIATES * stride + at + k))
+            store(rows, m_row * _BATCH + k, feature * load_blocks(blocks, picks, at + k // BLOCK, COVARIATES))
     return m_row + (1 if by_m else 0)
 
 
 @helper
 def _add_batch(
-    table: Floats,
+    blocks: Floats,
+    picks: Ints,
     at: int,
     count: int,
     form: Form,
@@ -272,10 +221,10 @@ def _add_batch(
     rows: Floats,
     sums: Floats,
 ) -> None:
-    """Add `count` columns of the table, from `at`, to the lower triangle of `sums`."""
-    row = _time_stage(table, at, count, form, target[0], terms, rows)
+    """Add `count` sources, those of the blocks from picks[at] on, to the lower triangle of `sums`."""
+    row = _time_stage(blocks, picks, at, count, form, target[0], terms, rows)
     if form[4] != FLAT:
-        row = _space_stage(table, at, count, form, target[1], target[2], terms, rows, row)
+        row = _space_stage(blocks, picks, at, count, form, target[1], target[2], terms, rows, row)
     if order == 0:
         value = splat(0.0)
         for k in range(0, count, LANES):
@@ -284,9 +233,9 @@ def _add_batch(
         return
     for k in range(0, count, LANES):
         store(terms, k, exp(load(terms, k)))
-    for field in range(COVARIATES, table.shape[0]):
+    for field in range(COVARIATES, blocks.shape[1]):
         for k in range(0, count, LANES):
-            store(rows, row * _BATCH + k, load(table, field * table.shape[1] + at + k))
+            store(rows, row * _BATCH + k, load_blocks(blocks, picks, at + k // BLOCK, field))
         row += 1
     if order == 1:
         if row <= 4:
@@ -302,16 +251,14 @@ def _add_batch(
         _SQUARE_SEVEN(terms, rows, 0, 0, count, sums)
     for a in range(7, row, 4):
         for b in range(0, min(a + 4, row), 4):
-            _BLOCK(terms, rows, a, b, count, sums)
+            _FOUR_BY_FOUR(terms, rows, a, b, count, sums)
 
 
 @compiled
 def _sum_pairs(
-    table: Floats,
-    listed: bool,
-    source: Ints,
-    log_multiplier: Floats,
-    ranges: Ints,
+    blocks: Floats,
+    picks: Ints,
+    starts: Ints,
     ends: Ints,
     form: Form,
     t: Floats,
@@ -319,59 +266,21 @@ def _sum_pairs(
     y: Floats,
     order: int,
     units: Floats,
-    picked: Ints,
-    multipliers: Floats,
-    gathered: Floats,
     terms: Floats,
     rows: Floats,
     sums: Floats,
     out: Floats,
 ) -> None:
-    """Where not `listed`, target i sees the first ends[i] columns of the table."""
-    features, position, entry, stop = len(units), 0, 0, 0
+    features = len(units)
     for i in range(len(t)):
         for a in range(features):
             for b in range(a + 1):
                 sums[a, b] = 0.0
-        if not listed:
-            position = 0
-        while position < ends[i] or entry < stop:
-            at, count = 0, 0
-            if listed:
-                while count < _BATCH and (position < ends[i] or entry < stop):
-                    if entry == stop:
-                        entry = ranges[position] >> RANGE_BITS
-                        stop = entry + (ranges[position] & (2**RANGE_BITS - 1))
-                        position += 1
-                    taken = min(stop - entry, _BATCH - count)
-                    # Whole blocks are copied, and the next range overwrites the excess.
-                    for k in range(0, taken, 8):
-                        copy_eight(source, entry + k, picked, count + k)
-                        copy_eight(log_multiplier, entry + k, multipliers, count + k)
-                    entry, count = entry + taken, count + taken
-                while count % LANES:
-                    picked[count], multipliers[count] = len(table) - 1, 0.0
-                    count += 1
-                _gather(table, picked, multipliers, count, gathered)
-            else:
-                at, count = position, min(_BATCH, (ends[i] - position + LANES - 1) // LANES * LANES)
-                position += count
-            _add_batch(
-                gathered if listed else table, at, count, form, (t[i], x[i], y[i]), order, terms, rows, sums
-            )
+        for at in range(starts[i], ends[i], _BATCH // BLOCK):
+            count = min(_BATCH, (ends[i] - at) * BLOCK)
+            _add_batch(blocks, picks, at, count, form, (t[i], x[i], y[i]), order, terms, rows, sums)
         column = 0
         for b in range(features if order == 2 else 1):
             for a in range(b, features if order > 0 else 1):
-                out[i, column] = sums[a, b] * units[a] * units[b]
+                out[i, column] += sums[a, b] * units[a] * units[b]
                 column += 1
-
-
-@helper
-def _gather(records: Floats, picked: Ints, multipliers: Floats, count: int, gathered: Floats) -> None:
-    for k in range(0, count, 8):
-        _GATHER_SIX(records, picked, k, 0, gathered)
-    for first in range(6, len(gathered), 2):
-        for k in range(0, count, 8):
-            _GATHER_TWO(records, picked, k, first, gathered)
-    for k in range(np.uint64(count)):
-        gathered[LOG_PEAK, k] += multipliers[k]

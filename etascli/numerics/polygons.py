@@ -8,9 +8,11 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import shapely
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
+from etascli.numerics.simd import LANES, aligned, load, padded, splat, store
 from etascli.numerics.threads import over_ranges
 
 # Rings are this far apart in log r², and F is interpolated through this many of them.
@@ -24,6 +26,13 @@ _NODES8, _WEIGHTS8 = np.polynomial.legendre.leggauss(8)
 # Standard deviations beyond which a Gaussian has no mass to speak of.
 _REACH = 8.0
 _CHUNK = 4096
+# Among many sources, those in a crowded square so many sides from the edges are interpolated, to about 1e-7.
+_MANY, _CROWD, _FAR, _GRID = 5000, 100, 3.5, 6
+_CHEBYSHEV = np.cos(np.pi * (np.arange(_GRID) + 0.5) / _GRID)
+_TO_GRID = np.linalg.inv(np.vander(_CHEBYSHEV, increasing=True))
+
+# Some sources, each one's first ring, where its weights end, and the weights.
+_Chunk = tuple[Ints, Ints, Ints, Floats]
 
 
 def _lagrange(points: int) -> Floats:
@@ -42,22 +51,49 @@ class Rings:
     """
 
     def __init__(self, x: Floats, y: Floats, edges: Floats) -> None:
-        reach = np.hypot(np.ptp(np.r_[x, edges[:, 0]]), np.ptp(np.r_[y, edges[:, 1]]))
+        self._edges = edges
+        self._reach = np.hypot(np.ptp(np.r_[x, edges[:, 0]]), np.ptp(np.r_[y, edges[:, 1]]))
         # Ring k lies at log r² = base + k · _STEP.
-        self._base = 2 * math.log(reach) - (_SPAN - _STENCIL) * _STEP
+        self._base = 2 * math.log(self._reach) - (_SPAN - _STENCIL) * _STEP
+        squares, rest = _squares(x, y, edges, self._reach)
 
-        def work(first: int, last: int) -> tuple[Ints, Ints, Floats]:
-            size = last - first
-            lowest, ends, weights = np.empty(size, np.int64), np.empty(size, np.int64), np.zeros(size * _SPAN)
-            scratch = np.zeros((_SPAN, _STENCIL))
-            _project(
-                x[first:last], y[first:last], edges, self._base, 1e-10 * reach, scratch, lowest, ends, weights
-            )
-            return lowest, ends, weights[: ends[-1]].copy()
+        def alone(first: int, last: int) -> _Chunk:
+            return rest[first:last], *self._projected(x[rest[first:last]], y[rest[first:last]])
+
+        def together(first: int, last: int) -> _Chunk:
+            found = [self._interpolated(x, y, rows) for rows in squares[first:last]]
+            rows, lowest, sizes, weights = (np.concatenate(part) for part in zip(*found, strict=True))
+            return rows, lowest, np.cumsum(sizes), weights
 
         self._size = len(x)
-        self._chunks = over_ranges(work, len(x), _CHUNK)
-        self._lowest = min((int(chunk[0].min()) for chunk in self._chunks), default=0)
+        self._chunks = over_ranges(alone, len(rest), _CHUNK) + over_ranges(together, len(squares), 8)
+        self._lowest = min((int(chunk[1].min()) for chunk in self._chunks), default=0)
+
+    def _projected(self, x: Floats, y: Floats) -> tuple[Ints, Ints, Floats]:
+        """Each point's first ring, where its weights end, and the weights."""
+        lowest, ends, weights = (
+            np.empty(len(x), np.int64),
+            np.empty(len(x), np.int64),
+            np.zeros(len(x) * _SPAN),
+        )
+        scratch = np.zeros((_SPAN, _STENCIL))
+        _project(x, y, self._edges, self._base, 1e-10 * self._reach, scratch, lowest, ends, weights)
+        return lowest, ends, weights[: ends[-1]].copy()
+
+    def _interpolated(self, x: Floats, y: Floats, rows: Ints) -> _Chunk:
+        """The weights in a square from those on a grid over it. The third array has their numbers, not ends."""
+        nodes, shares = [], []
+        for v in (x[rows], y[rows]):
+            middle, half = (v.max() + v.min()) / 2, np.ptp(v) / 2
+            nodes.append(middle + half * _CHEBYSHEV)
+            shares.append(np.vander((v - middle) / (half or 1.0), _GRID, increasing=True) @ _TO_GRID)
+        lowest, ends, weights = self._projected(np.repeat(nodes[0], _GRID), np.tile(nodes[1], _GRID))
+        sizes, first = np.diff(ends, prepend=0), lowest.min()
+        rings = np.arange(first, (lowest + sizes).max())
+        table = np.zeros((_GRID**2, len(rings)))
+        table[(rings >= lowest[:, None]) & (rings < (lowest + sizes)[:, None])] = weights
+        mixed = (shares[0][:, :, None] * shares[1][:, None, :]).reshape(len(rows), -1) @ table
+        return rows, np.full(len(rows), first), np.full(len(rows), len(rings)), mixed.ravel()
 
     def integrate(self, disc: Callable[[Floats], Floats], log_scale: Floats) -> Floats:
         """For each source, the part inside the polygon of `disc(r² / s)`, where s = exp(log_scale).
@@ -71,12 +107,57 @@ class Rings:
         last = math.ceil(_SPAN * _FINE - shift.min(initial=0.0)) + _FINE_STENCIL
         table = disc(np.exp(self._base + fine * np.arange(first, last + 1)))
         offsets, out = -shift - first, np.zeros((self._size, table.shape[1]))
+        table = np.pad(table, ((0, LANES), (0, 0)))  # a vector load may run past the last row that is used
 
-        def work(a: int, b: int) -> None:
-            _integrate(*self._chunks[a // _CHUNK], table, offsets[a:b], np.empty(_FINE_STENCIL), out[a:b])
+        def work(k: int, _: int) -> None:
+            rows, lowest, ends, weights = self._chunks[k]
+            _integrate(
+                rows,
+                lowest,
+                ends,
+                weights,
+                table,
+                offsets,
+                aligned(padded(_FINE_STENCIL * out.shape[1])),
+                out,
+            )
 
-        over_ranges(work, self._size, _CHUNK)
+        over_ranges(work, len(self._chunks), 1)
         return out
+
+
+def _squares(x: Floats, y: Floats, edges: Floats, reach: float) -> tuple[list[Ints], Ints]:
+    """The points of each crowded square that is far from the edges for its size, and the other points."""
+    squares: list[Ints] = []
+    rest, side = np.arange(len(x)), reach / 16
+    while len(x) > _MANY and len(rest) and side > 1e-3 * reach:
+        square, centres = _binned(x[rest], y[rest], side)
+        taken = np.bincount(square) >= _CROWD
+        if not taken.any():
+            break
+        taken[taken] = _clearance(centres[taken], edges) >= _FAR * side
+        chosen = np.flatnonzero(taken[square])
+        chosen = chosen[np.argsort(square[chosen], kind="stable")]
+        for rows in (
+            np.split(rest[chosen], np.flatnonzero(np.diff(square[chosen])) + 1) if len(chosen) else ()
+        ):
+            squares += np.array_split(rows, -(-len(rows) // _CHUNK))
+        rest, side = rest[~taken[square]], side / 2
+    return squares, rest
+
+
+def _binned(x: Floats, y: Floats, side: float) -> tuple[Ints, Floats]:
+    """Each point's number among the occupied squares of a grid, and the centres of those."""
+    column, row = (((v - v.min()) / side).astype(np.int64) for v in (x, y))
+    key = column * (row.max() + 1) + row
+    keys = np.flatnonzero(occupied := np.bincount(key) > 0)
+    centres = (np.column_stack(np.divmod(keys, row.max() + 1)) + 0.5) * side + (x.min(), y.min())
+    return np.cumsum(occupied)[key] - 1, centres
+
+
+def _clearance(points: Floats, edges: Floats) -> Floats:
+    """Each point's distance from the nearest edge."""
+    return shapely.distance(shapely.points(points), shapely.multilinestrings(edges.reshape(-1, 2, 2)))
 
 
 @helper
@@ -149,32 +230,51 @@ def _project(
 
 @compiled
 def _integrate(
-    lowest: Ints, ends: Ints, weights: Floats, table: Floats, offsets: Floats, stencil: Floats, out: Floats
+    rows: Ints,
+    lowest: Ints,
+    ends: Ints,
+    weights: Floats,
+    table: Floats,
+    offsets: Floats,
+    sums: Floats,
+    out: Floats,
 ) -> None:
-    for j in range(len(lowest)):
+    """Every ring of a source lies equally far between the table's rows, so the rings are summed first."""
+    columns = table.shape[1]
+    for j in range(len(rows)):
         start = ends[j - 1] if j else 0
-        position = lowest[j] * _FINE + offsets[j]
+        position = lowest[j] * _FINE + offsets[rows[j]]
         cell = int(position)
+        for k in range(0, len(sums), LANES):
+            at, total = (cell - _FINE_STENCIL // 2 + 1) * columns + k, splat(0.0)
+            for ring in range(ends[j] - start):
+                total += weights[np.uint64(start + ring)] * load(table, at + ring * _FINE * columns)
+            store(sums, k, total)
         for point in range(_FINE_STENCIL):
-            value = 0.0
+            share = 0.0
             for k in range(_FINE_STENCIL - 1, -1, -1):
-                value = value * (position - cell - 0.5) + _TO_FINE[k, point]
-            stencil[point] = value
-        for ring in range(ends[j] - start):
-            row = np.uint64(cell + ring * _FINE - _FINE_STENCIL // 2 + 1)
-            for column in range(np.uint64(table.shape[1])):
-                value = 0.0
-                for point in range(np.uint64(_FINE_STENCIL)):
-                    value += stencil[point] * table[row + point, column]
-                out[j, column] += weights[start + ring] * value
+                share = share * (position - cell - 0.5) + _TO_FINE[k, point]
+            for column in range(np.uint64(columns)):
+                out[np.uint64(rows[j]), column] += share * sums[np.uint64(point * columns) + column]
 
 
 def gaussian_mass(x: Floats, y: Floats, hx: Floats, hy: Floats, edges: Floats) -> Floats:
     """The share inside the polygon of each Gaussian with centre (x, y) and standard deviations (hx, hy)."""
-    hx, hy, out = np.broadcast_to(hx, x.shape).copy(), np.broadcast_to(hy, x.shape).copy(), np.empty(len(x))
-    over_ranges(
-        lambda a, b: _gaussian_mass(x[a:b], y[a:b], hx[a:b], hy[a:b], edges, out[a:b]), len(x), 4 * _CHUNK
-    )
+    hx, hy, out = np.broadcast_to(hx, x.shape), np.broadcast_to(hy, x.shape), np.empty(len(x))
+    rest = np.arange(len(x))
+    if len(x) > _MANY and len(edges) > 16 and (side := max(np.ptp(x), np.ptp(y)) / 32):
+        # A kernel that cannot reach an edge from anywhere in its square is in or out with the square's centre.
+        square, centres = _binned(x, y, side)
+        point = np.array(1e-3 * side)
+        out[:] = gaussian_mass(centres[:, 0], centres[:, 1], point, point, edges)[square]
+        rest = np.flatnonzero(_clearance(centres, edges)[square] < side + _REACH * np.maximum(hx, hy))
+
+    def work(a: int, b: int) -> None:
+        rows, part = rest[a:b], np.empty(b - a)
+        _gaussian_mass(x[rows], y[rows], hx[rows], hy[rows], edges, part)
+        out[rows] = part
+
+    over_ranges(work, len(rest), _CHUNK)
     return np.clip(out, 0.0, 1.0)  # rounding alone reaches past these
 
 
@@ -191,10 +291,18 @@ def _gaussian_mass(x: Floats, y: Floats, hx: Floats, hy: Floats, edges: Floats, 
         if not near:
             out[j] = 1.0 if inside else 0.0
             continue
-        angle = 0.0
+        angle, tangent, ax, ay = 0.0, 0.0, 1 / hx[j], 1 / hy[j]
         for e in range(len(edges)):
-            x0, x1 = (edges[e, 0] - x[j]) / hx[j], (edges[e, 2] - x[j]) / hx[j]
-            h, s0, s1 = _edge_frame(x0, (edges[e, 1] - y[j]) / hy[j], x1, (edges[e, 3] - y[j]) / hy[j])
+            x0, x1 = (edges[e, 0] - x[j]) * ax, (edges[e, 2] - x[j]) * ax
+            y0, y1 = (edges[e, 1] - y[j]) * ay, (edges[e, 3] - y[j]) * ay
+            along, across = x0 * x1 + y0 * y1, x0 * y1 - y0 * x1
+            if max(min(x0, x1), -max(x0, x1), min(y0, y1), -max(y0, y1)) > _REACH and abs(across) < along:
+                # Small angles are added by their tangents, which spares an arctangent for each.
+                tangent = (tangent * along + across) / (along - tangent * across)
+                if abs(tangent) > 0.5:
+                    angle, tangent = angle + math.atan(tangent), 0.0
+                continue
+            h, s0, s1 = _edge_frame(x0, y0, x1, y1)
             a, b = max(s0, -_REACH), min(s1, _REACH)
             if abs(h) > _REACH or a >= b:
                 angle += math.atan2(h * (s1 - s0), h * h + s0 * s1)
@@ -206,4 +314,4 @@ def _gaussian_mass(x: Floats, y: Floats, hx: Floats, hy: Floats, edges: Floats, 
                 for k in range(len(_NODES8)):
                     r2 = h * h + (a + width * (panel + (_NODES8[k] + 1) / 2)) ** 2 + 1e-300
                     angle -= _WEIGHTS8[k] * width / 2 * h * math.expm1(-r2 / 2) / r2
-        out[j] = angle / (2 * math.pi)
+        out[j] = (angle + math.atan(tangent)) / (2 * math.pi)

@@ -26,6 +26,7 @@ from etascli.numerics.vector_math import (
     doubles,
     emit_exp,
     emit_log2_and_inverse,
+    joined,
     lanes_of,
 )
 
@@ -34,6 +35,8 @@ _AVX512 = "+avx512f" in cpu_features()
 WIDTH = 8 if _AVX512 else 4
 # Doubles in one vector. Several registers at once hide the latency of the polynomials.
 LANES = 4 * WIDTH
+# Doubles in one cache line.
+BLOCK = 8
 
 
 class _Vector(types.Type):
@@ -115,6 +118,17 @@ def where_positive(typing: Any, test: Any, yes: Any, no: Any) -> Any:
     return _vector(_vector, _vector, types.float64), lower
 
 
+@intrinsic
+def larger(typing: Any, a: Any, b: Any) -> Any:
+    """The larger in each lane. `b` may be a double."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        other = _spread(builder, args[1])
+        return builder.select(builder.fcmp_ordered(">", args[0], other), args[0], other)
+
+    return _vector(_vector, b if b == _vector else types.float64), lower
+
+
 def _sum_lanes(builder: Any, value: Any) -> Any:
     while value.type.count > 1:
         half = value.type.count // 2
@@ -153,59 +167,34 @@ def log2_and_inverse(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def copy_eight(typing: Any, source: Any, start: Any, target: Any, at: Any) -> Any:
-    """target[at : at + 8] = source[start : start + 8], for two arrays of one type that reach that far."""
+def load_blocks(typing: Any, blocks: Any, picks: Any, at: Any, field: Any) -> Any:
+    """blocks[picks[at + k], field] for k from 0, end to end until the vector is full. A row holds BLOCK doubles."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        block = ir.VectorType(context.get_data_type(source.dtype), 8).as_pointer()
-        origin, destination = (
-            builder.bitcast(
-                builder.gep(context.make_array(kind)(context, builder, array).data, [index]), block
-            )
-            for kind, array, index in ((source, *args[:2]), (target, *args[2:]))
-        )
-        builder.store(builder.load(origin, align=4), destination, align=4)
+        fields = builder.extract_value(context.make_array(blocks)(context, builder, args[0]).shape, 1)
+        chosen, parts = context.make_array(picks)(context, builder, args[1]).data, []
+        for k in range(LANES // BLOCK):
+            block = builder.zext(builder.load(builder.gep(chosen, [builder.add(args[2], LONG(k))])), LONG)
+            start = builder.mul(builder.add(builder.mul(block, fields), args[3]), LONG(BLOCK))
+            parts.append(builder.load(_address(context, builder, blocks, args[0], start, BLOCK), align=8))
+        return joined(builder, parts)
+
+    return _vector(blocks, picks, types.int64, types.int64), lower
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start bringing the element at a flat index into the cache. An index outside the array does no harm."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, INT, INT, INT])
+        call = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(call, [address, INT(0), INT(3), INT(1)])  # to read, for every level, as data
         return context.get_dummy_value()
 
-    return types.none(source, types.int64, target, types.int64), lower
-
-
-def transposer(fields: int, stride: int) -> Any:
-    """Make `gather(records, index, k, first, out)`, which turns eight records into columns.
-
-    It sets out[first + f, k + i] = records[index[k + i], first + f] for f below `fields` and i below 8.
-    Rows of `out` are `stride` long, and each record reaches at least to first + 8.
-    """
-
-    @intrinsic
-    def gather(typing: Any, records: Any, index: Any, k: Any, first: Any, out: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            width = builder.extract_value(context.make_array(records)(context, builder, args[0]).shape, 1)
-            indices = context.make_array(index)(context, builder, args[1]).data
-            block = []
-            for i in range(8):
-                row = builder.zext(builder.load(builder.gep(indices, [builder.add(args[2], LONG(i))])), LONG)
-                at = builder.add(builder.mul(row, width), args[3])
-                block.append(builder.load(_address(context, builder, records, args[0], at, 8), align=8))
-            # Swapping one bit of the row with the same bit of the column, three times, is a transposition.
-            for bit in (1, 2, 4):
-                block = [
-                    lanes_of(
-                        builder,
-                        block[i & ~bit],
-                        block[i | bit],
-                        [(8 if lane & bit else 0) + (lane & ~bit | i & bit) for lane in range(8)],
-                    )
-                    for i in range(8)
-                ]
-            for f in range(fields):
-                at = builder.add(builder.mul(builder.add(args[3], LONG(f)), LONG(stride)), args[2])
-                builder.store(block[f], _address(context, builder, out, args[4], at, 8), align=8)
-            return context.get_dummy_value()
-
-        return types.none(records, index, types.int64, types.int64, out), lower
-
-    return gather
+    return types.none(array, types.int64), lower
 
 
 def product_sums(pairs: Sequence[tuple[int, int]], stride: int, *, leading: bool) -> Any:
@@ -246,10 +235,10 @@ def product_sums(pairs: Sequence[tuple[int, int]], stride: int, *, leading: bool
     return add
 
 
-def aligned(*shape: int) -> Any:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
+def aligned(*shape: int, zeroed: bool = True) -> Any:
+    """An array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
-    raw = np.zeros(size + 8)
+    raw = np.zeros(size + 8) if zeroed else np.empty(size + 8)
     skip = -raw.ctypes.data % 64 // 8
     return raw[skip : skip + size].reshape(shape)
 

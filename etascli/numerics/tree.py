@@ -10,13 +10,16 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.cells import cell_starts, count_levels, halve
-from etascli.numerics.jit import compiled, helper
-from etascli.numerics.pairs import INVERSE_SCALE, LOG_PEAK, RANGE_BITS, TIME, X, Y
+from etascli.numerics.jit import compiled
+from etascli.numerics.lists import RANGE_BITS, unpack_range
+from etascli.numerics.pairs import INVERSE_SCALE, LOG_PEAK, TIME, X, Y
 from etascli.numerics.threads import over_ranges
 
 # A node's bounds: the least and greatest of each of four fields, then its sources' summed and largest peak.
 T0, T1, X0, X1, Y0, Y1, INVERSE_SCALE0, INVERSE_SCALE1, LOG_SUM, LOG_MAX = range(10)
 _FIELDS = (TIME, X, Y, INVERSE_SCALE)
+
+_Runs = tuple[Ints, Ints, Ints]
 
 
 class Tree:
@@ -34,24 +37,34 @@ class Tree:
         if places is not None:
             cell[halve(*places, levels)] = np.repeat(np.arange(2**levels), np.diff(cell_starts(size, levels)))
         bits = size.bit_length()
-        keys = [np.sort((cell >> (levels - a) << bits) + np.arange(size)) for a in range(levels + 1)]
+
+        def list_level(a: int, _: int) -> tuple[Ints, _Runs]:
+            key = np.sort((cell >> (levels - a) << bits) + np.arange(size))
+            return key, self._runs(key, cell_starts(size, a))
+
+        keys, runs = zip(*over_ranges(list_level, levels + 1, 1), strict=True)
         self.entries = np.concatenate([(key & (2**bits - 1)).astype(np.int32) for key in keys])
-        runs = [self._runs(key, cell_starts(size, a)) for a, key in enumerate(keys)]
         self.level_starts = np.cumsum([0] + [len(low) for low, _, _ in runs])
         self.children = np.full((self.level_starts[-1], 4), ~0, np.int64)
-        for a, (low, middle, high) in enumerate(runs):
-            rows = self.children[self.level_starts[a] : self.level_starts[a + 1]]
-            rows[:, 0], rows[:, 1] = self._find(a, runs[a], low, middle), self._find(a, runs[a], middle, high)
-            for side in range(2 if a < levels else 0):
-                prefix = (2 * (keys[a][low] >> bits) + side) << bits
-                first = np.searchsorted(keys[a + 1], prefix + (keys[a][low] & (2**bits - 1)))
-                last = np.searchsorted(
-                    keys[a + 1], prefix + (keys[a][high - 1] & (2**bits - 1)), side="right"
-                )
-                rows[:, 2 + side] = self._find(a + 1, runs[a + 1], first, last)
+
+        def link(a: int, _: int) -> None:
+            (low, middle, high), rows = (
+                runs[a],
+                self.children[self.level_starts[a] : self.level_starts[a + 1]],
+            )
+            rows[:, :2] = self._find(
+                a, runs[a], np.column_stack([low, middle]), np.column_stack([middle, high])
+            )
+            if a < levels:
+                prefix = (2 * (keys[a][low, None] >> bits) + np.arange(2)) << bits
+                first, last = (prefix + (keys[a][end, None] & (2**bits - 1)) for end in (low, high - 1))
+                first, last = (np.searchsorted(keys[a + 1], key.T).T for key in (first, last + 1))
+                rows[:, 2:] = self._find(a + 1, runs[a + 1], first, last)
+
+        over_ranges(link, levels + 1, 1)
         self.root = 0 if size > leaf else ~size
 
-    def _runs(self, keys: Ints, starts: Ints) -> tuple[Ints, Ints, Ints]:
+    def _runs(self, keys: Ints, starts: Ints) -> _Runs:
         """The start, cut and end of each node of one level."""
         low, high, found = starts[:-1], starts[1:], []
         while True:
@@ -63,9 +76,9 @@ class Tree:
             if not len(low):
                 low, middle, high = (np.concatenate(part) for part in zip(*found, strict=True))
                 return low, middle, high
-            low, high = np.r_[low, middle], np.r_[middle, high]
+            low, high = np.column_stack([low, middle]).ravel(), np.column_stack([middle, high]).ravel()
 
-    def _find(self, level: int, runs: tuple[Ints, Ints, Ints], low: Ints, high: Ints) -> Ints:
+    def _find(self, level: int, runs: _Runs, low: Ints, high: Ints) -> Ints:
         child = ~(((low + level * self.size) << RANGE_BITS) + (high - low))
         large = high - low > self.leaf
         known = runs[0] * (self.size + 1) + runs[2]
@@ -83,12 +96,6 @@ class Tree:
             1,
         )
         return out
-
-
-@helper
-def unpack_range(packed: int) -> tuple[int, int]:
-    start = packed >> RANGE_BITS
-    return start, start + (packed & (2**RANGE_BITS - 1))
 
 
 @compiled

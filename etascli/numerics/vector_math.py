@@ -34,6 +34,14 @@ def lanes_of(builder: Any, a: Any, b: Any, picks: Iterable[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INT, len(chosen)), chosen))
 
 
+def joined(builder: Any, parts: list[Any]) -> Any:
+    """Vectors of one length laid end to end. Their number is a power of 2."""
+    while len(parts) > 1:
+        whole = range(2 * parts[0].type.count)
+        parts = [lanes_of(builder, a, b, whole) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
 def _bits(value: float) -> int:
     return struct.unpack("<q", struct.pack("<d", value))[0]
 
@@ -84,12 +92,7 @@ class _Code:
                 self.builder.module, kind, f"llvm.x86.avx512.{name}.pd.512"
             )
             parts.append(self.builder.call(function, own))
-        while len(parts) > 1:
-            whole = range(2 * parts[0].type.count)
-            parts = [
-                lanes_of(self.builder, a, b, whole) for a, b in zip(parts[::2], parts[1::2], strict=True)
-            ]
-        return parts[0]
+        return joined(self.builder, parts)
 
     def look_up(self, table: Any, index: Any) -> Any:
         """Entries of a table of 16, by the lowest four bits of each index."""

@@ -121,7 +121,9 @@ def test_fast_sums_approach_the_exact_ones_without_bias(time, space):
     exact = pairs.exact_sums(sources, form, *sources[:3], 2)
     scale = exact[:, 0] + 1e-3 * np.median(exact[:, 0])
     fast = FastSums(sources, form, *sources[:3])
-    assert (fast.rough_values(sources, form) <= exact[:, 0] * (1 + 1e-9)).all()
+    assert (
+        pairs.exact_sums(sources, form, *sources[:3], 0, latest=256)[:, 0] <= exact[:, 0] * (1 + 1e-9)
+    ).all()
     for tolerance in (1e-1, 1e-3):
         fast.plan(sources, form, tolerance * scale)
         errors = (fast.sums(sources, form, 2)[:, 0] - exact[:, 0]) / scale
