@@ -60,16 +60,20 @@ class Bench:
         print(f"  {growth}{worst_error(fit)}")
 
     def refit(self):
-        """The day added is that of the M 6.4 before the Ridgecrest mainshock."""
+        """A usual day, and that of the M 6.4 before the Ridgecrest mainshock."""
         earlier = self.folder / "earlier.json"
         selection = [*self._socal, "--region", "-122,-113.5,31,37.5", "--start", "1984-01-01", "--end"]
-        earlier.write_text(json.dumps(self.fit(*selection, "2019-07-04")[0]))
-        cold, warm = (self.fit(*selection, "2019-07-05", *flags) for flags in ([], ["--init", earlier]))
-        print(
-            f"refit after one more day: {warm[1]:.1f} s and {warm[0]['estimation']['passes']} passes, "
-            f"{warm[1] / cold[1]:.2f} of a cold fit's time, "
-            f"and within {shift(warm[0], cold[0]):.3f} standard errors of it"
-        )
+        before = self.fit(*selection, "2019-07-03")[0]
+        for end in ("2019-07-04", "2019-07-05"):
+            earlier.write_text(json.dumps(before))
+            cold, warm = (self.fit(*selection, end, *flags) for flags in ([], ["--init", earlier]))
+            print(
+                f"refit after one more day of {warm[0]['n_events'] - before['n_events']} events: {warm[1]:.1f} s, "
+                f"{warm[1] / cold[1]:.2f} of a cold fit's {cold[1]:.1f} s, passes {warm[0]['estimation']['passes']}, "
+                f"within {shift(warm[0], cold[0]):.3f} standard errors of it",
+                flush=True,
+            )
+            before = warm[0]
 
     def italy(self):
         self.both("Italy, flp", *reference("italy-flp"), repeats=1 if self.small else 7)

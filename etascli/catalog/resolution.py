@@ -29,20 +29,23 @@ def repeat_resolution(catalog: Catalog) -> float:
     """The step to which places were rounded, in km or planar units; 0 where no epicentre repeats."""
     if catalog.x is None or catalog.y is None:
         return 0.0
-    places = np.unique(catalog.x + 1j * catalog.y)
+    (xs, column), (ys, row) = (np.unique(axis, return_inverse=True) for axis in (catalog.x, catalog.y))
+    keys = np.sort(column * len(ys) + row)
+    places = keys[np.diff(keys, prepend=-1) > 0]
     if len(places) == len(catalog):
         return 0.0
-    values = np.array([places.real, places.imag])
-    gaps = np.concatenate([np.diff(np.unique(axis)) for axis in values])
-    step = float(gaps.min(initial=np.inf))
+    values, gaps = np.array([xs[places // len(ys)], ys[places % len(ys)]]), np.r_[np.diff(xs), np.diff(ys)]
+    step, extent = float(gaps.min(initial=np.inf)), np.ptp(values, axis=1).max()
     decimal = [10.0**k for k in range(3, -8, -1)]
     # Catalogs mix precisions, so most places are enough. Minutes and seconds of arc are steps too.
     for candidate in sorted(
         [*decimal, *[1 / 60, 1 / 600, 1 / 3600, 1 / 6000] * catalog.geographic], reverse=True
     ):
+        if candidate >= extent:
+            continue
         multiples = values / candidate
         on_grid = (np.abs(multiples - np.round(multiples)) < 0.004).all(axis=0)
-        if on_grid.mean() >= 0.8 and candidate < np.ptp(values, axis=1).max():
+        if on_grid.mean() >= 0.8:
             step = candidate
             break
     return step * (KM_A_DEGREE if catalog.geographic else 1.0) if np.isfinite(step) else 0.0

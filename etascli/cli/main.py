@@ -130,7 +130,7 @@ def main() -> None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         getattr(sys, name).reconfigure(errors="replace")
     # The imports make many objects and little garbage. Searching them, on the way and at exit, costs 0.3 s.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     try:
         etascli(prog_name="etascli")

@@ -31,6 +31,8 @@ class Accuracy:
         self._planned: Floats | None = None
         self.tolerance, self._wanted, self._tightened = tolerance, tolerance, 0
         self._shift = 0.0
+        # Whether the plan is one from `plan_last`.
+        self.is_last = False
         self._exact: tuple[Parameters, float, Sums] | None = None
 
     def stale(self, point: Floats) -> bool:
@@ -67,7 +69,7 @@ class Accuracy:
     def _plan(self, point: Floats, intensity: Floats) -> None:
         likelihood, problem = self._likelihood, self._problem
         shape = likelihood.shape(likelihood.coordinates.working(point))
-        self.tolerance, self._planned = self._wanted, point
+        self.tolerance, self._planned, self.is_last = self._wanted, point, False
         matters = np.r_[np.zeros(likelihood.amplitude + 1, bool), problem.summation.planned_for(shape)]
         self._matters = matters[likelihood.coordinates.free]
         problem.plan(shape, self.tolerance * intensity)
@@ -77,6 +79,7 @@ class Accuracy:
         intensity = self._intensity(reached)
         self._wanted = min(self._wanted, self._last_tolerance(point, intensity))
         self._plan(point, intensity)
+        self.is_last = True
 
     def _last_tolerance(self, point: Floats, intensity: Floats) -> float:
         """The tolerance that keeps the error in log L within what is allowed, found on the sample alone."""

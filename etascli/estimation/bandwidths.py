@@ -94,7 +94,8 @@ class ForwardLikelihood:
         half = np.maximum(np.ptp(log_h, axis=1) / 2, _GRID_REACH)
         if self._grid is None or np.abs(middle - self._grid[0]).max() > _GRID_REACH:
             hx, hy = np.exp(middle[:, None] + half[:, None] * np.array([-1.0, 0.0, 1.0]))
-            inside = np.array([[self._inside(a, b) for b in hy] for a in hx])
+            widest = gaussian_mass(self._x, self._y, hx[-1], hy[-1], self._edges)
+            inside = np.array([[self._inside(a, b, widest) for b in hy] for a in hx])
             self._grid = middle, inside * (self._exposure / self._total)
         middle, masses = self._grid
         u, v = (_quadratic_basis((log_h[i] - middle[i]) / half[i], half[i]) for i in range(2))
@@ -104,8 +105,10 @@ class ForwardLikelihood:
             float(d[0, 0]), np.array([d[1, 0], d[0, 1]]), np.array([[d[2, 0], d[1, 1]], [d[1, 1], d[0, 2]]])
         )
 
-    def _inside(self, hx: float, hy: float) -> Floats:
-        mass = gaussian_mass(self._x, self._y, np.array(hx), np.array(hy), self._edges)
+    def _inside(self, hx: float, hy: float, widest: Floats) -> Floats:
+        """A kernel that the edges do not cut at its `widest` stays whole."""
+        mass, cut = widest.copy(), (widest > 1e-13) & (widest < 1 - 1e-13)
+        mass[cut] = gaussian_mass(self._x[cut], self._y[cut], np.array(hx), np.array(hy), self._edges)
         return np.cumsum(self._weights * mass)[self._rows - 1]
 
     def best(self, start: Floats, smallest: float) -> tuple[Floats, bool]:

@@ -13,7 +13,7 @@ from etascli.catalog.domain import Observed
 from etascli.catalog.magnitudes import LN10
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation import checks
+from etascli.estimation import checks, update
 from etascli.estimation.declustering import MAX_ROUNDS, Declustering
 from etascli.estimation.likelihood import Likelihood
 from etascli.estimation.problem import Problem
@@ -35,10 +35,14 @@ from etascli.numerics.newton import TOLERANCE, Optimum
 
 @dataclass(frozen=True)
 class Start:
-    """Starting values by name, K among them, and the density to take the first weights from."""
+    """Starting values by name, K among them, and the density to take the first weights from.
+
+    `earlier` is the fit that they came from, where it may be updated in place of a whole new fit.
+    """
 
     values: Mapping[str, float] = field(default_factory=dict)
     density: KernelDensity | None = None
+    earlier: Fit | None = None
 
     @staticmethod
     def of(fit: Fit, observed: Observed) -> Start:
@@ -92,8 +96,20 @@ def estimate(
     timing.begin(likelihood)
     profiled = _profiled([name for name in profile if name not in delay_names(spec)], likelihood)
 
+    if held is not None and problem.region is not None:
+        problem.density, problem.rho = held.to_density(), held.at_targets(observed)
     search = Search(likelihood)
-    optimum, declustering = _maximum(search, values, start.density, held)
+    earlier = (
+        start.earlier
+        if start.earlier and search.spared and update.continues(start.earlier, problem)
+        else None
+    )
+    kept = update.keep_density(earlier, problem) if earlier and held is None else None
+    ready = held or kept or not spec.has_kernel_background
+    optimum, declustering = update.maximum(search, earlier) if earlier and ready else None, None
+    if optimum is None:
+        kept = None
+        optimum, declustering = _maximum(search, values, start.density, held=held is not None)
     optimum, moved = timing.settle(search, optimum)
     optimum, doubts = settle_factors(search, optimum)
     notes += doubts
@@ -101,10 +117,10 @@ def estimate(
         optimum = timing.settle(search, optimum)[0]
     if moved and declustering is not None and declustering.smoothing.weighted:  # the weights have moved too
         values = likelihood.values(likelihood.coordinates.working(optimum.point))
-        optimum, declustering = _maximum(search, values, problem.density, held)
+        optimum, declustering = _maximum(search, values, problem.density, held=held is not None)
         optimum = timing.settle(search, optimum)[0]
     optimum, log_likelihood, error = search.finish(optimum)
-    stored, settled = held and msgspec.structs.replace(held, held=True), True
+    stored, settled = msgspec.structs.replace(held, held=True) if held else kept, True
     if declustering is not None and problem.density is not None:
         own = CrossFitted.of(observed.targets, problem.rho) if declustering.cross_fitted else None
         stored = StoredDensity.of(
@@ -133,6 +149,7 @@ def estimate(
         likelihood, optimum, log_likelihood, estimation, notes, max_magnitude, reading, settled, added
     )
     fit.background = stored
+    fit.notes += [update.kept_note(kept)] if kept else []
     if fit.is_cross_fitted:
         # A reader of version 1 would give the targets the density of all blocks, and so other likelihoods.
         fit.format_version = max(fit.format_version, 2)
@@ -176,13 +193,11 @@ def _maximum(
     search: Search,
     values: Mapping[str, float],
     first_density: KernelDensity | None,
-    held: StoredDensity | None,
+    *,
+    held: bool,
 ) -> tuple[Optimum, Declustering | None]:
     problem, declustering = search.likelihood.problem, None
-    if held is not None and problem.region is not None:
-        problem.density = held.to_density()
-        problem.rho = held.at_targets(problem.observed)
-    elif problem.spec.has_kernel_background:
+    if problem.spec.has_kernel_background and not held:
         smoothing = SMOOTHINGS[problem.spec.background](problem)
         declustering = Declustering(search, smoothing)
         warm = first_density if smoothing.weighted and problem.spec.triggers else None

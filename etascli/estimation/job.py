@@ -87,7 +87,7 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
         observed = replace(observed, notes=(*observed.notes, *outgrown_region(job.init, catalog, observed)))
     start = None
     if isinstance(job.init, Fit):
-        start = Start.of(job.init, observed)
+        start = replace(Start.of(job.init, observed), earlier=job.init)
     elif job.init is not None:
         check_values(job.init, spec, resolve_terms(spec.productivity, observed.sources), "--init")
         start = Start(job.init)

@@ -109,18 +109,22 @@ class Search:
         Where passes are `spared`, one tight pass near the maximum serves for all three, and the last Newton
         step is taken on trust. Elsewhere `optimum` must be polished.
         """
-        if self.spared and optimum.converged:
-            near = self.climb(optimum.point, tolerance=_NEAR_ENOUGH, short=_lands_near) or optimum
-            ended = self.end(near.point + self._step(near), near.point) if near.converged else None
-            if ended is not None:
-                return ended
-        if self.spared:
-            optimum = self.polish(optimum)
+        ended = self._end(optimum) if self.spared and optimum.converged else None
+        if ended is not None:
+            return ended
+        optimum = self.polish(optimum) if self.spared else optimum
         return optimum, *self.accuracy.final(optimum)
 
-    def end(self, point: Floats, reached: Floats) -> tuple[Optimum, float, Approximation] | None:
-        """What `finish` gives, by tight passes from a point near the maximum. The last pass was at `reached`."""
-        self.accuracy.plan_last(point, reached)
+    def _end(self, start: Optimum) -> tuple[Optimum, float, Approximation] | None:
+        """None where the search does not converge."""
+        point = start.point
+        if not self.accuracy.is_last:
+            near = self.climb(point, tolerance=_NEAR_ENOUGH, short=_lands_near)
+            if near is None or not near.converged:
+                return None
+            step = self._step(near)
+            point = near.point + step * _lands_near(step, near.decrement)
+            self.accuracy.plan_last(point, near.point)
         while True:
             optimum = self.climb(point, tolerance=_NEAR_ENOUGH, short=_is_last)
             if optimum is None or not optimum.converged:

@@ -16,11 +16,14 @@ from etascli.model.density import KernelDensity
 class CrossFitted(msgspec.Struct, kw_only=True):
     """The density that each target had in the likelihood: that of the other blocks of time.
 
-    `events` are numbers made from the targets' times and places, in rising order.
+    `events` are numbers made from the targets' times and places, in rising order. So many events were `added`
+    and `revised` after the density was made, where refits have kept it.
     """
 
     events: Packed
     density: Packed
+    added: int = 0
+    revised: int = 0
 
     @staticmethod
     def of(targets: Catalog, density: Floats) -> CrossFitted:
@@ -30,7 +33,8 @@ class CrossFitted(msgspec.Struct, kw_only=True):
     def at(self, events: Catalog) -> Floats:
         """The density of each event that was a target, and NaN for any other."""
         known, wanted = unpack(self.events), event_numbers(events)
-        place = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+        order, place = np.argsort(wanted), np.empty(len(wanted), np.int64)
+        place[order] = np.minimum(np.searchsorted(known, wanted[order]), len(known) - 1)  # quicker in order
         return np.where(known[place] == wanted, unpack(self.density)[place], np.nan)
 
 
@@ -77,10 +81,15 @@ class StoredDensity(msgspec.Struct, kw_only=True):
 
     def at_targets(self, observed: Observed) -> Floats:
         """ρ as the likelihood has it: cross-fitted for the events that made it, and of all blocks for others."""
-        rows = observed.target_rows
-        rho = self.cross_fitted.at(observed.targets) if self.cross_fitted else np.full(len(rows), np.nan)
-        if (new := np.isnan(rho)).any():
-            assert observed.region is not None
-            x, y = (v[rows[new]] for v in observed.xy)
-            rho[new] = self.to_density().at(x, y, observed.region)
-        return rho
+        targets = observed.targets
+        known = self.cross_fitted.at(targets) if self.cross_fitted else np.full(len(targets), np.nan)
+        return filled(known, self.to_density(), observed)
+
+
+def filled(rho: Floats, density: KernelDensity, observed: Observed) -> Floats:
+    """ρ at the targets, taken from the density where it is NaN."""
+    if (new := np.isnan(rho)).any():
+        assert observed.region is not None
+        x, y = (v[observed.target_rows[new]] for v in observed.xy)
+        rho[new] = density.at(x, y, observed.region)
+    return rho

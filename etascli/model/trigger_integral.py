@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 
@@ -74,6 +75,13 @@ class TriggerIntegral:
 
     def expose(self, exposure: Steps | None) -> None:
         self._over_time = [OverTime(part.sources, self._window, exposure) for part in self._triggering.parts]
+
+    def since(self, start: float, exposure: Steps | None) -> TriggerIntegral:
+        """The integral over the end of the window."""
+        later = copy.copy(self)
+        later._window = start, self._window[1]
+        later.expose(exposure)
+        return later
 
     @cached_property
     def _over_region(self) -> list[OverRegion | None]:

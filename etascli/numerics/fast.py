@@ -91,7 +91,12 @@ class FastSums:
             listed_sums(records, Lists(source, log_multiplier, *found), form, targets, order, part)
             out[taken[a:b]] = part
 
-        over_ranges(work, len(taken), self._chunk, "Summing pairs" if len(taken) > 400_000 else None)
+        over_ranges(
+            work,
+            len(taken),
+            self._chunk if rows is None else _LEAST_CHUNK,
+            "Summing pairs" if len(taken) > 400_000 else None,
+        )
         return out
 
     def plan(self, sources: Sources, form: Form, allowed: Floats) -> None:

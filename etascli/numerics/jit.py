@@ -18,7 +18,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import codegen, event, serialize
+from numba.core import codegen, event, registry, serialize
+from numba.core.runtime import rtsys
 
 from etascli import progress
 
@@ -122,6 +123,8 @@ class _CheckedFiles:
                 f"Compiling the numerical loops again, as their copy in {path.parent} is damaged."
             )
             return None
+        if b"NRT_" in stored:  # numba's runtime is slow to start, and loops that allocate nothing do without
+            rtsys.initialize(registry.cpu_target.target_context)
         return pickle.loads(stored[32:])
 
     def save(self, key: Any, data: Any) -> None:
@@ -165,17 +168,6 @@ class _Announcer(event.Listener):
         pass
 
 
-def _load(cache: Any, signature: Any, context: Any) -> Any:
-    """Load stored machine code, which needs numba's runtime alone.
-
-    numba would first import all that it can compile, and scipy.linalg with it: a quarter of a small fit's time.
-    """
-    from numba.core.runtime import rtsys
-
-    rtsys.initialize(context)
-    return cache._load_overload(signature, context)
-
-
 def _compile(function: Callable[..., Any], arguments: list[Any]) -> Any:
     folder = _module_folder(function.__code__.co_filename)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -185,7 +177,8 @@ def _compile(function: Callable[..., Any], arguments: list[Any]) -> Any:
         numba.config.CACHE_DIR = previous
     if folder is not None:
         dispatcher._cache._cache_file = _CheckedFiles(folder, function)
-        dispatcher._cache.load_overload = functools.partial(_load, dispatcher._cache)
+        # numba would first import all that it can compile, and scipy.linalg with it: a quarter of a small fit's time.
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
     with _locked(folder), event.install_listener("numba:compile", _Announcer()):
         dispatcher.compile(tuple(numba.typeof(a) for a in arguments))
     return dispatcher

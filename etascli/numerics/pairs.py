@@ -41,7 +41,7 @@ NEVER = 1e100
 # Sources a batch. Its features stay in the first-level cache between the stages.
 _BATCH = 256
 _ROOT2, _LOG2 = float(np.sqrt(2)), float(np.log(2))
-_TERMS_A_TASK = 2_000_000
+_TERMS_A_TASK = 600_000
 # Exact sums take this many blocks at a time, which stay in the second-level cache from target to target.
 _SLAB = 1024
 
