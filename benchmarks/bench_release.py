@@ -34,14 +34,18 @@ class Bench:
         for code in (self.folder / "release", ROOT):  # compiles
             self.fit(SOCAL, "--mc", "4.5", "--method", "fast", code=code)
 
-    def fit(self, *arguments, code=ROOT, repeats=1):
+    def fit(self, *arguments, code=ROOT):
         # Without a safe path, `python -m` would take the package from the current folder.
         env = {"PYTHONPATH": str(code), "PYTHONSAFEPATH": "1", "PYTHONDONTWRITEBYTECODE": ""}
-        return timed_fit(*self._flags, *arguments, repeats=repeats, env=env)
+        return timed_fit(*self._flags, *arguments, env=env)
 
     def both(self, name, *arguments, repeats=1):
         """Print the release's run and this one's, and return this one's."""
-        was, now = (self.fit(*arguments, code=c, repeats=repeats) for c in (self.folder / "release", ROOT))
+        # They take turns, as the machine's speed drifts, and each keeps its best time.
+        runs = [
+            [self.fit(*arguments, code=c) for c in (self.folder / "release", ROOT)] for _ in range(repeats)
+        ]
+        was, now = (min(own, key=lambda run: run[1]) for own in zip(*runs, strict=True))
         print(f"{name}, {now[0]['n_events']:,} events")
         for label, (fit, wall, cpu, memory) in (("release", was), ("now", now)):
             passes = fit["estimation"]["passes"]
@@ -76,7 +80,7 @@ class Bench:
             before = warm[0]
 
     def italy(self):
-        self.both("Italy, flp", *reference("italy-flp"), repeats=1 if self.small else 7)
+        self.both("Italy, flp", *reference("italy-flp"), repeats=1 if self.small else 11)
 
     def accuracy(self):
         fast, one, exact = (

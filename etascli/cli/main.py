@@ -116,6 +116,16 @@ def _terminate(number: int, frame: object) -> NoReturn:
     raise Terminated(number)
 
 
+def _leave(succeeded: list[bool]) -> None:
+    """After a success, skip taking Python and LLVM apart, which is a twentieth of a small fit's time."""
+    gc.freeze()
+    if any(succeeded):
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)
+
+
 def main() -> None:
     """Run the command line as a process of its own."""
     # The matrices are tiny, and idle BLAS threads only compete with the pair loops.
@@ -131,9 +141,13 @@ def main() -> None:
         getattr(sys, name).reconfigure(errors="replace")
     # The imports make many objects and little garbage. Searching them, on the way and at exit, costs 0.3 s.
     gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)
+    succeeded: list[bool] = []
+    atexit.register(_leave, succeeded)  # the libraries register later, so their handlers run first
     try:
         etascli(prog_name="etascli")
+    except SystemExit as stop:
+        succeeded.append(not stop.code)
+        raise
     except Terminated as stop:
         sys.exit(128 + stop.number)
     except KeyboardInterrupt:

@@ -23,8 +23,8 @@ MAX_STEPS = 200
 _CHEAP_PAIRS = 3e7
 # From this many targets, passes are spared, and the fast method ends a hundredth of a standard error short.
 _MANY, _NEAR_ENOUGH = 6000, 1e-4
-# The fast method starts from a sample of at least this many targets: one in 4 to one in 16.
-_SAMPLE, _LEAST_THINNING, _THINNING = 3000, 4, 16
+# The fast method starts from a sample of the targets, of a size between these: one in 4 to one in 16, if that fits.
+_SAMPLE, _LARGEST_SAMPLE, _LEAST_THINNING, _THINNING = 3000, 25_000, 4, 16
 # The error, in standard errors, that a maximum foreseen without a pass may always have, and that of a rough one.
 _FORESEEN, _ROUGHLY = 0.02, 0.3
 # The longest last step, in the optimiser's units. Standard errors change by about half as much along it.
@@ -190,7 +190,8 @@ class Search:
         w = likelihood.coordinates.working(point)
         # A sample holds too few of the ruptures' early aftershocks to shape them.
         fixed |= {name: v for name, v in likelihood.shape(w).items() if name.startswith("rupture.")}
-        sample = Likelihood(problem.thinned(min(_THINNING, problem.n // _SAMPLE)), fixed)
+        every = max(min(_THINNING, problem.n // _SAMPLE), problem.n // _LARGEST_SAMPLE)
+        sample = Likelihood(problem.thinned(every), fixed)
         search = Search(sample, rough=True)
         first = sample.coordinates.working(start.from_data(sample))
         first = sample.coordinates.point(np.r_[first[: k + 1], w[k + 1 :]])
