@@ -85,7 +85,7 @@ def _without_a_home() -> None:
     home = os.path.expanduser("~")
     if os.path.isdir(home) and os.access(home, os.W_OK):
         return
-    from etascli.numerics.jit import cache_folder
+    from etascli.numerics.code_cache import cache_folder
 
     if (folder := cache_folder()) is not None:
         places = {

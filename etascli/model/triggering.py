@@ -75,7 +75,7 @@ class Part:
 
     def for_loops(self, theta: Parameters, log_kappa: float) -> tuple[pairs.Sources, pairs.Form]:
         """The input of the vector loop. A delayed source starts late, and as far down its decay."""
-        from etascli.numerics import pairs  # simulation needs no numba, which is slow to import
+        from etascli.numerics import pairs  # simulation needs no compiled loop
 
         sources, time, log_scale = self.sources, self.in_time.shape(theta), self.log_scale(theta)
         offset = time.offset + sources.delay

@@ -1,215 +1,165 @@
-"""Compiling the loops, and keeping the compiled code between runs."""
+"""Calling the compiled loops.
+
+Importing numba would take a fifth of a small fit's time, so only `compiling` does. What it makes is plain
+machine code, which LLVM alone can load.
+"""
 
 from __future__ import annotations
 
-import contextlib
+import ctypes
 import functools
-import hashlib
 import os
-import pickle
-import re
-import stat
-import sys
-import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
-import numba
+import llvmlite.binding as llvm
 import numpy as np
-from numba.core import codegen, event, registry, serialize
-from numba.core.runtime import rtsys
 
-from etascli import progress
+from etascli.numerics import code_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Only contraction into fused multiply-adds is allowed. Reassociation could turn (t_i − t_j) + c into
-# (t_i + c) − t_j, which loses digits, and would make sums depend on the compiler.
-# The loops allocate nothing, so reference counting (_nrt), which threads would fight over, is off.
-_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
+# An argument's type: "bool", "int" or "float"; ("array", dtype, dimensions); or ("tuple", *types).
+Kind = str | tuple[Any, ...]
+_SCALARS: dict[str, Any] = {"bool": ctypes.c_bool, "int": ctypes.c_int64, "float": ctypes.c_double}
 
-
-# Threads may reach a loop's first call together, and numba's cache setting is global.
+# Threads may reach a loop's first call together, and LLVM serves one at a time.
 _FIRST_CALL = threading.Lock()
 
 
+class MachineCode(NamedTuple):
+    """An object file, the name and result type of its function, and the functions outside it that it calls."""
+
+    code: bytes
+    name: str
+    result: str | None
+    needs: list[str]
+
+
+class Deferred:
+    """Something of numba's that the loops name, and that is made when one is compiled."""
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self.made = functools.cache(make)
+
+
+def _cpu_name() -> str:
+    return os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+
+
+@functools.cache
 def cpu_features() -> str:
-    """The instruction sets that the code is compiled for, as LLVM spells them.
-
-    numba may use fewer than the processor has, and LLVM aborts on an instruction from outside its choice.
-    """
-    given = numba.config.CPU_FEATURES
-    return given if given is not None else codegen.get_host_cpu_features()
-
-
-def _usable(folder: Path, *, private: bool) -> bool:
+    """The instruction sets that the code is compiled for, as LLVM spells them. numba's variables are obeyed."""
+    if "NUMBA_CPU_FEATURES" in os.environ or _cpu_name() == "generic":
+        return os.environ.get("NUMBA_CPU_FEATURES", "")
     try:
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-        info = folder.lstat()
-    except OSError:
-        return False
-    # Compiled code is run, so in a shared place it must be ours alone.
-    foreign = hasattr(os, "getuid") and (info.st_uid != os.getuid() or info.st_mode & 0o022)
-    return os.access(folder, os.W_OK) and not (private and (foreign or not stat.S_ISDIR(info.st_mode)))
+        features = llvm.get_host_cpu_features()
+    except RuntimeError:
+        return ""
+    if os.environ.get("NUMBA_ENABLE_AVX", "").strip() == "0":
+        features.update({name: False for name in features if name.startswith("avx")})
+    return features.flatten()
+
+
+def target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    # As numba sets them for its own code.
+    reloc = (
+        "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    )
+    return target.create_target_machine(_cpu_name(), cpu_features(), 3, reloc, "jitdefault", jit=True)
 
 
 @functools.cache
-def cache_folder() -> Path | None:
-    """The first writable place for compiled code, or None: then each run compiles anew."""
-    homes = [os.environ.get("ETASCLI_CACHE_DIR")]
-    caches = [numba.config.CACHE_DIR, os.environ.get("XDG_CACHE_HOME"), os.path.expanduser("~/.cache")]
-    homes += [os.path.join(folder, "etascli") for folder in caches if folder and os.path.isabs(folder)]
-    for home in filter(None, homes):
-        if _usable(Path(home), private=False):
-            return Path(home).absolute()
-    with contextlib.suppress(OSError):
-        shared = Path(tempfile.gettempdir(), f"etascli-{os.getuid() if hasattr(os, 'getuid') else 0}")
-        if _usable(shared, private=True):
-            return shared
-    return None
+def _engine() -> Any:
+    machine, empty = target_machine(), llvm.parse_assembly("")
+    empty.triple = llvm.get_process_triple()
+    return llvm.create_mcjit_compiler(empty, machine)
 
 
-def _sources(path: Path, found: dict[Path, str]) -> dict[Path, str]:
-    """A module and the numerics modules that it imports."""
-    if path not in found:
-        found[path] = path.read_text(encoding="utf-8")
-        for name in re.findall(r"^from etascli\.numerics\.(\w+) import", found[path], re.MULTILINE):
-            _sources(Path(__file__).with_name(f"{name}.py"), found)
-    return found
-
-
-@functools.cache
-def _source_text(file: str) -> str:
-    return "".join(_sources(Path(file), {}).values())
-
-
-@functools.cache
-def _module_folder(file: str) -> Path | None:
-    """The folder's name covers all that a module's compiled code depends on."""
-    root = cache_folder()
-    if root is None:
-        return None
-    key = "".join([_source_text(file), cpu_features(), numba.__version__, sys.version])
-    folder = root / f"{Path(file).stem}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
-    return folder if _usable(folder, private=False) else None
-
-
-class _CheckedFiles:
-    """Stands in for numba's cache files, which have no checksum, so that damaged machine code gets run.
-
-    Each version of a loop is one file: a SHA-256 of its name and contents, then the contents.
-    """
-
-    def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
-        self._folder, self._name = folder, f"{function.__name__}-{function.__code__.co_firstlineno}"
-
-    def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
-
-    @staticmethod
-    def _checksum(path: Path, contents: bytes) -> bytes:
-        return hashlib.sha256(path.name.encode() + contents).digest()
-
-    def load(self, key: Any) -> Any:
-        path = self._path(key)
-        try:
-            stored = path.read_bytes()
-        except OSError:
-            return None
-        if stored[:32] != self._checksum(path, stored[32:]):
-            _Announcer.once(
-                f"Compiling the numerical loops again, as their copy in {path.parent} is damaged."
-            )
-            return None
-        if b"NRT_" in stored:  # numba's runtime is slow to start, and loops that allocate nothing do without
-            rtsys.initialize(registry.cpu_target.target_context)
-        return pickle.loads(stored[32:])
-
-    def save(self, key: Any, data: Any) -> None:
-        path, contents = self._path(key), serialize.dumps(data)
-        part = path.with_suffix(f".{os.urandom(6).hex()}.part")
-        # A full disk costs the cache, not the run.
-        with contextlib.suppress(OSError):
-            try:
-                part.write_bytes(self._checksum(path, contents) + contents)
-                part.replace(path)
-            finally:
-                part.unlink(missing_ok=True)
-
-
-@contextlib.contextmanager
-def _locked(folder: Path | None) -> Iterator[None]:
-    """Several first runs at once compile one after another, and the later ones find the code cached."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, OSError):
-            if folder is not None:
-                import fcntl
-
-                fcntl.flock(stack.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
-        yield
-
-
-class _Announcer(event.Listener):
-    said = False
-
-    @classmethod
-    def once(cls, message: str) -> None:
-        if not cls.said:
-            cls.said = True
-            progress.say(message)
-
-    def on_start(self, _: Any) -> None:
-        later = "later runs start at once" if cache_folder() else "set ETASCLI_CACHE_DIR to keep the result"
-        self.once(f"Compiling the numerical loops for this machine; {later}.")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-def _compile(function: Callable[..., Any], arguments: list[Any]) -> Any:
-    folder = _module_folder(function.__code__.co_filename)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher = numba.njit(cache=folder is not None, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
-    if folder is not None:
-        dispatcher._cache._cache_file = _CheckedFiles(folder, function)
-        # numba would first import all that it can compile, and scipy.linalg with it: a quarter of a small fit's time.
-        dispatcher._cache.load_overload = dispatcher._cache._load_overload
-    with _locked(folder), event.install_listener("numba:compile", _Announcer()):
-        dispatcher.compile(tuple(numba.typeof(a) for a in arguments))
-    return dispatcher
-
-
-def _plain(argument: Any) -> Any:
-    """One array layout and one kind of tuple mean one compiled version."""
+def _flatten(argument: Any, values: list[Any], arrays: list[Any]) -> Kind:
+    """Add an argument to the scalars that the machine code takes. `arrays` keeps copies alive."""
     if isinstance(argument, np.ndarray):
-        return argument if argument.flags.carray else np.array(argument, order="C")
-    return tuple(argument) if isinstance(argument, tuple) else argument
+        array = argument if argument.flags.carray else np.array(argument, order="C")
+        arrays.append(array)
+        values += array.ctypes.data, *array.shape
+        return "array", array.dtype.str, array.ndim
+    if isinstance(argument, tuple):
+        return "tuple", *(_flatten(item, values, arrays) for item in argument)
+    values.append(argument)
+    if isinstance(argument, bool | np.bool_):
+        return "bool"
+    return "int" if isinstance(argument, int | np.integer) else "float"
+
+
+def _c_types(kind: Kind) -> list[Any]:
+    if isinstance(kind, str):
+        return [_SCALARS[kind]]
+    if kind[0] == "array":
+        return [ctypes.c_void_p, *[ctypes.c_int64] * kind[2]]
+    return [c_type for item in kind[1:] for c_type in _c_types(item)]
+
+
+def _loaded(function: Callable[..., Any], kind: Kind) -> Callable[..., Any]:
+    """The loop for arguments of one kind, as a function of their scalars."""
+
+    def make() -> MachineCode:
+        from etascli.numerics.compiling import machine_code
+
+        return machine_code(function, kind)
+
+    processor = _cpu_name() + cpu_features() + str(llvm.llvm_version_info)
+    found, engine = (
+        MachineCode(*code_cache.kept(function, repr(kind), processor, lambda: tuple(make()))),
+        _engine(),
+    )
+    if os.name != "posix" or not all(map(llvm.address_of_symbol, found.needs)):
+        from etascli.numerics.compiling import supply_functions
+
+        supply_functions()
+    engine.add_object_file(llvm.ObjectFileRef.from_data(found.code))
+    engine.finalize_object()
+    # numba's convention: the result and any exception go to two pointers, and 0 is success. ctypes frees the GIL.
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *_c_types(kind))
+    entry = prototype(engine.get_function_address(found.name))
+
+    def call(*values: Any) -> Any:
+        result, exception = _SCALARS[found.result or "int"](), ctypes.c_void_p()
+        if entry(ctypes.byref(result), ctypes.byref(exception), *values):
+            raise RuntimeError(f"the compiled loop {function.__name__} raised an exception")
+        return result.value if found.result else None
+
+    return call
 
 
 def compiled(function: F) -> F:
     """Compile a loop that Python calls. It allocates nothing: the caller passes its output arrays."""
-    dispatcher = None
+    versions: dict[Kind, Callable[..., Any]] = {}
     # Read now, as an upgrade during the run would file this code under the new source's name.
-    _source_text(function.__code__.co_filename)
+    code_cache.source_text(function.__code__.co_filename)
 
     @functools.wraps(function)
     def call(*given: Any) -> Any:
-        nonlocal dispatcher
-        arguments = [_plain(a) for a in given]
-        if dispatcher is None:
+        values: list[Any] = []
+        arrays: list[Any] = []
+        kind = _flatten(given, values, arrays)
+        if kind not in versions:
             with _FIRST_CALL:
-                dispatcher = dispatcher or _compile(function, arguments)
-        return dispatcher(*arguments)
+                versions[kind] = versions.get(kind) or _loaded(function, kind)
+        return versions[kind](*values)
 
     return cast(F, call)
 
 
 def helper(function: F) -> F:
     """Compile a function that only compiled loops call. It becomes part of them, so a call costs nothing."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(F, numba.njit(**options)(function))
+
+    def make() -> Any:
+        from etascli.numerics.compiling import inlined
+
+        return inlined(function)
+
+    return cast(F, Deferred(make))

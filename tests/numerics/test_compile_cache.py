@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from etascli import progress
-from etascli.numerics import jit
+from etascli.numerics import code_cache, jit
 
 
 def triple(a):
@@ -21,10 +21,10 @@ class Remarks(progress.Listener, list):
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Call the loop as a new process would, and return what is said."""
-    monkeypatch.setattr(jit, "_module_folder", lambda file: tmp_path)
+    monkeypatch.setattr(code_cache, "_module_folder", lambda *_: tmp_path)
 
     def call():
-        monkeypatch.setattr(jit._Announcer, "said", False)
+        monkeypatch.setattr(code_cache._Announcer, "said", False)
         with progress.listening(said := Remarks()):
             loop = jit.compiled(triple)
             assert (loop(2), loop(0.5)) == (6, 1.5)
@@ -34,7 +34,7 @@ def run(tmp_path, monkeypatch):
 
 
 def overwrite_machine_code(files):
-    """The file keeps its size and still unpickles, which is the damage that numba runs."""
+    """The file keeps its size and can still be read, so that the damage would be run."""
     for file in files:
         data = file.read_bytes()
         file.write_bytes(data[:400] + bytes(400) + data[800:])
