@@ -165,7 +165,7 @@ def check_resources(problem: Problem) -> None:
     needed = (
         2.5e8 + 1000 * sources + 8 * problem.n * (sum(count_sums(f, 2) for f in features) + 4 * max(features))
     )
-    needed += (800 * sources + 1500 * problem.n) * problem.fast
+    needed += 900 * sources * problem.fast
     if needed > (available := available_memory()):
         raise InputError(
             f"Fitting {sources:,} events needs about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB "

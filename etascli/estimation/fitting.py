@@ -15,6 +15,7 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation import checks, update
 from etascli.estimation.declustering import MAX_ROUNDS, Declustering
+from etascli.estimation.last_pass import finish
 from etascli.estimation.likelihood import Likelihood
 from etascli.estimation.problem import Problem
 from etascli.estimation.result import Estimation, Fit
@@ -119,7 +120,7 @@ def estimate(
         values = likelihood.values(likelihood.coordinates.working(optimum.point))
         optimum, declustering = _maximum(search, values, problem.density, held=held is not None)
         optimum = timing.settle(search, optimum)[0]
-    optimum, log_likelihood, error = search.finish(optimum)
+    optimum, log_likelihood, error = finish(search, optimum)
     stored, settled = msgspec.structs.replace(held, held=True) if held else kept, True
     if declustering is not None and problem.density is not None:
         own = CrossFitted.of(observed.targets, problem.rho) if declustering.cross_fitted else None

@@ -105,6 +105,13 @@ class Likelihood:
         self.problem.sums(self.shape(w)).add_gradient(slopes, self._factor(w), self.amplitude + 1)
         return triggered * np.exp(slopes @ (near - w) / np.where(triggered > 1e-300, triggered, np.inf))
 
+    def carry_sums(self, w: Floats, near: Floats) -> None:
+        """Let the sums at w, continued as in `triggered_near`, stand for a pass at `near`."""
+        count, sums = self.triggered_count(near).value, self.problem.sums(self.shape(w))
+        if count > 0:
+            growth = self.triggered_near(w, near) / count / np.where(sums.value > 0, sums.value, 1.0)
+            self.problem.assume(sums.scaled(self.shape(near), growth))
+
     def _factor(self, w: Floats) -> Jet:
         """kappa0, on the scale of the problem's sums."""
         log_mass = self._log_mass(w)

@@ -144,6 +144,10 @@ class Problem:
             self.passes += 1
         return self._sums[1]
 
+    def assume(self, sums: Sums) -> None:
+        """Take these for the sums at their shape, until the next pass or plan."""
+        self._sums = sums.theta, sums
+
     def plan(self, shape: Parameters, allowed: Floats) -> None:
         """Renew the fast method's samples of far sources; `allowed` is on the scale of `sums`."""
         self._sums = None

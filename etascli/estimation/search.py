@@ -13,7 +13,6 @@ from etascli.errors import InputError
 from etascli.estimation import start
 from etascli.estimation.accuracy import Accuracy
 from etascli.estimation.likelihood import Likelihood
-from etascli.estimation.result import Approximation
 from etascli.model.summation import ROUGH, WORKING
 from etascli.numerics.jet import Jet
 from etascli.numerics.newton import FLAT, TOLERANCE, Optimum, Short, maximise, next_step
@@ -21,14 +20,12 @@ from etascli.numerics.newton import FLAT, TOLERANCE, Optimum, Short, maximise, n
 MAX_STEPS = 200
 # Further starts are tried only up to this many pairs, where they cost seconds.
 _CHEAP_PAIRS = 3e7
-# From this many targets, passes are spared, and the fast method ends a hundredth of a standard error short.
-_MANY, _NEAR_ENOUGH = 6000, 1e-4
+# From this many targets, passes are spared, and the fast method may end a hundredth of a standard error short.
+_MANY, NEAR_ENOUGH = 6000, 1e-4
 # The fast method starts from a sample of the targets, of a size between these: one in 4 to one in 16, if that fits.
 _SAMPLE, _LARGEST_SAMPLE, _LEAST_THINNING, _THINNING = 3000, 25_000, 4, 16
 # The error, in standard errors, that a maximum foreseen without a pass may always have, and that of a rough one.
-_FORESEEN, _ROUGHLY = 0.02, 0.3
-# The longest last step, in the optimiser's units. Standard errors change by about half as much along it.
-_LAST_STEP = 0.015
+FORESEEN, _ROUGHLY = 0.02, 0.3
 
 
 class Search:
@@ -38,6 +35,7 @@ class Search:
         self.likelihood, self.steps = likelihood, 0
         problem = likelihood.problem
         self._large = problem.n >= _MANY and problem.spec.triggers and not problem.summation.recursive
+        # Whether the climbs may stop short, as `last_pass` ends the search.
         self.spared = self._large and problem.fast
         self.accuracy = Accuracy(likelihood, ROUGH if rough else WORKING)
 
@@ -80,14 +78,14 @@ class Search:
         of a mixture, which barely depend on it.
         """
         constraints, here = self.likelihood.coordinates.constraints, None
-        allowed = _ROUGHLY if roughly else _FORESEEN
+        allowed = _ROUGHLY if roughly else FORESEEN
         if self._large and not self.accuracy.stale(optimum.point):
             here = maximise(self._watched, optimum.point, constraints, max_steps=0)
         if here is not None and np.linalg.eigvalsh(-here.jet.hessian).min(initial=np.inf) > 0:
             step = next_step(here, constraints)
             move = here.point + step - expected
             moved = float(-move @ here.jet.hessian @ move)
-            if _error_of(step, here.decrement) <= max(allowed, np.sqrt(moved)):
+            if step_error(step, here.decrement) <= max(allowed, np.sqrt(moved)):
                 return replace(here, converged=True, first_decrement=moved), here.point + step
         found = self.climb(optimum.point, reduction=0.01) or self.first({}, 1e-3)
         return found, found.point + (
@@ -98,51 +96,13 @@ class Search:
         """The maximum to full precision, with the fast method tightened until its error is small."""
         self.accuracy.sharpen()
         while True:
-            tolerance = _NEAR_ENOUGH if self.spared else TOLERANCE
+            tolerance = NEAR_ENOUGH if self.spared else TOLERANCE
             optimum = self.climb(optimum.point, tolerance=tolerance) or self.first({}, tolerance)
             if not self.accuracy.tighten(optimum, float(np.sqrt(optimum.decrement)) * optimum.converged):
                 return optimum
 
-    def finish(self, optimum: Optimum) -> tuple[Optimum, float, Approximation | None]:
-        """The maximum to report, with its log L and the fast method's error.
-
-        Where passes are `spared`, one tight pass near the maximum serves for all three, and the last Newton
-        step is taken on trust. Elsewhere `optimum` must be polished.
-        """
-        ended = self._end(optimum) if self.spared and optimum.converged else None
-        if ended is not None:
-            return ended
-        optimum = self.polish(optimum) if self.spared else optimum
-        return optimum, *self.accuracy.final(optimum)
-
-    def _end(self, start: Optimum) -> tuple[Optimum, float, Approximation] | None:
-        """None where the search does not converge."""
-        point = start.point
-        if not self.accuracy.is_last:
-            near = self.climb(point, tolerance=_NEAR_ENOUGH, short=_lands_near)
-            if near is None or not near.converged:
-                return None
-            step = self._step(near)
-            point = near.point + step * _lands_near(step, near.decrement)
-            self.accuracy.plan_last(point, near.point)
-        while True:
-            optimum = self.climb(point, tolerance=_NEAR_ENOUGH, short=_is_last)
-            if optimum is None or not optimum.converged:
-                return None
-            point, step, jet = optimum.point, self._step(optimum), optimum.jet
-            left = float(np.sqrt(optimum.decrement))
-            if not _is_last(step, optimum.decrement):  # along a flat direction
-                step = 0 * step
-            else:
-                left = min(left, _error_of(step, optimum.decrement))
-            if not self.accuracy.tighten(optimum, left):
-                break
-        value = jet.value + float(jet.gradient @ step + step @ jet.hessian @ step / 2)
-        there = Jet(value, jet.gradient + jet.hessian @ step, jet.hessian)
-        error = self.accuracy.of_last_pass(optimum)
-        return replace(optimum, point=point + step, jet=there, decrement=left**2), value, error
-
-    def _step(self, optimum: Optimum) -> Floats:
+    def step(self, optimum: Optimum) -> Floats:
+        """The Newton step from where a climb ended."""
         return next_step(optimum, self.likelihood.coordinates.constraints)
 
     def _watched(self, point: Floats) -> Jet | None:
@@ -200,7 +160,7 @@ class Search:
         if found is None or not _sound(found):
             return point
         return likelihood.coordinates.point(
-            np.r_[w[: k + 1], sample.coordinates.working(found.point + search._step(found))[k + 1 :]]
+            np.r_[w[: k + 1], sample.coordinates.working(found.point + search.step(found))[k + 1 :]]
         )
 
     def _balanced(self, point: Floats) -> bool:
@@ -224,19 +184,9 @@ class Search:
         return next(o for o in found if o.jet.value > highest - 1e-6)
 
 
-def _error_of(step: Floats, decrement: float) -> float:
+def step_error(step: Floats, decrement: float) -> float:
     """How far a Newton step ends from the maximum, in standard errors: about its length times itself."""
     return float(np.abs(step).max(initial=0.0) * np.sqrt(decrement))
-
-
-def _is_last(step: Floats, decrement: float) -> bool:
-    return _error_of(step, decrement) <= _FORESEEN and np.abs(step).max(initial=0.0) <= _LAST_STEP
-
-
-def _lands_near(step: Floats, decrement: float) -> bool:
-    """Whether the step after this one should be the last."""
-    shrinking = float(np.abs(step).max(initial=0.0))
-    return _is_last(step * shrinking, decrement * shrinking**2)
 
 
 def _sound(optimum: Optimum) -> bool:

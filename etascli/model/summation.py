@@ -62,6 +62,12 @@ class Sums:
                 tables.append((part, table[kept], places))
         return Sums(self.theta, len(points), tables)
 
+    def scaled(self, theta: Parameters, factors: Floats) -> Sums:
+        """Each point's sums times a factor, to stand for those at other parameters."""
+        return Sums(
+            theta, self.size, [(p, table * factors[rows, None], rows) for p, table, rows in self.tables]
+        )
+
     def add_gradient(self, out: Floats, factor: Jet, first: int) -> None:
         """Add the gradient of `factor` times the sums. The shape parameters are its last, from `first` on."""
         for part, table, rows in self.tables:

@@ -83,9 +83,10 @@ def maximise(
         step, binding, decrement, curvature = _direction(jet, constraints, point, radius)
         first = decrement if first is None else first
         converged = decrement <= max(tolerance, reduction * first) and curvature > -_SADDLE
-        # A step that the radius or a flat direction cuts short is no Newton step.
+        # A step that the radius, a flat direction or a constraint cuts short is no Newton step.
         if short is not None and curvature > FLAT and np.linalg.norm(step) < 0.9 * radius:
-            converged = converged or short(step, decrement)
+            free = (constraints.slack(point + step)[~binding] > 0).all()
+            converged = converged or bool(free and short(step, decrement))
         if converged or steps >= max_steps or radius < 1e-10:
             return Optimum(point, jet, binding, converged, steps, decrement, first)
         step = _stop_at_constraints(constraints, point, step, binding)

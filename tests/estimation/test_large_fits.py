@@ -32,6 +32,15 @@ def test_the_foreseen_triggering_errs_at_second_order(fix):
     assert errors[0] < 1e-2 and errors[0] / errors[1] == pytest.approx(100, rel=0.2)
 
 
+def test_carried_sums_stand_for_a_pass():
+    likelihood = Likelihood(Problem(OBSERVED, make_spec(), (), {}, "exact"), {})
+    w = likelihood.coordinates.working(start.from_data(likelihood))
+    wanted = likelihood.parts(w + 0.003)[1]
+    likelihood.carry_sums(w, w + 0.003)
+    np.testing.assert_allclose(likelihood.parts(w + 0.003)[1], wanted, rtol=1e-3)
+    assert likelihood.problem.passes == 2
+
+
 @pytest.mark.parametrize(
     ("options", "spared"),
     [(WEATHER, 2), ({"neighbours": 10}, 2), ({"background": "uniform", "fix": {"K": 0.25}}, 0)],

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from etascli import progress
@@ -82,3 +83,34 @@ def test_the_vector_loops_work_where_numba_switches_avx_off(tmp_path):
     env = os.environ | {"NUMBA_ENABLE_AVX": "0", "ETASCLI_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, tmp_path / "loop.py"], env=env, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "False True\n"), done.stderr
+
+
+def test_stored_code_runs_without_numba_unless_it_calls_a_function_of_numba(tmp_path):
+    (tmp_path / "loop.py").write_text(
+        "import math, sys\n"
+        "from etascli.numerics.jit import compiled\n"
+        "print(compiled(lambda x: math.log(x))(1.0), 'numba' in sys.modules)\n"
+        "print(compiled(lambda x: math.gamma(x))(5.0))\n"
+    )
+    env = os.environ | {"ETASCLI_CACHE_DIR": str(tmp_path)}
+    for wanted in ("0.0 True\n24.0\n", "0.0 False\n24.0\n"):
+        done = subprocess.run([sys.executable, tmp_path / "loop.py"], env=env, capture_output=True, text=True)
+        assert (done.returncode, done.stdout) == (0, wanted), done.stderr
+
+
+def pick(table, where, flip):
+    return -table[where[0], where[1][0], 2] if flip else table[where[0], where[1][0], 2] * where[1][1]
+
+
+def test_arrays_of_any_layout_and_nested_tuples_reach_the_loop():
+    loop, table = jit.compiled(pick), np.arange(60.0).reshape(3, 4, 5)
+    for array in (table, table.T, table[:, ::2], table.astype(np.float32)):
+        for flip in (False, np.True_):
+            assert loop(array, (np.int32(2), (1, 0.5)), flip) == pick(array, (2, (1, 0.5)), flip)
+
+
+def test_an_exception_in_a_loop_is_raised():
+    loop = jit.compiled(lambda pair, k: pair[k])
+    assert loop((3, 4), 1) == 4
+    with pytest.raises(RuntimeError, match="raised an exception"):
+        loop((3, 4), 2)

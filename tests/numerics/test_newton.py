@@ -48,3 +48,14 @@ def test_it_backs_off_from_outside_the_domain():
 
     assert maximise(objective, np.array([1.0, 1.0]), OPEN).point[0] == pytest.approx(0.02, rel=1e-3)
     assert maximise(objective, np.array([-1.0, 1.0]), OPEN) is None
+
+
+@pytest.mark.parametrize(("high", "steps"), [(5.0, 0), (0.5, 1)])
+def test_a_step_is_taken_on_trust_unless_a_bound_cuts_it(high, steps):
+    def bowl(point):
+        return Jet(-float((point[0] - 1) ** 2), -2 * (point - 1), -2 * np.eye(1))
+
+    found = maximise(
+        bowl, np.zeros(1), Constraints.box(np.array([-5.0]), np.array([high])), short=lambda *_: True
+    )
+    assert (found.converged, found.steps, found.binding.any()) == (True, steps, bool(steps))

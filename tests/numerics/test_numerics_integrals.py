@@ -1,13 +1,17 @@
 """Kernel integrals, region masses and Gaussian sums against quadrature and plain NumPy."""
 
+import itertools
+
 import numpy as np
 import pytest
+import shapely
 from core_cases import RECTANGLES, REGION, panels, region_grid
 from scipy.special import ndtr
 from scipy.stats import kstest
 
 from etascli.model.kernels import Shape
-from etascli.numerics import decay, moments
+from etascli.numerics import decay, moments, polygons
+from etascli.numerics.cells import cell_starts, halve
 from etascli.numerics.differences import triangle
 from etascli.numerics.exposure import Exposure
 from etascli.numerics.polygons import Rings, gaussian_mass
@@ -182,3 +186,47 @@ def test_an_exposure_weights_the_integral_step_by_step(shape, steps):
     found = Exposure(edges, values, time, low, high).integrate(shape.moments)
     whole = np.abs(shape.moments(np.zeros(1), np.full(1, 900.0)))
     assert (np.abs(found - wanted) <= 2e-6 * whole).all()
+
+
+def crowd(n):
+    """Points in and around the region, with two tight clusters and a pile at one place."""
+    rng = np.random.default_rng(0)
+    centres = np.array([[70, 25], [3, 3], [70, 10], [50, 50]])[rng.integers(4, size=n)]
+    return (
+        centres
+        + rng.normal(size=(n, 2)) * np.select([centres[:, 1:] == 50, centres[:, 1:] == 10], [40, 0], 1.5)
+    ).T
+
+
+@pytest.mark.parametrize(
+    "disc", [lambda v: 1 - (1 + v) ** -0.3, lambda v: -np.expm1(-v / 2)], ids=["power", "gauss"]
+)
+def test_interpolated_rings_match_each_source_alone(disc, monkeypatch):
+    (x, y), log_scale = crowd(6000), np.random.default_rng(1).uniform(-3, 7, 6000)
+    assert len(polygons._squares(x, y, REGION.edges, 400.0)[1]) < 4000
+    found = Rings(x, y, REGION.edges).integrate(lambda v: disc(v)[:, None], log_scale)
+    monkeypatch.setattr(polygons, "_MANY", 10**9)
+    wanted = Rings(x, y, REGION.edges).integrate(lambda v: disc(v)[:, None], log_scale)
+    np.testing.assert_allclose(found, wanted, atol=3e-7, rtol=0)
+
+
+def test_many_gaussian_masses_in_a_box_of_many_edges_match_the_normal_distribution():
+    (x, y), h = crowd(6000), np.exp(np.random.default_rng(1).uniform(-4, 3, 6000))
+    ring = shapely.get_coordinates(shapely.box(0, 0, 100, 60).segmentize(4))
+    wanted = (ndtr((100 - x) / h) - ndtr(-x / h)) * (ndtr((60 - y) / (2 * h)) - ndtr(-y / (2 * h)))
+    np.testing.assert_allclose(
+        gaussian_mass(x, y, h, 2 * h, np.hstack([ring[:-1], ring[1:]])), wanted, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(("n", "levels"), [(1, 0), (2, 1), (37, 2), (1000, 6)])
+def test_halving_matches_sorting_each_cell(n, levels):
+    places = np.random.default_rng(0).standard_t(2, (2, n)).round(1)
+    order = np.arange(n)
+    for level in range(levels):
+        for low, high in itertools.pairwise(cell_starts(n, level)):
+            cell = np.sort(order[low:high])
+            order[low:high] = cell[
+                np.argsort(places[np.ptp(places[:, cell], axis=1).argmax(), cell], kind="stable")
+            ]
+    assert np.array_equal(halve(*places, levels), order)

@@ -7,9 +7,10 @@ import sys
 import numpy as np
 import pytest
 
-from etascli.numerics import decay, pairs, threads
-from etascli.numerics.fast import FastSums
+from etascli.numerics import decay, lists, pairs, threads
+from etascli.numerics.fast import FastSums, SourceTree
 from etascli.numerics.pairs import FLAT, GAUSSIAN, POWER, Form, Sources
+from etascli.numerics.summaries import monomials
 
 TIME_KERNELS = {
     "omori": (True, 0.01, 1.15, 0.0),
@@ -100,6 +101,51 @@ def test_the_loop_for_processors_without_avx512_gives_the_same_sums():
         "PYTHONPATH": os.pathsep.join([os.path.dirname(__file__), *sys.path]),
     }
     subprocess.run([sys.executable, "-c", check], env=os.environ | changes, check=True)
+
+
+def test_exact_sums_over_several_slabs_match_the_naive_ones(monkeypatch):
+    monkeypatch.setattr(pairs, "_SLAB", 8)
+    sources, form = clustered(500), Form(*TIME_KERNELS["omori"], *SPACE_KERNELS["power"])
+    assert_close(pairs.exact_sums(sources, form, *sources[:3], 2), naive_sums(sources, form, *sources[:3]))
+
+
+def test_sums_over_ranges_match_the_naive_ones():
+    sources, form, rng = (
+        clustered(300, 3),
+        Form(*TIME_KERNELS["omori"], *SPACE_KERNELS["power"]),
+        np.random.default_rng(0),
+    )
+    per_target, targets = rng.integers(0, 4, 60), np.column_stack(sources[:3])[::5]
+    # Few distinct ranges, so that targets share them; some are empty.
+    first, count = rng.choice([0, 7, 44], per_target.sum()), rng.choice([0, 1, 8, 21, 255], per_target.sum())
+    wanted = pairs.new_sums(60, sources, form, 2)
+    for i, a, size in zip(np.repeat(np.arange(60), per_target), first, count, strict=True):
+        wanted[i] += naive_sums(Sources(*(v[a : a + size] for v in sources)), form, *targets[i, :, None])[0]
+    assert_close(lists.ranged_sums(sources, form, first, count, np.cumsum(per_target), targets, 2), wanted)
+
+
+def test_the_sampled_sources_keep_each_nodes_moments():
+    sources, form = clustered(700, 2), Form(*TIME_KERNELS["omori"], *SPACE_KERNELS["power"])
+    shared, records = SourceTree(sources, form), sources.records()
+    tree, (source, log_multiplier, ranges) = shared.tree, shared.described(sources)[1]
+    scaled = np.c_[(records - records.mean(axis=0)) / records.std(axis=0), np.ones(700)]
+    moments = scaled[:, monomials(True, 2)].prod(axis=2) * np.exp(sources.log_peak)[:, None]
+
+    def entries(packed):
+        return np.arange(packed & 255) + (packed >> 8)
+
+    def members(node):
+        return (
+            tree.entries[entries(~node)]
+            if node < 0
+            else np.concatenate([members(c) for c in tree.children[node, :2]])
+        )
+
+    for node, packed in enumerate(ranges):
+        own, kept = members(node), entries(packed)
+        assert len(kept) <= moments.shape[1] and set(source[kept]) <= set(own)
+        error = np.exp(log_multiplier[kept]) @ moments[source[kept]] - moments[own].sum(axis=0)
+        assert (np.abs(error) < 1e-5 * np.abs(moments[own]).sum(axis=0)).all()
 
 
 def test_the_recursion_matches_the_naive_sums():
