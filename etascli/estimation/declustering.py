@@ -61,7 +61,7 @@ class Declustering:
         background = term.time_factor(time).at(w[: likelihood.amplitude])[0] + extra
         # For an earlier source that a series does not cover, b is its mean over the window.
         background = np.where(np.isnan(background), rate.mean, np.maximum(background, 0.0))
-        triggered, others = np.zeros(len(time)), ~observed.is_target
+        triggered, others = np.zeros(len(time)), problem.others
         triggered[observed.is_target] = at_targets
         kappa = likelihood.kappa(w).value if problem.spec.triggers and others.any() else 0.0
         if kappa != 0:

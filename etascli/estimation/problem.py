@@ -109,8 +109,12 @@ class Problem:
 
     @cached_property
     def other_summation(self) -> Summation:
-        """The sums at the sources that are not targets, whose background weights need them."""
-        return self._summation(~self.observed.is_target)
+        return self._summation(self.others)
+
+    @cached_property
+    def others(self) -> Bools:
+        """The sources that are not targets but have background weights, which need sums too."""
+        return ~self.observed.is_target & self.observed.is_complete
 
     def _summation(self, rows: Bools) -> Summation:
         t, x, y = (v[rows] for v in (self.observed.sources.time, *self.xy))
