@@ -46,7 +46,7 @@ class Accuracy:
         """From the next plan on, use the tolerance for the neighbourhood of the maximum."""
         spec, n = self._problem.spec, self._problem.n
         # On its own kernel, an event carries the error of its weight into log L at first order.
-        finer = max(min(1e4 / n, 1.0), 0.08) if spec.has_kernel_background and not spec.cross_fits else 1.0
+        finer = max(min(4e3 / n, 1.0), 0.04) if spec.has_kernel_background and not spec.cross_fits else 1.0
         self._wanted = min(self._wanted, WORKING * finer)
 
     def refresh(self, point: Floats) -> None:
@@ -113,19 +113,23 @@ class Accuracy:
 
     def _measured(self, w: Floats, found: Floats) -> Approximation:
         """The errors, given the fast method's sums at the sample."""
-        likelihood, n, rows = self._likelihood, self._problem.n, self._sample()
+        likelihood, rows = self._likelihood, self._sample()
         background, count = likelihood.background_at_targets(w)[rows], likelihood.triggered_count(w).value
         exact = self._exact_sums(likelihood.shape(w)).value
         errors = np.log((background + count * found) / (background + count * exact))
-        # The sample's total, plus its own uncertainty where it is not the whole catalog.
-        unsampled = np.sqrt((1 - len(rows) / n) / len(rows))
         return Approximation(
             tolerance=self.tolerance,
             sample_size=len(rows),
             rms_log_intensity_error=float(np.sqrt(np.mean(errors**2))),
-            log_likelihood_error=n * float(abs(errors.mean()) + errors.std() * unsampled),
+            log_likelihood_error=float(self._total(errors)),
             estimate_error_in_se=self._shift,
         )
+
+    def _total(self, errors: Floats) -> Floats:
+        """The size of the catalog's total of errors at the sample, plus its own uncertainty."""
+        n, sampled = self._problem.n, len(errors)
+        unsampled = np.sqrt((1 - sampled / n) / sampled)
+        return np.asarray(n * (np.abs(errors.mean(axis=0)) + errors.std(axis=0) * unsampled))
 
     def _sample(self) -> Ints:
         n = self._problem.n
@@ -138,11 +142,10 @@ class Accuracy:
         shape = likelihood.shape(w)
         exact = self._exact_sums(shape)
         scores = [likelihood.scores(w, sums, rows) for sums in (exact, problem.sums(shape).take(rows))]
-        error = problem.n * (scores[0][1] - scores[1][1]).mean(axis=0)[likelihood.coordinates.free]
+        errors = (scores[0][1] - scores[1][1])[:, likelihood.coordinates.free] * likelihood.coordinates.scale
         curvature, axes = np.linalg.eigh(-optimum.jet.hessian)
         covariance = axes / np.maximum(curvature, FLAT) @ axes.T
-        moved = covariance @ (error * likelihood.coordinates.scale) / np.sqrt(np.diag(covariance))
-        return float(np.abs(moved).max(initial=0.0))
+        return float(self._total(errors @ covariance / np.sqrt(np.diag(covariance))).max(initial=0.0))
 
     def tighten(self, optimum: Optimum, other: float) -> bool:
         """Lower the tolerance if the estimates are not yet accurate enough; True if it did.

@@ -16,7 +16,7 @@ from etascli.estimation.search import FORESEEN, NEAR_ENOUGH, Search, step_error
 from etascli.numerics.jet import Jet
 from etascli.numerics.newton import Optimum
 
-# The longest last step, in the optimiser's units. Standard errors change by about half as much along it.
+# The longest last step. Standard errors change by about half as much along it.
 _LAST_STEP = 0.015
 
 
@@ -33,20 +33,29 @@ def finish(search: Search, optimum: Optimum) -> tuple[Optimum, float, Approximat
 def _end(search: Search, point: Floats) -> tuple[Optimum, Approximation] | None:
     """None where the search does not converge."""
     accuracy, likelihood, replanned = search.accuracy, search.likelihood, False
+
+    def is_last(step: Floats, decrement: float) -> bool:
+        return _is_last(search.length(point, step), decrement)
+
+    def lands_near(step: Floats, decrement: float) -> bool:
+        """Whether the step after this one should be the last."""
+        length = search.length(point, step)
+        return _is_last(length**2, decrement * length**2)
+
     if not accuracy.is_last:
-        near = search.climb(point, tolerance=NEAR_ENOUGH, short=_lands_near)
+        near = search.climb(point, tolerance=NEAR_ENOUGH, short=lands_near)
         if near is None or not near.converged:
             return None
         step = search.step(near)
-        point = near.point + step * _lands_near(step, near.decrement)
+        point = near.point + step * lands_near(step, near.decrement)
         accuracy.plan_last(point, near.point)
     while True:
-        optimum = search.climb(point, tolerance=NEAR_ENOUGH, short=_is_last)
+        optimum = search.climb(point, tolerance=NEAR_ENOUGH, short=is_last)
         if optimum is None or not optimum.converged:
             return None
         point, step, left = optimum.point, search.step(optimum), float(np.sqrt(optimum.decrement))
-        if _is_last(step, optimum.decrement):
-            left = step_error(step, optimum.decrement)
+        if is_last(step, optimum.decrement):
+            left = step_error(search.length(point, step), optimum.decrement)
         else:  # along a flat direction
             step = 0 * step
         if accuracy.tighten(optimum, left):
@@ -66,11 +75,5 @@ def _end(search: Search, point: Floats) -> tuple[Optimum, Approximation] | None:
     return replace(optimum, point=point + step, jet=there, decrement=left**2), error
 
 
-def _is_last(step: Floats, decrement: float) -> bool:
-    return step_error(step, decrement) <= FORESEEN and bool(np.abs(step).max(initial=0.0) <= _LAST_STEP)
-
-
-def _lands_near(step: Floats, decrement: float) -> bool:
-    """Whether the step after this one should be the last."""
-    shrinking = float(np.abs(step).max(initial=0.0))
-    return _is_last(step * shrinking, decrement * shrinking**2)
+def _is_last(length: float, decrement: float) -> bool:
+    return step_error(length, decrement) <= FORESEEN and length <= _LAST_STEP

@@ -85,7 +85,7 @@ class Search:
             step = next_step(here, constraints)
             move = here.point + step - expected
             moved = float(-move @ here.jet.hessian @ move)
-            if step_error(step, here.decrement) <= max(allowed, np.sqrt(moved)):
+            if step_error(self.length(here.point, step), here.decrement) <= max(allowed, np.sqrt(moved)):
                 return replace(here, converged=True, first_decrement=moved), here.point + step
         found = self.climb(optimum.point, reduction=0.01) or self.first({}, 1e-3)
         return found, found.point + (
@@ -104,6 +104,18 @@ class Search:
     def step(self, optimum: Optimum) -> Floats:
         """The Newton step from where a climb ended."""
         return next_step(optimum, self.likelihood.coordinates.constraints)
+
+    def length(self, point: Floats, step: Floats) -> float:
+        """How much of its curvature log L may change along a step.
+
+        The background's coefficients are not logarithms, so a short step is a large share of a low background.
+        """
+        here, there = (
+            self.likelihood.background_at_targets(self.likelihood.coordinates.working(p))
+            for p in (point, point + step)
+        )
+        change = np.divide(there - here, here, out=np.zeros(len(here)), where=here > 0)
+        return float(np.abs(step).max(initial=np.sqrt(np.mean(change**2))))
 
     def _watched(self, point: Floats) -> Jet | None:
         progress.update("Fitting, pass", self.likelihood.problem.passes)
@@ -184,9 +196,9 @@ class Search:
         return next(o for o in found if o.jet.value > highest - 1e-6)
 
 
-def step_error(step: Floats, decrement: float) -> float:
+def step_error(length: float, decrement: float) -> float:
     """How far a Newton step ends from the maximum, in standard errors: about its length times itself."""
-    return float(np.abs(step).max(initial=0.0) * np.sqrt(decrement))
+    return length * float(np.sqrt(decrement))
 
 
 def _sound(optimum: Optimum) -> bool:

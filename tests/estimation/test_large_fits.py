@@ -41,6 +41,14 @@ def test_carried_sums_stand_for_a_pass():
     assert likelihood.problem.passes == 2
 
 
+def test_a_step_is_as_long_as_its_share_of_a_low_background():
+    likelihood = Likelihood(Problem(OBSERVED, make_spec(background="uniform"), (), {}, "exact"), {})
+    point, length = start.from_data(likelihood), search.Search(likelihood).length
+    point[0], axes = 0.1, np.eye(len(point))
+    assert length(point, 0.01 * axes[0]) == pytest.approx(0.1)
+    assert length(point, 0.01 * axes[3]) == pytest.approx(0.01)
+
+
 @pytest.mark.parametrize(
     ("options", "spared"),
     [(WEATHER, 2), ({"neighbours": 10}, 2), ({"background": "uniform", "fix": {"K": 0.25}}, 0)],

@@ -31,6 +31,9 @@ def assert_agree(catalog, **options):
         f"standard errors {stretch:.2%}, log L {difference:+.3f} (stated {stated.log_likelihood_error:.3f})"
     )
     assert shift < 0.05 and stretch < 0.02 and abs(difference) < 0.5
+    # The stated errors come from a sample of the events, and take the background density as given.
+    assert shift < 2 * stated.estimate_error_in_se + 0.005
+    assert abs(difference) < 2 * stated.log_likelihood_error + 0.05
 
 
 @pytest.mark.parametrize(
