@@ -150,7 +150,7 @@ class Declustering:
                 mixer = _Anderson()
             self.weights = target if fresh else mixer.next(self.weights, target)
             self.use(self.smoothing.density(self.weights, rates))
-            optimum, fresh = self._follow(optimum), False
+            optimum, fresh = self._follow(optimum, roughly=search.spared and self._problem.spec.cross_fits), False
         return optimum
 
 

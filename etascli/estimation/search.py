@@ -87,7 +87,11 @@ class Search:
             moved = float(-move @ here.jet.hessian @ move)
             if step_error(self.length(here.point, step), here.decrement) <= max(allowed, np.sqrt(moved)):
                 return replace(here, converged=True, first_decrement=moved), here.point + step
-        found = self.climb(optimum.point, reduction=0.01) or self.first({}, 1e-3)
+
+        def foreseen(step: Floats, decrement: float) -> bool:
+            return self._large and step_error(self.length(optimum.point, step), decrement) <= allowed
+
+        found = self.climb(optimum.point, reduction=0.01, short=foreseen) or self.first({}, 1e-3)
         return found, found.point + (
             next_step(found, constraints) if self._large and found.converged else 0.0
         )
