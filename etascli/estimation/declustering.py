@@ -7,8 +7,9 @@ import numpy as np
 from etascli import progress
 from etascli.arrays import Floats
 from etascli.catalog.steps import Steps
+from etascli.estimation.accuracy import MAX_LOG_LIKELIHOOD_ERROR, allowed_error
 from etascli.estimation.cross_validation import own_kernels, several_scales
-from etascli.estimation.search import Search
+from etascli.estimation.search import FORESEEN, Search
 from etascli.estimation.smoothing import Rates, Smoothing
 from etascli.model.density import KernelDensity
 from etascli.numerics.newton import Optimum
@@ -18,6 +19,8 @@ MAX_ROUNDS = 150
 # the change of log L.
 _WEIGHT_CHANGE, _DECREMENT, _STEADY = 1e-4, 1e-4, 5e-3
 _MEMORY = 6
+# A mixture's shares barely depend on the maximum, so it may be this many standard errors off.
+_FOR_SHARES = 0.3
 # The fast method's tolerance at sources that are not targets.
 _OTHERS_TOLERANCE = 0.03
 
@@ -41,8 +44,8 @@ class Declustering:
         self._rho = self.smoothing.at_sources(density)
         problem.density, problem.rho = density, self._rho[problem.observed.target_rows]
 
-    def _follow(self, optimum: Optimum, *, roughly: bool = False) -> Optimum:
-        optimum, self._expected = self._search.follow(optimum, self._expected, roughly=roughly)
+    def _follow(self, optimum: Optimum, allowed: float) -> Optimum:
+        optimum, self._expected = self._search.follow(optimum, self._expected, allowed)
         self.rounds += 1
         return optimum
 
@@ -117,7 +120,7 @@ class Declustering:
         while not self.settled and self.rounds < MAX_ROUNDS:
             progress.update("Cross-fitting, round", self.rounds)
             problem.density, problem.rho = mixture.density(), mixture.cross_fitted()
-            optimum = self._follow(optimum, roughly=self._search.spared)
+            optimum = self._follow(optimum, _FOR_SHARES if self._search.spared else FORESEEN)
             self.settled = self.cross_fitted and optimum.first_decrement < _DECREMENT
             self.cross_fitted = True
             if not self.settled:
@@ -132,7 +135,10 @@ class Declustering:
         """Alternate from a fit under the density in use."""
         search, mixer, self.settled = self._search, _Anderson(), not self.smoothing.weighted
         fresh, before, steady = True, -np.inf, max(_STEADY, 1e-6 * self._problem.n)
-        self._expected = optimum.point
+        self._expected, allowed = optimum.point, FORESEEN
+        if search.spared and self._problem.spec.cross_fits:
+            # A pilot that is one standard error off moves the final log L by about 1, and the estimates far less.
+            allowed *= allowed_error(self._problem.n) / MAX_LOG_LIKELIHOOD_ERROR
         while not self.settled and self.rounds < MAX_ROUNDS:
             progress.update("Declustering, round", self.rounds)
             rates = self._rates(optimum)
@@ -150,7 +156,7 @@ class Declustering:
                 mixer = _Anderson()
             self.weights = target if fresh else mixer.next(self.weights, target)
             self.use(self.smoothing.density(self.weights, rates))
-            optimum, fresh = self._follow(optimum, roughly=search.spared and self._problem.spec.cross_fits), False
+            optimum, fresh = self._follow(optimum, allowed), False
         return optimum
 
 

@@ -24,8 +24,8 @@ _CHEAP_PAIRS = 3e7
 _MANY, NEAR_ENOUGH = 6000, 1e-4
 # The fast method starts from a sample of the targets, of a size between these: one in 4 to one in 16, if that fits.
 _SAMPLE, _LARGEST_SAMPLE, _LEAST_THINNING, _THINNING = 3000, 25_000, 4, 16
-# The error, in standard errors, that a maximum foreseen without a pass may always have, and that of a rough one.
-FORESEEN, _ROUGHLY = 0.02, 0.3
+# The error, in standard errors, that a maximum foreseen without a pass may always have.
+FORESEEN = 0.02
 
 
 class Search:
@@ -70,15 +70,13 @@ class Search:
             if stalled or budget <= 0 or (optimum.converged and not self.accuracy.stale(point)):
                 return replace(optimum, first_decrement=first)
 
-    def follow(self, optimum: Optimum, expected: Floats, *, roughly: bool = False) -> tuple[Optimum, Floats]:
+    def follow(self, optimum: Optimum, expected: Floats, allowed: float) -> tuple[Optimum, Floats]:
         """After a change of density: the point reached, and where the maximum is now expected.
 
         On a large catalog the point stays, and so costs no pass, while a Newton step foresees the maximum well
-        enough. `first_decrement` is the squared move of the maximum, in standard errors. `roughly` is for the shares
-        of a mixture, which barely depend on it.
+        enough: to `allowed` standard errors. `first_decrement` is the squared move of the maximum, in those.
         """
         constraints, here = self.likelihood.coordinates.constraints, None
-        allowed = _ROUGHLY if roughly else FORESEEN
         if self._large and not self.accuracy.stale(optimum.point):
             here = maximise(self._watched, optimum.point, constraints, max_steps=0)
         if here is not None and np.linalg.eigvalsh(-here.jet.hessian).min(initial=np.inf) > 0:

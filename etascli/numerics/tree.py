@@ -13,6 +13,7 @@ from etascli.numerics.cells import cell_starts, count_levels, halve
 from etascli.numerics.jit import compiled
 from etascli.numerics.lists import RANGE_BITS, unpack_range
 from etascli.numerics.pairs import INVERSE_SCALE, LOG_PEAK, TIME, X, Y
+from etascli.numerics.simd import prefetch
 from etascli.numerics.threads import over_ranges
 
 # A node's bounds: the least and greatest of each of four fields, then its sources' summed and largest peak.
@@ -103,6 +104,12 @@ def _bounds(records: Floats, entries: Ints, children: Ints, first: int, last: in
     for node in range(last - 1, first - 1, -1):
         for k in range(4):
             out[node, 2 * k], out[node, 2 * k + 1] = np.inf, -np.inf
+        for side in range(2 * (node > first)):  # the next node's sources lie scattered
+            child = children[node - 1, side]
+            start, stop = unpack_range(~child) if child < 0 else (0, 0)
+            for entry in range(start, stop):
+                prefetch(records, entries[entry] * records.shape[1])
+                prefetch(records, entries[entry] * records.shape[1] + INVERSE_SCALE)
         top, mass = -1e300, 0.0  # the sum of exp(log_peak) is mass · exp(top)
         for side in range(2):
             child = children[node, side]
