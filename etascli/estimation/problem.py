@@ -135,6 +135,24 @@ class Problem:
         sample.triggering, sample.integral, sample.scales = self.triggering, self.integral, self.scales
         return sample
 
+    def earliest(self, count: int) -> Problem:
+        """The same problem up to its first `count` targets."""
+        observed = self.observed
+        kept = np.arange(observed.target_rows[count - 1] + 1)
+        domain = observed.domain.with_window(
+            observed.window[0], observed.targets.time[count], end_included=True
+        )
+        short = replace(
+            observed,
+            domain=domain,
+            sources=observed.sources.take(kept),
+            is_target=observed.is_target[kept],
+            is_below=None if observed.is_below is None else observed.is_below[kept],
+        )
+        early = Problem(short, self.spec, self.terms, self.series, "fast")
+        early.rho, early.density, early.delays = self.rho[:count], self.density, self.delays
+        return early
+
     def log_mass(self, shape: Parameters) -> Jet:
         if self._mass is None or self._mass[0] != shape:
             self._mass = shape, self.integral.log_mass(shape)

@@ -164,11 +164,13 @@ class Search:
         w = likelihood.coordinates.working(point)
         # A sample holds too few of the ruptures' early aftershocks to shape them.
         fixed |= {name: v for name, v in likelihood.shape(w).items() if name.startswith("rupture.")}
-        every = max(min(_THINNING, problem.n // _SAMPLE), problem.n // _LARGEST_SAMPLE)
+        every, shape = max(min(_THINNING, problem.n // _SAMPLE), problem.n // _LARGEST_SAMPLE), w[k + 1 :]
+        if every > _THINNING:  # the sources now cost more than the sample, so the first steps use few of them
+            early = Likelihood(problem.earliest(problem.n // _THINNING), fixed)
+            rough = Search(early)._with_shape_of_sample(_shaped(early, shape))
+            shape = early.coordinates.working(rough)[k + 1 :]
         sample = Likelihood(problem.thinned(every), fixed)
-        search = Search(sample, rough=True)
-        first = sample.coordinates.working(start.from_data(sample))
-        first = sample.coordinates.point(np.r_[first[: k + 1], w[k + 1 :]])
+        search, first = Search(sample, rough=True), _shaped(sample, shape)
         search.accuracy.refresh(first)
         found = search.climb(start.rebalanced(sample, first), tolerance=len(first))  # the sample's own noise
         if found is None or not _sound(found):
@@ -201,6 +203,12 @@ class Search:
 def step_error(length: float, decrement: float) -> float:
     """How far a Newton step ends from the maximum, in standard errors: about its length times itself."""
     return length * float(np.sqrt(decrement))
+
+
+def _shaped(likelihood: Likelihood, shape: Floats) -> Floats:
+    """The usual start, but with the kernels' working values from `shape`."""
+    usual = likelihood.coordinates.working(start.from_data(likelihood))
+    return likelihood.coordinates.point(np.r_[usual[: likelihood.amplitude + 1], shape])
 
 
 def _sound(optimum: Optimum) -> bool:

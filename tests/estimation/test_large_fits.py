@@ -1,9 +1,12 @@
 """What spares passes on large catalogs, tried on a small one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from core_cases import WEATHER, draw, label, true_model
 
+from etascli.catalog.series import Series
 from etascli.estimation import bandwidths, search, start
 from etascli.estimation.fitting import estimate
 from etascli.estimation.likelihood import Likelihood
@@ -65,6 +68,26 @@ def test_sparing_passes_changes_no_estimate(options, spared, monkeypatch):
     fit = fits[0]
     assert fit == fits[1] and fit.converged and fit.estimation.passes <= exact.estimation.passes - spared
     assert fit.log_likelihood == pytest.approx(exact.log_likelihood, abs=0.05)
+    for name, wanted in exact.parameters.items():
+        assert fit.values[name] == pytest.approx(wanted.value, abs=0.03 * (wanted.se or 0))
+
+
+@pytest.mark.parametrize("options", [WEATHER, {"productivity": ("late",)}, {"series": ("late",)}], ids=label)
+def test_a_start_from_the_earliest_events_changes_no_estimate(options, monkeypatch):
+    """The `late` covariates do not vary among those."""
+    sources, spec = OBSERVED.sources, make_spec(**options)
+    observed = replace(OBSERVED, sources=replace(sources, columns={"late": 1.0 * (sources.time > 400)}))
+    series = MODEL.series | {
+        "late": Series("late", np.array([-1000.0, 400, 1000]), np.array([0.0, 1.0]), dated=False)
+    }
+    exact, counts, earliest = estimate(observed, spec, series, method="exact"), [], Problem.earliest
+    monkeypatch.setattr(
+        Problem, "earliest", lambda self, count: counts.append(count) or earliest(self, count)
+    )
+    for name, value in {"_MANY": 1000, "_SAMPLE": 100, "_LARGEST_SAMPLE": 250, "_THINNING": 3}.items():
+        monkeypatch.setattr(search, name, value)
+    fit = estimate(observed, spec, series, method="fast")
+    assert counts[0] == fit.n_events // 3 and fit.converged
     for name, wanted in exact.parameters.items():
         assert fit.values[name] == pytest.approx(wanted.value, abs=0.03 * (wanted.se or 0))
 
