@@ -11,7 +11,7 @@ from etascli.estimation.background_term import BackgroundTerm
 from etascli.estimation.problem import Problem
 from etascli.model.parameters import declared, log_scaled, ordered_pairs
 from etascli.numerics.jet import Jet
-from etascli.numerics.newton import Constraints
+from etascli.numerics.newton import ROUNDING, Constraints
 
 # A coefficient may change a log rate by this much for one standard deviation of its covariate.
 _MAX_EFFECT = 20.0
@@ -56,6 +56,8 @@ class Coordinates:
             normals[length > 0] / length[length > 0, None],
             offsets[length > 0] / length[length > 0],
         )
+        alone = (np.count_nonzero(normals, axis=1) == 1) & (offsets == 0)
+        self._not_negative = (normals[alone] > 0).any(axis=0)
         box = Constraints.box(self.low, self.high)
         self.constraints = Constraints(np.vstack([box.normals, normals]), np.r_[box.offsets, offsets])
 
@@ -85,7 +87,9 @@ class Coordinates:
 
     def working(self, point: Floats) -> Floats:
         w = self._held.copy()
-        w[self.free] = point * self.scale
+        # A step that ends where the background is 0 may pass that by a rounding error.
+        is_zero = self._not_negative & (point < 0) & (point > -ROUNDING)
+        w[self.free] = np.where(is_zero, 0.0, point) * self.scale
         return w
 
     def point(self, w: Floats) -> Floats:

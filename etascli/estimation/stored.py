@@ -74,6 +74,9 @@ def _decode(path: str | Path, data: bytes, header: _Header) -> Fit:
         )
     try:
         fit = msgspec.json.decode(data, type=Fit)
+        mu = fit.parameters.get("mu")
+        if mu is not None and mu.status == "bound" and -1e-12 < mu.value < 0:
+            mu.value = 0.0  # release 0.1.0 could pass the bound by a rounding error
         _check_whole(fit)
     except (msgspec.DecodeError, ValueError, KeyError, RecursionError) as error:
         raise InputError(f"{path} is a damaged fit ({str(error).rstrip('.')}). Fit again.") from None

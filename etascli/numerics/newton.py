@@ -18,6 +18,8 @@ FLAT = 1e-2
 # The most upward curvature that rounding and a flat ridge can explain.
 _SADDLE = 1e-4
 _RADIUS, _MAX_RADIUS = 2.0, 8.0
+# A point this near to a constraint is on it.
+ROUNDING = 1e-10
 
 Short = Callable[[Floats, float], bool]
 
@@ -114,7 +116,7 @@ def _direction(
     jet: Jet, constraints: Constraints, point: Floats, radius: float
 ) -> tuple[Floats, Bools, float, float]:
     """The step, the constraints it stays on, and the decrement and least curvature along them."""
-    touching = constraints.slack(point) <= 1e-10
+    touching = constraints.slack(point) <= ROUNDING
     binding = touching.copy()
     # Let go of the constraints that the gradient pulls away from, the strongest pull first.
     while binding.any():

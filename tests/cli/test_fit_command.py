@@ -423,3 +423,15 @@ def test_a_changed_result_is_refused_by_name(tmp_path, change, cause):
     )
     with pytest.raises(etascli.InputError, match=f"odd.json.*{cause}"):
         etascli.read_fit(tmp_path / "odd.json")
+
+
+def test_a_stored_background_below_zero_is_read_only_if_rounding_put_it_there(tmp_path):
+    def read(mu):
+        stored = json.loads((FIXTURES / "fit_v1.json").read_text())
+        stored["parameters"]["mu"] |= {"value": mu, "status": "bound"}
+        (tmp_path / "fit.json").write_text(json.dumps(stored))
+        return etascli.read_fit(tmp_path / "fit.json").values["mu"]
+
+    assert read(-2e-16) == 0
+    with pytest.raises(etascli.InputError, match="impossible"):
+        read(-1e-6)

@@ -180,3 +180,10 @@ def test_the_forward_likelihood_matches_its_definition():
     score = ForwardLikelihood(x, y, REGION.edges, weights, rows, terms)
     assert score(log_a).value == pytest.approx(wanted, abs=2e-3)
     assert_derivatives(score, log_a)
+
+
+@pytest.mark.parametrize("options", [{}, WEATHER], ids=label)
+def test_rounding_does_not_take_the_background_below_zero(options):
+    _, _, likelihood, point = prepared(options)
+    point[0] = -2e-16
+    assert likelihood.values(likelihood.coordinates.working(point))["mu"] == 0
