@@ -26,10 +26,17 @@ lint: | $(READY_TO_TEST)
 	$(BIN)/lint-imports
 	$(BIN)/mypy etascli
 
-# Slow statistical checks. They print what they measure.
-verify: | $(READY_TO_TEST)
+# Slow statistical checks. They print what they measure. `make -j2 -k -O verify` shares them between two cores,
+# and `make verify-fast_method` runs one file.
+CHECKS := $(patsubst tests/verify/test_%.py,verify-%,$(sort $(wildcard tests/verify/test_*.py)))
+.PHONY: verify-slow $(CHECKS)
+verify: verify-slow $(CHECKS)
+
+verify-slow: | $(READY_TO_TEST)
 	$(BIN)/pytest -q -m slow
-	$(BIN)/pytest -s -v tests/verify
+
+$(CHECKS): verify-%: | $(READY_TO_TEST)
+	$(BIN)/pytest -s -v tests/verify/test_$*.py
 
 # Programs and files of the release still work. It is unpacked from the git history into a temporary folder.
 compatibility: | $(READY_TO_TEST)
