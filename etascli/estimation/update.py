@@ -22,6 +22,8 @@ from etascli.numerics.newton import Optimum
 # The shares of the events that may have been added, and revised, since the density was made. A revised event gets
 # the density of all blocks, which has a kernel at its old place, and so counts for more.
 MOST_ADDED, MOST_REVISED = 0.003, 0.0005
+# The estimates stray from a cold fit's as the root of the share added, so only a busy day may go beyond this one.
+_USUAL_ADDED = 0.001
 
 
 def continues(earlier: Fit, problem: Problem) -> bool:
@@ -45,7 +47,12 @@ def _choices(domain: Domain) -> Domain:
 def keep_density(earlier: Fit, problem: Problem) -> StoredDensity | None:
     """Give the problem the earlier cross-fitted density, and return it. None where it should be made again."""
     old, targets = earlier.background, problem.observed.targets
-    if old is None or old.held or old.cross_fitted is None:
+    if (
+        old is None
+        or old.held
+        or old.cross_fitted is None
+        or old.cross_fitted.added > _USUAL_ADDED * problem.n
+    ):
         return None
     known = old.cross_fitted.at(targets)
     new, later = np.isnan(known), targets.time >= earlier.selection.window[1]
@@ -67,8 +74,8 @@ def kept_note(density: StoredDensity) -> str:
     assert density.cross_fitted is not None
     return (
         f"The background density is kept from --init, with {counted(density.cross_fitted.added, 'event')} added and "
-        f"{density.cross_fitted.revised:,} revised since it was made. It is made again beyond {MOST_ADDED:.1%} added "
-        f"or {MOST_REVISED:.2%} revised, or without --init."
+        f"{density.cross_fitted.revised:,} revised since it was made. It is made again after {_USUAL_ADDED:.1%} have "
+        f"been added or {MOST_REVISED:.2%} revised, or without --init."
     )
 
 

@@ -56,6 +56,11 @@ def test_a_kept_density_is_stored_whole_and_is_made_again_once_enough_has_been_a
     assert not is_kept(later) and later.background.cross_fitted.added == 0
 
 
+@pytest.mark.parametrize(("before", "kept"), [(4, True), (15, False)])
+def test_the_density_is_made_again_the_night_after_a_busy_day(before, kept):
+    assert is_kept(fit(before + 1, init=fit(before, init=earlier()))) == kept
+
+
 @pytest.mark.parametrize(("moved", "kept"), [(2, True), (9, False)])
 def test_few_revised_events_keep_the_density(moved, kept):
     x = CATALOG.x.copy()
