@@ -14,6 +14,27 @@ from etascli.simulation.branching import simulate
 from etascli.simulation.from_fit import with_sources
 
 SAN_JACINTO = {"mc": 1, "region": (-117, -116, 33, 34), "start": "2009-01-01", "end": "2016-01-01"}
+SOCAL = {"mc": 3, "region": (-122, -114, 32, 37)}
+OPTIONS = {
+    "ruptures": {"short_term_mc": "california", "ruptures": True},
+    "periods": {"completeness": [("1981-01-01", 3.4), ("2000-01-01", 3.0)]},
+    "mixture": {"space_kernel": "mixture"},
+    "smooth": {"time_background": "smooth"},
+    "flp": {"background": "flp"},
+}
+NEW_DENSITY = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="flp's bandwidths differ, which the stated error leaves out"
+)
+
+
+@pytest.fixture(scope="module")
+def socal(shared):
+    return etascli.read_catalog(shared / "data/catalogs/socal_1981_2019.csv.gz")
+
+
+def distance(fit, other):
+    """The largest difference between the estimates, in standard errors."""
+    return max(abs(fit.values[name] - e.value) / e.se for name, e in other.parameters.items() if e.se)
 
 
 def assert_agree(catalog, **options):
@@ -21,10 +42,7 @@ def assert_agree(catalog, **options):
     # Starting from the fast fit only saves exact passes; the maximum is the exact likelihood's own.
     exact = etascli.fit(catalog, method="exact", init=fast, **options)
     pairs = [(fast.parameters[name], e) for name, e in exact.parameters.items() if e.se is not None]
-    shift, stretch = (
-        max(abs(f.value - e.value) / e.se for f, e in pairs),
-        max(abs(f.se / e.se - 1) for f, e in pairs),
-    )
+    shift, stretch = distance(fast, exact), max(abs(f.se / e.se - 1) for f, e in pairs)
     difference, stated = fast.log_likelihood - exact.log_likelihood, fast.estimation.error
     print(
         f"\n{fast.n_events:,} events: estimates {shift:.4f} s.e. (stated {stated.estimate_error_in_se:.4f}), "
@@ -53,10 +71,60 @@ def test_san_jacinto(shared, options):
 
 
 @pytest.mark.parametrize("background", ["uniform", "adaptive"])
-def test_southern_california(shared, background):
-    assert_agree(
-        etascli.read_catalog(shared / "data/catalogs/socal_1981_2019.csv.gz"), mc=2, background=background
+def test_southern_california(socal, background):
+    assert_agree(socal, mc=2, background=background)
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[NEW_DENSITY] * (n == "flp")) for n in OPTIONS])
+def test_other_models(socal, name):
+    assert_agree(socal, **SOCAL, **OPTIONS[name])
+
+
+@pytest.mark.parametrize("name", ["ruptures", "mixture", "flp"])
+def test_the_stated_errors_hold_for_a_given_density(socal, name):
+    fast = etascli.fit(socal, method="fast", **SOCAL, **OPTIONS[name])
+    exact = etascli.fit(
+        socal, method="exact", init=fast.values, background_from=fast, **SOCAL, **OPTIONS[name]
     )
+    stated = fast.estimation.error
+    shares = (
+        distance(fast, exact) / stated.estimate_error_in_se,
+        abs(fast.log_likelihood - exact.log_likelihood) / stated.log_likelihood_error,
+    )
+    print(f"\nerror over stated error: estimates {shares[0]:.2f}, log L {shares[1]:.2f}")
+    assert max(shares) < 2
+
+
+STRAYS = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="a cold fit moves its blocks of time, and makes another density",
+)
+
+
+@pytest.fixture(scope="module")
+def fit_up_to(socal):
+    """Fit the events before a year, and a share more."""
+    events = socal.take(socal.magnitude >= 2.6 - 1e-9)
+
+    def fit(year, share=0.0, **options):
+        count = np.searchsorted(events.time, np.datetime64(f"{year}-01-01").astype(int))
+        taken = events.take(np.arange(count + int(share * count)))
+        return etascli.fit(taken, mc=2.6, region=(-122, -113.5, 31, 37.5), **options)
+
+    return fit
+
+
+@pytest.mark.parametrize("share", [0.001, pytest.param(0.0028, marks=STRAYS)])
+def test_a_refit_agrees_with_a_cold_fit(fit_up_to, share):
+    found = []
+    for year in range(1998, 2019, 2):
+        warm = fit_up_to(year, share, init=fit_up_to(year))
+        if not warm.background.cross_fitted.added:
+            pytest.fail("the density was made again")
+        found.append(distance(warm, fit_up_to(year, share)))
+    print(f"\n{share:.2%} more events:", *(f"{shift:.3f}" for shift in sorted(found)), "s.e.")
+    assert max(found) < 0.05
 
 
 def test_one_huge_mainshock():
