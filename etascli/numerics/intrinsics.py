@@ -192,7 +192,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 def product_sums(pairs: Sequence[tuple[int, int]], stride: int, *, leading: bool) -> Any:
-    """Make `add(weights, rows, a, b, count, sums)`, which keeps all its running sums in registers.
+    """Make `add(weights, rows, a, b, count, sums)`, which keeps its running sums in registers.
 
     For each (i, j) in `pairs` it adds Σ weights · rows[a + i] · rows[b + j] over the first `count`
     columns to sums[a + i, b + j]. Rows are `stride` long and `count` is a multiple of LANES. With
@@ -201,8 +201,8 @@ def product_sums(pairs: Sequence[tuple[int, int]], stride: int, *, leading: bool
 
     @intrinsic
     def add(typing: Any, weights: Any, rows: Any, a: Any, b: Any, count: Any, sums: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            running = [cgutils.alloca_once_value(builder, doubles(0.0, WIDTH)) for _ in pairs]
+        def sweep(context: Any, builder: Any, args: Any, group: list[tuple[int, int]]) -> None:
+            running = [cgutils.alloca_once_value(builder, doubles(0.0, WIDTH)) for _ in group]
             with cgutils.for_range_slice(builder, LONG(0), args[4], LONG(WIDTH)) as (column, _):
 
                 def row(first: Any, offset: int) -> Any:
@@ -211,19 +211,34 @@ def product_sums(pairs: Sequence[tuple[int, int]], stride: int, *, leading: bool
                     return doubles(1.0, WIDTH) if leading and offset == 0 else builder.load(at, align=8)
 
                 weight = builder.load(_address(context, builder, weights, args[0], column, WIDTH), align=8)
-                left = {i: row(args[2], i) for i, _ in pairs}
-                right = {j: left[j] if leading else row(args[3], j) for _, j in pairs}
+                left = {i: row(args[2], i) for i, _ in group}
+                right = {j: left[j] if leading else row(args[3], j) for _, j in group}
                 weighted = {j: builder.fmul(weight, value) for j, value in right.items()}
-                for slot, (i, j) in zip(running, pairs, strict=True):
+                for slot, (i, j) in zip(running, group, strict=True):
                     term = builder.fmul(left[i], weighted[j], flags=FUSE)
                     builder.store(builder.fadd(builder.load(slot), term, flags=FUSE), slot)
             table = context.make_array(sums)(context, builder, args[5])
-            for slot, (i, j) in zip(running, pairs, strict=True):
+            for slot, (i, j) in zip(running, group, strict=True):
                 index = [builder.add(args[2], LONG(i)), builder.add(args[3], LONG(j))]
                 cell = cgutils.get_item_pointer(context, builder, sums, table, index)
                 builder.store(builder.fadd(builder.load(cell), _sum_lanes(builder, builder.load(slot))), cell)
+
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            for group in _groups(pairs):
+                sweep(context, builder, args, group)
             return context.get_dummy_value()
 
         return types.none(weights, rows, types.int64, types.int64, types.int64, sums), lower
 
     return add
+
+
+def _groups(pairs: Sequence[tuple[int, int]]) -> list[list[tuple[int, int]]]:
+    """The pairs by their j, in groups whose running sums fit in the registers beside their factors."""
+    room, columns = 28 if WIDTH == 8 else 13, [j for _, j in pairs]
+    groups: list[list[int]] = [[]]
+    for j in sorted(set(columns)):
+        if sum(map(columns.count, [*groups[-1], j])) > room or (WIDTH < 8 and len(groups[-1]) == 3):
+            groups.append([])
+        groups[-1].append(j)
+    return [[pair for pair in pairs if pair[1] in group] for group in groups]
