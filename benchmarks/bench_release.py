@@ -50,11 +50,15 @@ class Bench:
         for label, (fit, wall, cpu, memory) in (("release", was), ("now", now)):
             passes = fit["estimation"]["passes"]
             print(f"  {label:<8}{wall:8.2f} s, {cpu:7.2f} processor s, {memory:5.0f} MB, {passes} passes")
-        print(f"  {was[1] / now[1]:.2f} times as fast, {was[2] / now[2]:.2f} in processor time", flush=True)
+        turns = "; by turn " * (repeats > 1) + ", ".join(f"{a[1] / b[1]:.2f}" for a, b in runs if repeats > 1)
+        print(
+            f"  {was[1] / now[1]:.2f} times as fast, {was[2] / now[2]:.2f} in processor time{turns}",
+            flush=True,
+        )
         return now
 
     def southern_california(self):
-        self.both("southern California, defaults", *self._socal)
+        self.both("southern California, defaults", *self._socal, repeats=1 if self.small else 3)
 
     def million(self):
         events = 30_000 if self.small else 1_000_000
