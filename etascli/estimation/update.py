@@ -75,7 +75,7 @@ def kept_note(density: StoredDensity) -> str:
     return (
         f"The background density is kept from --init, with {counted(density.cross_fitted.added, 'event')} added and "
         f"{density.cross_fitted.revised:,} revised since it was made. It is made again after {_USUAL_ADDED:.1%} have "
-        f"been added or {MOST_REVISED:.2%} revised, or without --init."
+        f"been added or {MOST_REVISED:.2%} revised. A fit without --init may differ by a tenth of a standard error."
     )
 
 

@@ -102,27 +102,25 @@ STRAYS = pytest.mark.xfail(
 )
 
 
-@pytest.fixture(scope="module")
-def fit_up_to(socal):
+def fit_up_to(catalog, mc, year, share=0.0, **options):
     """Fit the events before a year, and a share more."""
-    events = socal.take(socal.magnitude >= 2.6 - 1e-9)
-
-    def fit(year, share=0.0, **options):
-        count = np.searchsorted(events.time, np.datetime64(f"{year}-01-01").astype(int))
-        taken = events.take(np.arange(count + int(share * count)))
-        return etascli.fit(taken, mc=2.6, region=(-122, -113.5, 31, 37.5), **options)
-
-    return fit
+    events = catalog.take(catalog.magnitude >= mc - 1e-9)
+    count = np.searchsorted(events.time, np.datetime64(f"{year}-01-01").astype(int))
+    taken = events.take(np.arange(count + int(share * count)))
+    return etascli.fit(taken, mc=mc, region=(-122, -113.5, 31, 37.5), **options)
 
 
 @pytest.mark.parametrize("share", [0.001, pytest.param(0.0028, marks=STRAYS)])
-def test_a_refit_agrees_with_a_cold_fit(fit_up_to, share):
+@pytest.mark.parametrize(
+    ("mc", "years"), [(2.6, range(1998, 2019, 2)), (1.5, (2013, 2017))], ids=["M2.6", "M1.5"]
+)
+def test_a_refit_agrees_with_a_cold_fit(socal, mc, years, share):
     found = []
-    for year in range(1998, 2019, 2):
-        warm = fit_up_to(year, share, init=fit_up_to(year))
+    for year in years:
+        warm = fit_up_to(socal, mc, year, share, init=fit_up_to(socal, mc, year))
         if not warm.background.cross_fitted.added:
             pytest.fail("the density was made again")
-        found.append(distance(warm, fit_up_to(year, share)))
+        found.append(distance(warm, fit_up_to(socal, mc, year, share)))
     print(f"\n{share:.2%} more events:", *(f"{shift:.3f}" for shift in sorted(found)), "s.e.")
     assert max(found) < 0.05
 
