@@ -22,7 +22,7 @@ def by_simpsons_rule(data):
     values = data.expected_background * model.density_at(*np.meshgrid(nodes_x, nodes_y, indexing="ij"))
     for row, node in zip(values, nodes_x, strict=True):
         squares = (node - x) ** 2 + (nodes_y[:, None] - y) ** 2
-        row += model.space_kernel.value(model.parameters, squares, np.ones(1)) @ weight
+        row += model.space_kernel.shape(model.parameters).value(squares) @ weight
     rule = np.array([1, 4, 2, 4, 2, 4, 2, 4, 2, 4, 1]) / 3
     cells = np.lib.stride_tricks.sliding_window_view(values, (11, 11))[::10, ::10]
     expected = cells @ rule @ rule * np.diff(nodes_x)[0] * np.diff(nodes_y)[0]
