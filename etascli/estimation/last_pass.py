@@ -16,8 +16,8 @@ from etascli.estimation.search import FORESEEN, NEAR_ENOUGH, Search, step_error
 from etascli.numerics.jet import Jet
 from etascli.numerics.newton import Optimum
 
-# The longest last step. Standard errors change by about half as much along it.
-_LAST_STEP = 0.015
+# The longest last step. Standard errors change along it by up to twice as much, as that of a distant taper does.
+_LAST_STEP = 0.008
 
 
 def finish(search: Search, optimum: Optimum) -> tuple[Optimum, float, Approximation | None]:
