@@ -14,7 +14,8 @@ from numba.core import cgutils, registry
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
-from etascli.numerics.jit import Deferred, Kind, MachineCode, target_machine
+from etascli.numerics.loop_types import Deferred, Kind, MachineCode
+from etascli.numerics.processor import target_machine
 
 # Only contraction into fused multiply-adds is allowed. Reassociation could turn (t_i − t_j) + c into
 # (t_i + c) − t_j, which loses digits, and would make sums depend on the compiler.

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from etascli.numerics.simd import BLOCK, LANES, WIDTH
+from etascli.numerics.processor import BLOCK, LANES, WIDTH
 from etascli.numerics.vector_math import (
     DOUBLE,
     FUSE,

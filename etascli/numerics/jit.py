@@ -11,66 +11,21 @@ import functools
 import os
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numpy as np
 
 from etascli.numerics import code_cache
+from etascli.numerics.loop_types import Deferred, Kind, MachineCode
+from etascli.numerics.processor import cpu_features, cpu_name, target_machine
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# An argument's type: "bool", "int" or "float"; ("array", dtype, dimensions); or ("tuple", *types).
-Kind = str | tuple[Any, ...]
 _SCALARS: dict[str, Any] = {"bool": ctypes.c_bool, "int": ctypes.c_int64, "float": ctypes.c_double}
 
 # Threads may reach a loop's first call together, and LLVM serves one at a time.
 _FIRST_CALL = threading.Lock()
-
-
-class MachineCode(NamedTuple):
-    """An object file, the name and result type of its function, and the functions outside it that it calls."""
-
-    code: bytes
-    name: str
-    result: str | None
-    needs: list[str]
-
-
-class Deferred:
-    """Something of numba's that the loops name, and that is made when one is compiled."""
-
-    def __init__(self, make: Callable[[], Any]) -> None:
-        self.made = functools.cache(make)
-
-
-def _cpu_name() -> str:
-    return os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
-
-
-@functools.cache
-def cpu_features() -> str:
-    """The instruction sets that the code is compiled for, as LLVM spells them. numba's variables are obeyed."""
-    if "NUMBA_CPU_FEATURES" in os.environ or _cpu_name() == "generic":
-        return os.environ.get("NUMBA_CPU_FEATURES", "")
-    try:
-        features = llvm.get_host_cpu_features()
-    except RuntimeError:
-        return ""
-    if os.environ.get("NUMBA_ENABLE_AVX", "").strip() == "0":
-        features.update({name: False for name in features if name.startswith("avx")})
-    return features.flatten()
-
-
-def target_machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    # As numba sets them for its own code.
-    reloc = (
-        "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    )
-    return target.create_target_machine(_cpu_name(), cpu_features(), 3, reloc, "jitdefault", jit=True)
 
 
 @functools.cache
@@ -111,7 +66,7 @@ def _loaded(function: Callable[..., Any], kind: Kind) -> Callable[..., Any]:
 
         return machine_code(function, kind)
 
-    processor = _cpu_name() + cpu_features() + str(llvm.llvm_version_info)
+    processor = cpu_name() + cpu_features() + str(llvm.llvm_version_info)
     found, engine = (
         MachineCode(*code_cache.kept(function, repr(kind), processor, lambda: tuple(make()))),
         _engine(),

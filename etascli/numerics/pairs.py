@@ -16,9 +16,8 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
+from etascli.numerics.processor import BLOCK, LANES
 from etascli.numerics.simd import (
-    BLOCK,
-    LANES,
     aligned,
     exp,
     load,

@@ -12,7 +12,8 @@ import shapely
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
-from etascli.numerics.simd import LANES, aligned, load, padded, splat, store
+from etascli.numerics.processor import LANES
+from etascli.numerics.simd import aligned, load, padded, splat, store
 from etascli.numerics.threads import over_ranges
 
 # Rings are this far apart in log r², and F is interpolated through this many of them.

@@ -9,8 +9,8 @@ from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.lists import unpack_range
 from etascli.numerics.pairs import FLAT, GAUSSIAN, INVERSE_SCALE, LOG_PEAK, TIME, Form, X, Y
+from etascli.numerics.processor import LANES
 from etascli.numerics.simd import (
-    LANES,
     aligned,
     larger,
     load,

@@ -7,14 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from etascli.numerics.jit import Deferred, cpu_features
-
-# Doubles in one register.
-WIDTH = 8 if "+avx512f" in cpu_features() else 4
-# Doubles in one vector. Several registers at once hide the latency of the polynomials.
-LANES = 4 * WIDTH
-# Doubles in one cache line.
-BLOCK = 8
+from etascli.numerics.loop_types import Deferred
+from etascli.numerics.processor import LANES
 
 
 def _intrinsic(name: str, *arguments: Any, **options: Any) -> Any:

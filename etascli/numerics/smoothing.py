@@ -8,7 +8,8 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.numerics.cells import cell_starts, count_levels, halve
 from etascli.numerics.jit import compiled, helper
-from etascli.numerics.simd import LANES, aligned, exp, load, padded, splat, store, total, where_positive
+from etascli.numerics.processor import LANES
+from etascli.numerics.simd import aligned, exp, load, padded, splat, store, total, where_positive
 from etascli.numerics.threads import over_ranges
 
 _LEAF, _GRID = 32, 8

@@ -16,7 +16,8 @@ from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.lists import RANGE_BITS, unpack_range
 from etascli.numerics.pairs import COVARIATES, INVERSE_SCALE, LOG_PEAK, TIME, X, Y
-from etascli.numerics.simd import LANES, aligned, exp, load, padded, prefetch, splat, store
+from etascli.numerics.processor import LANES
+from etascli.numerics.simd import aligned, exp, load, padded, prefetch, splat, store
 from etascli.numerics.threads import over_ranges
 from etascli.numerics.tree import LOG_MAX, Tree
 

@@ -72,8 +72,9 @@ def test_a_full_disk_costs_only_the_cache(run, tmp_path, monkeypatch):
 def test_the_vector_loops_work_where_numba_switches_avx_off(tmp_path):
     (tmp_path / "loop.py").write_text(
         "import numpy as np\n"
-        "from etascli.numerics.jit import compiled, cpu_features\n"
-        "from etascli.numerics.simd import LANES, exp, load, log2_and_inverse, total\n"
+        "from etascli.numerics.jit import compiled\n"
+        "from etascli.numerics.processor import LANES, cpu_features\n"
+        "from etascli.numerics.simd import exp, load, log2_and_inverse, total\n"
         "@compiled\n"
         "def loop(x):\n"
         "    return total(exp(log2_and_inverse(load(x, 0))[0]))\n"
