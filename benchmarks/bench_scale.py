@@ -58,7 +58,7 @@ def draw(points, path):
         axes.loglog(*zip(*pairs, strict=True), "o-", color=colour, label=f"--method {method}")
     axes.set(xlabel="Events", ylabel="Whole command (s)", title="Simulated catalogs, uniform background")
     axes.grid(alpha=0.3)
-    axes.legend()
+    axes.legend(loc="upper left")
     save_figure(figure, path)
 
 
