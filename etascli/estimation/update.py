@@ -17,6 +17,7 @@ from etascli.estimation.result import Fit
 from etascli.estimation.search import Search
 from etascli.estimation.stored_density import CrossFitted, StoredDensity, filled
 from etascli.io.words import counted
+from etascli.model.spec import ModelSpec
 from etascli.numerics.newton import Optimum
 
 # The shares of the events that may have been added, and revised, since the density was made. A revised event gets
@@ -31,11 +32,16 @@ def continues(earlier: Fit, problem: Problem) -> bool:
     observed = problem.observed
     return (
         earlier.converged
-        and (earlier.model, earlier.terms) == (problem.spec, problem.terms)
+        and (_form(earlier.model), earlier.terms) == (_form(problem.spec), problem.terms)
         and _choices(earlier.selection) == _choices(observed.domain)
         and earlier.selection.window[1] <= observed.window[1]
         and abs(len(observed.sources) - earlier.n_sources) <= MOST_ADDED * earlier.n_sources
     )
+
+
+def _form(spec: ModelSpec) -> ModelSpec:
+    """A model without the value of a tied alpha, which follows each night's b-value."""
+    return replace(spec, fix=spec.fix | {"alpha": 0.0}) if spec.tie_alpha else spec
 
 
 def _choices(domain: Domain) -> Domain:

@@ -43,6 +43,13 @@ def test_a_refit_takes_one_pass_and_agrees_with_a_cold_fit(options):
     assert distance(warm, cold) < 0.05 < distance(earlier(**options), cold)
 
 
+def test_a_tied_alpha_follows_the_b_value_and_keeps_the_density():
+    before = earlier(tie_alpha=True)
+    warm, cold = fit(15, init=before, tie_alpha=True), fit(15, tie_alpha=True)
+    assert is_kept(warm) and warm.values["alpha"] == cold.values["alpha"] != before.values["alpha"]
+    assert distance(warm, cold) < 0.05
+
+
 def test_a_kept_density_is_stored_whole_and_is_made_again_once_enough_has_been_added(tmp_path):
     etascli.write_fit(fit(15, init=earlier()), tmp_path / "fit.json")
     warm = etascli.read_fit(tmp_path / "fit.json")
