@@ -123,9 +123,10 @@ def _how(fit: Fit) -> str:
     text = f"Converged in {how.steps} steps" + f" and {how.rounds} rounds of declustering" * bool(how.rounds)
     if how.error is None:
         return f"{text}."
+    given = ", for this background density" * (fit.background is not None)
     return (
         f"{text}. Fast method: measured error {how.error.log_likelihood_error:.2g} in the log-likelihood, "
-        f"{how.error.estimate_error_in_se:.2g} standard errors in the estimates."
+        f"{how.error.estimate_error_in_se:.2g} standard errors in the estimates{given}."
     )
 
 

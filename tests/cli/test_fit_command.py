@@ -435,3 +435,9 @@ def test_a_stored_background_below_zero_is_read_only_if_rounding_put_it_there(tm
     assert read(-2e-16) == 0
     with pytest.raises(etascli.InputError, match="impossible"):
         read(-1e-6)
+
+
+@pytest.mark.parametrize(("options", "said"), [(SHORT, True), (UNIFORM, False)], ids=["kernel", "uniform"])
+def test_the_fast_methods_error_is_said_to_leave_out_the_density(cli, options, said):
+    text = " ".join(cli("fit", *options, "--method", "fast").stdout.split())
+    assert "measured error" in text and ("for this background density" in text) == said
