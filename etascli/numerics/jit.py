@@ -91,7 +91,10 @@ def _loaded(function: Callable[..., Any], kind: Kind) -> Callable[..., Any]:
 
 
 def compiled(function: F) -> F:
-    """Compile a loop that Python calls. It allocates nothing: the caller passes its output arrays."""
+    """Compile a loop that Python calls. It allocates nothing: the caller passes its output arrays.
+
+    Those must be in C order, as the loop gets a copy of any other array.
+    """
     versions: dict[Kind, Callable[..., Any]] = {}
     # Read now, as an upgrade during the run would file this code under the new source's name.
     code_cache.source_text(function.__code__.co_filename)
