@@ -68,11 +68,11 @@ class Bench:
         print(f"  {growth}{worst_error(fit)}")
 
     def refit(self):
-        """A usual day, and that of the M 6.4 before the Ridgecrest mainshock."""
+        """A usual day, that of the M 6.4 before the Ridgecrest mainshock, and the next, which remakes the density."""
         earlier = self.folder / "earlier.json"
         selection = [*self._socal, "--region", "-122,-113.5,31,37.5", "--start", "1984-01-01", "--end"]
         before = self.fit(*selection, "2019-07-03")[0]
-        for end in ("2019-07-04", "2019-07-05"):
+        for end in ("2019-07-04", "2019-07-05", "2019-07-06"):
             earlier.write_text(json.dumps(before))
             cold, warm = (self.fit(*selection, end, *flags) for flags in ([], ["--init", earlier]))
             print(
