@@ -125,6 +125,21 @@ def test_a_refit_agrees_with_a_cold_fit(socal, mc, years, share):
     assert max(found) < 0.05
 
 
+@STRAYS
+def test_a_refit_agrees_with_a_cold_fit_in_july_2018(socal):
+    """The furthest that a refit is known to stray with no more than 0.1% added."""
+    chosen = {"mc": 1.5, "region": (-122, -113.5, 31, 37.5), "start": "1984-01-01"}
+    warm = None
+    for end in ("2018-06-01", "2018-06-20", "2018-07-10"):
+        warm = etascli.fit(socal, end=end, init=warm, **chosen)
+    share = warm.background.cross_fitted.added / warm.n_events
+    if not 0 < share <= 0.001:
+        pytest.fail(f"the kept density has {share:.2%} added")
+    shift = distance(warm, etascli.fit(socal, end=end, **chosen))
+    print(f"\n{share:.3%} more events: {shift:.3f} s.e.")
+    assert shift < 0.05
+
+
 def test_one_huge_mainshock():
     spec, region = make_spec(background="uniform"), (0.0, 400.0, 0.0, 400.0)
     values = {"mu": 3.0, "K": 0.08, "c": 0.01, "p": 1.15, "d": 0.05, "q": 1.6, "alpha": 2.0, "gamma": 1.2}
