@@ -9,11 +9,11 @@ import numpy as np
 
 from etascli.catalog.clock import format_times
 from etascli.io.limits import MAX_ROWS
-from etascli.io.output import write_table
+from etascli.io.writing.output import write_table
 
 READERS = {
     "pyarrow": "from pyarrow.csv import read_csv as read",
-    "etascli": "from etascli.io.catalogs import read_catalog as read",
+    "etascli": "from etascli.io.catalogs.reader import read_catalog as read",
 }
 # A process for each measurement, so that its peak memory is its own.
 MEASURE = """

@@ -10,7 +10,7 @@ from pathlib import Path
 from harness import SOCAL, plain_seconds_a_pair, timed_fit
 
 import etascli
-from etascli.io.output import catalog_columns, write_table
+from etascli.io.writing.output import catalog_columns, write_table
 from etascli.report.figures import BLUE, ORANGE, new_figure, save_figure
 
 TRUTH = {"mu": 50.0, "K": 0.25, "c": 0.01, "p": 1.2, "d": 0.5, "q": 1.7, "alpha": 1.3, "gamma": 0.8}

@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from etascli.catalog.series import Series
     from etascli.estimation.result import Estimate, Fit
     from etascli.estimation.stored import read_fit
-    from etascli.io.catalogs import read_catalog
+    from etascli.io.catalogs.reader import read_catalog
     from etascli.io.options import ReadOptions
-    from etascli.io.series import read_series
+    from etascli.io.series.reader import read_series
 
 # Loaded on first use, so that `etascli --help` imports nothing heavy.
 _HOMES = {
@@ -44,9 +44,9 @@ _HOMES = {
     "forecast": "api.forecast",
     "inspect": "api.inspect",
     "pmle": "api.pmle",
-    "read_catalog": "io.catalogs",
+    "read_catalog": "io.catalogs.reader",
     "read_fit": "estimation.stored",
-    "read_series": "io.series",
+    "read_series": "io.series.reader",
     "schema": "api.schema",
     "simulate": "api.simulate",
     "simulate_many": "api.simulate",

@@ -20,9 +20,9 @@ from etascli.evaluation.backtest.schedule import Schedule
 from etascli.forecasting import job
 from etascli.forecasting.days import parse_days
 from etascli.forecasting.future import EVERY, Choice
-from etascli.io.checkpoint import default_path
-from etascli.io.output import check_outputs, check_table_path, replace_now, write_json, write_table
 from etascli.io.paths import Files, Output
+from etascli.io.writing.checkpoint import default_path
+from etascli.io.writing.output import check_outputs, check_table_path, replace_now, write_json, write_table
 from etascli.numerics.threads import count, limit
 from etascli.report.figures import check_figure_path
 

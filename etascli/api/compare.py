@@ -16,8 +16,8 @@ from etascli.estimation.partial.result import DEFAULT_SEED
 from etascli.estimation.result import Fit
 from etascli.estimation.stored import catalog_of, read_fit, series_of
 from etascli.io.options import ReadOptions
-from etascli.io.output import check_outputs, write_json
 from etascli.io.paths import Files, Output, paths
+from etascli.io.writing.output import check_outputs, write_json
 from etascli.numerics.threads import limit
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from etascli.evaluation.checks.pearson import DEFAULT_GRID
 from etascli.evaluation.diagnose import DEFAULT_SIMULATIONS, Analysis, analyse
 from etascli.evaluation.diagnosis import Diagnosis
 from etascli.io.faults import Faults
-from etascli.io.output import check_folder, check_outputs, write_json
 from etascli.io.paths import Files, Output
+from etascli.io.writing.output import check_folder, check_outputs, write_json
 from etascli.numerics.threads import limit
 from etascli.report.diagnosis.files import write_report
 

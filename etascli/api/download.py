@@ -20,7 +20,8 @@ from etascli.io.fdsn.client import Client
 from etascli.io.fdsn.query import SECONDS_A_DAY, Query
 from etascli.io.fdsn.replies import no_events
 from etascli.io.fdsn.services import FORMATS, find_service
-from etascli.io.output import (
+from etascli.io.regions import read_region
+from etascli.io.writing.output import (
     all_or_none,
     catalog_columns,
     check_outputs,
@@ -29,7 +30,6 @@ from etascli.io.output import (
     write_json,
     write_table,
 )
-from etascli.io.regions import read_region
 
 
 @all_or_none()

@@ -14,8 +14,15 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError, NotConvergedError
 from etascli.estimation.result import Fit
 from etascli.estimation.stored import catalog_of
-from etascli.io.output import check_outputs, is_stream, replace_now, with_text_times, write_json, write_table
 from etascli.io.paths import Files, Output, paths
+from etascli.io.writing.output import (
+    check_outputs,
+    is_stream,
+    replace_now,
+    with_text_times,
+    write_json,
+    write_table,
+)
 from etascli.numerics.threads import limit
 
 

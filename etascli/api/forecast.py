@@ -30,9 +30,9 @@ from etascli.forecasting.result import Forecast
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.io import csep
 from etascli.io.faults import Faults
-from etascli.io.output import check_outputs, write_json, write_table
 from etascli.io.paths import Files, Output, paths
 from etascli.io.regions import read_region
+from etascli.io.writing.output import check_outputs, write_json, write_table
 from etascli.numerics.threads import limit
 from etascli.report.figures import check_figure_path
 from etascli.simulation.branching import Batch

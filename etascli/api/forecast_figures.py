@@ -13,8 +13,8 @@ from etascli.forecasting.job import Outcome, Plan
 from etascli.forecasting.rates import Rates
 from etascli.forecasting.runs import Sink
 from etascli.io.faults import Faults, read_faults
-from etascli.io.output import write_bytes
 from etascli.io.paths import Output
+from etascli.io.writing.output import write_bytes
 from etascli.report.figures import drawing, save_figure
 
 if TYPE_CHECKING:

@@ -80,8 +80,8 @@ def load(
     catalog: Catalog | Files, series: Mapping[str, Series | Files], reading: ReadOptions
 ) -> tuple[Catalog, dict[str, Series]]:
     """The catalog and the series, reading those that are given as files."""
-    from etascli.io.catalogs import read_catalog, with_bin
-    from etascli.io.series import read_all_series
+    from etascli.io.catalogs.reader import read_catalog, with_bin
+    from etascli.io.series.reader import read_all_series
 
     for name, flag in reading.logs.items() if series else ():
         if name not in series:

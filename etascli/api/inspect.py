@@ -17,13 +17,14 @@ from etascli.catalog.selection import Selection, select
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.evaluation.inspection import Inspection, completeness_of, inspect_catalog, inspect_series
-from etascli.io import catalogs, csep
+from etascli.io import csep
+from etascli.io.catalogs import reader as catalogs
 from etascli.io.options import ReadOptions
-from etascli.io.output import catalog_columns, check_outputs, time_column, write_json, write_table
 from etascli.io.paths import Files, Output, paths
 from etascli.io.reports import Reading
-from etascli.io.series import holds_temperatures, read_series_report
-from etascli.io.table import MissingColumnError
+from etascli.io.series.reader import holds_temperatures, read_series_report
+from etascli.io.tables.table import MissingColumnError
+from etascli.io.writing.output import catalog_columns, check_outputs, time_column, write_json, write_table
 from etascli.numerics.threads import limit
 from etascli.report.figures import check_figure_path
 

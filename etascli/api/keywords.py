@@ -14,9 +14,9 @@ from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args, get_
 from etascli.errors import InputError
 from etascli.estimation.result import Fit
 from etascli.io import options
-from etascli.io.output import all_or_none
 from etascli.io.periods import PeriodsLike
 from etascli.io.words import suggestion
+from etascli.io.writing.output import all_or_none
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -11,8 +11,8 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.partial.result import PartialFit, Request
-from etascli.io.output import check_outputs, write_json
 from etascli.io.paths import Files, Output
+from etascli.io.writing.output import check_outputs, write_json
 from etascli.numerics.threads import limit
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from etascli.evaluation.inspection import Inspection
 from etascli.evaluation.omission import Omission
 from etascli.forecasting.result import Forecast
 from etascli.io.fdsn.archive import Download
-from etascli.io.output import write_json
 from etascli.io.paths import Output
+from etascli.io.writing.output import write_json
 from etascli.studies.result import Study
 
 RESULTS: dict[str, tuple[type, ...]] = {

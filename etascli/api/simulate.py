@@ -9,8 +9,8 @@ from etascli.api.keywords import ReadingKeywords, RegionLike, Time, Values, Word
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
 from etascli.estimation.result import Fit
-from etascli.io.output import check_table_path, check_writable
 from etascli.io.paths import Files, Output, is_table, paths
+from etascli.io.writing.output import check_table_path, check_writable
 from etascli.numerics.threads import limit
 from etascli.simulation.job import Simulation, Source, prepare
 from etascli.simulation.output import Written, write_simulation

@@ -9,9 +9,9 @@ from typing import Any, Unpack
 
 from etascli.api.inputs import files_in, reading_from
 from etascli.api.keywords import ReadingKeywords, named_keywords
-from etascli.io.checkpoint import default_path
-from etascli.io.output import check_outputs, check_table_path, replace_now, write_json, write_table
 from etascli.io.paths import Files, Output, paths
+from etascli.io.writing.checkpoint import default_path
+from etascli.io.writing.output import check_outputs, check_table_path, replace_now, write_json, write_table
 from etascli.numerics.threads import count, limit
 from etascli.report import figures
 from etascli.simulation.job import Source

@@ -11,7 +11,7 @@ import click
 
 from etascli import progress
 from etascli.cli.config import CONFIG_PATH, config_option
-from etascli.io.output import check_outputs, check_writable, is_stdout
+from etascli.io.writing.output import check_outputs, check_writable, is_stdout
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -11,7 +11,7 @@ from etascli.catalog.clock import format_times
 from etascli.catalog.domain import Observed
 from etascli.estimation.attribution import Attribution, attribute
 from etascli.estimation.result import Fit
-from etascli.io.output import catalog_columns, write_table
+from etascli.io.writing.output import catalog_columns, write_table
 
 
 def write_event_tables(

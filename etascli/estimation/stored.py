@@ -174,7 +174,7 @@ def catalog_of(
 
     `fit.observe(catalog)` then checks that it still holds the fitted events, and `reconcile` allows for revisions.
     """
-    from etascli.io.catalogs import read_catalog
+    from etascli.io.catalogs.reader import read_catalog
 
     return read_catalog(
         list(paths) or _locate(fit.inputs.catalog, fit, fit_path, "--catalog"), reading_of(fit, reading)
@@ -193,7 +193,7 @@ def series_of(
     reading: ReadOptions | None = None,
 ) -> dict[str, Series]:
     """The fit's series read again in full, for times beyond its window, and any others in `paths`."""
-    from etascli.io.series import read_all_series
+    from etascli.io.series.reader import read_all_series
 
     named = dict(paths or {})
     for name in fit.model.series:

@@ -94,7 +94,7 @@ def analyse(
         reading: How to read the files.
         faults: GeoJSON lines, or their file, to draw on the maps.
     """
-    from etascli.io.series import read_series
+    from etascli.io.series.reader import read_series
 
     for flag, value, low, high in (
         ("--cells", grid, 2, 200),

@@ -16,8 +16,8 @@ from etascli.arrays import Floats, Ints
 from etascli.catalog.clock import to_microseconds
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.io.output import atomic_path, is_stdout
 from etascli.io.words import counted
+from etascli.io.writing.output import atomic_path, is_stdout
 
 _HEADER = b"lon,lat,mag,time_string,depth,catalog_id,event_id\n"
 _USUAL_DEPTHS = (0.0, 30.0)
@@ -33,7 +33,7 @@ def check_name(path: str | Path, flag: str, ending: str) -> None:
 
 def check_replaceable(path: str | Path) -> None:
     """Refuse to write over someone's events, since --catalogs is one letter from --catalog."""
-    from etascli.io.catalogs import read_catalog
+    from etascli.io.catalogs.reader import read_catalog
 
     if is_stdout(path) or not Path(path).is_file():
         return

@@ -35,7 +35,7 @@ def read_periods(given: PeriodsLike, reading: ReadOptions) -> PeriodTable | str:
 
 def _from_file(path: str, reading: ReadOptions) -> PeriodTable:
     from etascli.io.formats import read_table
-    from etascli.io.numbers import read_numbers
+    from etascli.io.tables.numbers import read_numbers
 
     table = read_table(
         path,

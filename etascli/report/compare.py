@@ -12,7 +12,7 @@ from rich.console import Console
 from etascli.errors import InputError
 from etascli.estimation.result import Estimate
 from etascli.evaluation.comparison import Comparison, Model
-from etascli.io.output import is_stdout, write_bytes, write_table
+from etascli.io.writing.output import is_stdout, write_bytes, write_table
 from etascli.report.console import number, p_text, plain_table
 from etascli.report.fit import describe, short_time
 from etascli.report.pmle import events_line

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from etascli import progress
 from etascli.errors import InputError
-from etascli.io.output import write_bytes
+from etascli.io.writing.output import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -22,9 +22,9 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.result import Fit
 from etascli.estimation.stored import read_fit, rebinned, series_of
-from etascli.io.catalogs import read_catalog
+from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
-from etascli.io.series import read_all_series
+from etascli.io.series.reader import read_all_series
 from etascli.io.settings import checked
 from etascli.model.etas import EtasModel, step_edges
 from etascli.model.magnitudes import GutenbergRichter

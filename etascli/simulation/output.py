@@ -12,7 +12,7 @@ from etascli import progress
 from etascli.catalog.clock import format_times
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.io.output import all_or_none, catalog_columns, check_writable, is_stdout, write_table
+from etascli.io.writing.output import all_or_none, catalog_columns, check_writable, is_stdout, write_table
 from etascli.simulation.branching import MAX_BATCH_EVENTS, EventLimitError
 from etascli.simulation.job import Simulation
 from etascli.simulation.process import Process, stream

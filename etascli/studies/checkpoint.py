@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from etascli.errors import InputError
-from etascli.io.checkpoint import ANEW, Checkpoint, Kind
+from etascli.io.writing.checkpoint import ANEW, Checkpoint, Kind
 from etascli.studies.design import Design
 from etascli.studies.replicate import Outcome
 

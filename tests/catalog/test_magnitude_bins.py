@@ -119,7 +119,7 @@ def test_simulations_from_converted_magnitudes_keep_their_bins(tmp_path):
 def test_a_fit_of_noisy_magnitudes_still_matches_unless_they_lost_events(tmp_path, monkeypatch):
     path = save(tmp_path / "a.csv", sample(200, lowest=2.75).round(1).astype(np.float32).tolist())
     with monkeypatch.context() as release:
-        release.setattr("etascli.io.catalogs.without_noise", lambda values: values)
+        release.setattr("etascli.io.catalogs.reader.without_noise", lambda values: values)
         right, wrong = (etascli.fit(path, mc=mc, **TEMPORAL) for mc in (3.0, 2.8))
     assert len(right.observe(etascli.read_catalog(path)).targets) == right.n_events
     with pytest.raises(InputError, match=r"not read as it was .* single precision .* fit again"):

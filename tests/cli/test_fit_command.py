@@ -11,7 +11,7 @@ from stored import assert_holds
 
 import etascli
 from etascli.catalog.events import Catalog
-from etascli.io.output import catalog_columns, write_table
+from etascli.io.writing.output import catalog_columns, write_table
 
 QUAKES, WEATHER, FAULT = (
     SAMPLES / f"{name}.csv" for name in ("weather_quakes", "temperature", "fault_quakes")

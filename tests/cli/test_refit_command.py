@@ -14,7 +14,7 @@ import etascli
 from etascli.catalog.clock import format_times
 from etascli.catalog.joining import joined
 from etascli.evaluation.comparison import Comparison
-from etascli.io.output import write_table
+from etascli.io.writing.output import write_table
 
 EVENTS = cases.events()
 EARLY = EVENTS.take(EVENTS.time < cases.START + 800)

@@ -194,5 +194,5 @@ def test_a_long_table_in_blocks_is_the_same_table(cli, weather_fit, tmp_path, mo
         return cli(*command).stdout, pyarrow.parquet.read_table(tmp_path / "out.parquet")
 
     whole = written()
-    monkeypatch.setattr("etascli.io.output._BLOCK", 300)
+    monkeypatch.setattr("etascli.io.writing.output._BLOCK", 300)
     assert written() == whole and len(whole[1]) > 900

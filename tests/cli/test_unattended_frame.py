@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from etascli.errors import InputError
-from etascli.io.output import atomic_path, write_bytes, write_json, write_table
+from etascli.io.writing.output import atomic_path, write_bytes, write_json, write_table
 from etascli.report import console
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and device files")
@@ -160,7 +160,7 @@ def test_running_out_of_memory_is_one_message(cli, monkeypatch):
     def exhaust(*args):
         raise MemoryError
 
-    monkeypatch.setattr("etascli.io.catalogs.read_catalog_report", exhaust)
+    monkeypatch.setattr("etascli.io.catalogs.reader.read_catalog_report", exhaust)
     assert "Out of memory" in cli("inspect", "a.csv", status=3).stderr
 
 

@@ -17,7 +17,7 @@ from etascli.estimation.result import Covariance
 from etascli.forecasting.future import future_series
 from etascli.forecasting.grid import Grid
 from etascli.forecasting.job import Job, Plan
-from etascli.io.output import write_table
+from etascli.io.writing.output import write_table
 from etascli.model.density import KernelDensity
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import kernel_mass

@@ -1,6 +1,6 @@
 import pytest
 
-from etascli.io.catalogs import read_catalog
+from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from etascli.catalog.clock import format_times
-from etascli.io.catalogs import read_catalog
+from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
 from etascli.io.regions import read_region
 

@@ -8,7 +8,7 @@ import pytest
 from folders import ROOT
 
 from etascli.errors import InputError
-from etascli.io.output import all_or_none, write_bytes
+from etascli.io.writing.output import all_or_none, write_bytes
 
 FIT, CATALOG = (ROOT / "tests/fixtures" / name for name in ("fit_v1.json", "fit_v1_catalog.csv"))
 OLD = {"a.csv": "old", "b.json": "old"}

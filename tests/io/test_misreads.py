@@ -14,8 +14,8 @@ from etascli.catalog.clock import format_time, format_times
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
 from etascli.io.options import ReadOptions
-from etascli.io.output import catalog_columns, write_table
-from etascli.io.series import read_series
+from etascli.io.series.reader import read_series
+from etascli.io.writing.output import catalog_columns, write_table
 
 
 def table(header, *rows):
@@ -96,7 +96,7 @@ def test_a_fit_of_tenths_is_not_used_with_whole_units(tmp_path, monkeypatch):
     (tmp_path / "a.dly").write_text(dly("PRCP", *(f"{10 + k * 7 % 40:5}  0" for k in range(31))))
     events = Catalog(18262 + np.arange(0.1, 20, 0.3), 2 + np.arange(67) % 5 / 10, dated=True)
     with monkeypatch.context() as release:
-        release.setattr("etascli.io.ghcn.element_unit", lambda element: ("", 1))
+        release.setattr("etascli.io.series.ghcn.element_unit", lambda element: ("", 1))
         fit = etascli.fit(
             events, series={"prcp": tmp_path / "a.dly"}, mc=2, space_kernel="none", time_kernel="none"
         )

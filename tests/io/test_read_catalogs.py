@@ -14,7 +14,7 @@ from catalog_texts import CLEAN, HEADER, PLAIN, REFUSED, ROWS, THIRD, TIMES, TOL
 from etascli.catalog.clock import format_time, format_times
 from etascli.errors import InputError
 from etascli.io import limits
-from etascli.io.catalogs import read_catalog, read_catalog_report
+from etascli.io.catalogs.reader import read_catalog, read_catalog_report
 from etascli.io.options import ReadOptions
 
 

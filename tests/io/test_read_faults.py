@@ -7,7 +7,7 @@ import pytest
 
 import etascli
 from etascli.catalog.clock import parse_time
-from etascli.io.series import read_series
+from etascli.io.series.reader import read_series
 
 # What each warning must name.
 CAUSES = {

@@ -18,9 +18,9 @@ from catalog_texts import magnitude, origin, quakeml, told
 from etascli.catalog.clock import format_times
 from etascli.errors import InputError
 from etascli.io import limits
-from etascli.io.catalogs import read_catalog, read_catalog_report
+from etascli.io.catalogs.reader import read_catalog, read_catalog_report
 from etascli.io.options import ReadOptions
-from etascli.io.series import read_series
+from etascli.io.series.reader import read_series
 
 
 def rows(catalog):

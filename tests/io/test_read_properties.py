@@ -7,8 +7,8 @@ from reading_fuzz import as_parquet, as_quakeml, as_text, as_workbook, as_zmap, 
 from etascli.catalog.clock import format_time, format_times, parse_time, to_days
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.io.catalogs import read_catalog
-from etascli.io.output import catalog_columns, write_table
+from etascli.io.catalogs.reader import read_catalog
+from etascli.io.writing.output import catalog_columns, write_table
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from etascli.catalog.gaps import cover
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.io.options import ReadOptions
-from etascli.io.series import read_series
+from etascli.io.series.reader import read_series
 
 NEW_YEAR = parse_time("2020-01-01", True, "")
 

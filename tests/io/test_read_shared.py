@@ -7,9 +7,9 @@ import pytest
 
 from etascli.catalog.clock import parse_time
 from etascli.catalog.magnitudes import b_value, bin_width
-from etascli.io.catalogs import read_catalog
+from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
-from etascli.io.series import read_series
+from etascli.io.series.reader import read_series
 
 
 def listed(shared, heading):

@@ -7,7 +7,7 @@ import pyarrow.parquet
 import pytest
 
 from etascli.catalog.clock import format_times
-from etascli.io import output
+from etascli.io.writing import output
 
 # The years 464 and 1969, the present, and then a year before our era, which Arrow would write differently.
 DAYS = np.array([-550_000.25, -0.5, 0, 19_000.123456789, -800_000.0])

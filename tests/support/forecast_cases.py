@@ -10,7 +10,7 @@ import etascli
 from etascli.catalog.domain import stamp
 from etascli.catalog.region import Region, box
 from etascli.catalog.series import Series
-from etascli.io.output import catalog_columns, write_table
+from etascli.io.writing.output import catalog_columns, write_table
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import complete

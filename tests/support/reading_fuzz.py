@@ -16,9 +16,9 @@ from series_texts import CLEAN as CLEAN_SERIES
 
 from etascli.catalog.clock import to_days
 from etascli.errors import InputError
-from etascli.io.catalogs import read_catalog
+from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
-from etascli.io.series import read_series
+from etascli.io.series.reader import read_series
 
 EPOCH = dt.datetime(1970, 1, 1)
 NAMES = ["time", "latitude", "longitude", "depth", "magnitude"]

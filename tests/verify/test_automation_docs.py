@@ -16,7 +16,7 @@ from fdsn_service import Service, moment, rows, rows_in
 from folders import ROOT
 
 from etascli.catalog.clock import format_times
-from etascli.io.output import write_table
+from etascli.io.writing.output import write_table
 from etascli.numerics.code_cache import cache_folder
 
 

@@ -9,7 +9,7 @@ from catalog_texts import CLEAN, REFUSED, TOLD
 from reading_fuzz import AWKWARD, mutated
 
 from etascli.errors import InputError
-from etascli.io.catalogs import read_catalog
+from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
 
 

@@ -30,7 +30,7 @@ from etascli.evaluation.backtest.schedule import Schedule
 from etascli.evaluation.backtest.scores import difference_error, summed
 from etascli.forecasting import job as forecasting
 from etascli.forecasting.grid import Grid
-from etascli.io.checkpoint import Checkpoint, Kind
+from etascli.io.writing.checkpoint import Checkpoint, Kind
 from etascli.model.productivity import resolve_terms
 from etascli.simulation.workers import results
 

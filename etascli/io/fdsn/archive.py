@@ -19,10 +19,10 @@ from etascli.io.fdsn.client import in_order
 from etascli.io.fdsn.query import Query
 from etascli.io.fdsn.replies import events_of, no_events
 from etascli.io.formats import read_table
-from etascli.io.headings import CATALOG
 from etascli.io.options import ReadOptions
-from etascli.io.output import catalog_columns
-from etascli.io.table import NoRowsError
+from etascli.io.tables.headings import CATALOG
+from etascli.io.tables.table import NoRowsError
+from etascli.io.writing.output import catalog_columns
 from etascli.version import __version__
 
 FORMAT_VERSION = 1

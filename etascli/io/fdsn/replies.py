@@ -14,7 +14,7 @@ from etascli.catalog.events import Catalog
 from etascli.errors import InputError
 from etascli.io.formats.quakeml import read_quakeml
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 from etascli.io.words import quoted
 
 _NAME = "the reply"

@@ -6,14 +6,14 @@ import os
 import re
 
 from etascli.errors import InputError
-from etascli.io import source
 from etascli.io.formats import bulletins, listings, networks, relocations, through_obspy
 from etascli.io.formats.delimited import read_delimited
 from etascli.io.formats.layout import CUT_SHORT
-from etascli.io.headings import Roles, count_roles
 from etascli.io.options import ReadOptions
 from etascli.io.paths import InMemory
-from etascli.io.table import Table
+from etascli.io.tables import source
+from etascli.io.tables.headings import Roles, count_roles
+from etascli.io.tables.table import Table
 
 _HEAD = 8000  # bytes in which a format shows itself
 _LAYOUTS = (

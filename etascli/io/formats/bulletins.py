@@ -13,7 +13,7 @@ from itertools import groupby
 
 from etascli.io.formats.rows import PLACE, TIME_PARTS, Rows, numbered_lines
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 from etascli.io.words import counted
 
 NDK = re.compile(r"^.{4} ?\d{4}/\d\d/\d\d .*\n.*\nCENTROID:", re.MULTILINE)

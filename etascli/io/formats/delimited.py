@@ -14,12 +14,12 @@ import pyarrow.csv
 
 from etascli.errors import InputError
 from etascli.io import limits
-from etascli.io.dates import kind_of
 from etascli.io.formats import layout
 from etascli.io.formats.layout import COMMENT, Header
-from etascli.io.headings import CATALOG, Roles, count_roles
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.dates import kind_of
+from etascli.io.tables.headings import CATALOG, Roles, count_roles
+from etascli.io.tables.table import Table
 from etascli.io.words import quoted
 from etascli.numerics import threads
 

@@ -14,7 +14,7 @@ from etascli.io.formats.parquet import from_arrow
 from etascli.io.formats.quakeml import read_quakeml
 from etascli.io.options import ReadOptions
 from etascli.io.paths import InMemory, is_obspy_catalog
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 
 _TIMES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
 

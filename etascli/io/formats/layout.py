@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from etascli.errors import InputError
 from etascli.io import arrow
-from etascli.io.dates import kind_of
-from etascli.io.headings import Roles, count_roles
-from etascli.io.numbers import looks_numeric
-from etascli.io.output import inert
-from etascli.io.table import BLANKS, Table
+from etascli.io.tables.dates import kind_of
+from etascli.io.tables.headings import Roles, count_roles
+from etascli.io.tables.numbers import looks_numeric
+from etascli.io.tables.table import BLANKS, Table
 from etascli.io.words import counted, quoted
+from etascli.io.writing.output import inert
 
 HEAD_LINES = 500  # searched for the header
 FOOT_LINES = 50

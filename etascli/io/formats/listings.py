@@ -6,9 +6,9 @@ import re
 
 from etascli.errors import InputError
 from etascli.io import limits
-from etascli.io.dates import kind_of
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.dates import kind_of
+from etascli.io.tables.table import Table
 
 # Each ZMAP column with the values it can take.
 _ZMAP = {

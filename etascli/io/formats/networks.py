@@ -9,7 +9,7 @@ import re
 
 from etascli.io.formats.rows import PLACE, TIME_PARTS, Rows, numbered_lines
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 from etascli.io.words import counted
 
 # Neighbouring fields may touch, as in "25.20-116" and "10.70192".

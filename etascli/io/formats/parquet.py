@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from etascli.errors import InputError
-from etascli.io import arrow, limits, source
+from etascli.io import arrow, limits
 from etascli.io.arrow import Arrow
-from etascli.io.headings import CATALOG, candidates, parse_heading
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables import source
+from etascli.io.tables.headings import CATALOG, candidates, parse_heading
+from etascli.io.tables.table import Table
+from etascli.io.tables.zones import parse_zone, to_wall
 from etascli.io.words import listed
-from etascli.io.zones import parse_zone, to_wall
 
 _IN_A_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 

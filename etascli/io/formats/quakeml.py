@@ -18,7 +18,7 @@ from etascli.errors import InputError
 from etascli.io import limits
 from etascli.io.formats.rows import PLACE, Rows
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 from etascli.io.words import counted
 
 _ORIGIN = ("time", *PLACE)

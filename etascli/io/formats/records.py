@@ -14,10 +14,10 @@ import pyarrow as pa
 from etascli.errors import InputError
 from etascli.io import arrow, limits
 from etascli.io.arrow import Arrow
-from etascli.io.headings import CATALOG, candidates
-from etascli.io.numbers import parse_numbers
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.headings import CATALOG, candidates
+from etascli.io.tables.numbers import parse_numbers
+from etascli.io.tables.table import Table
 
 _BLOCK = 20_000
 _LARGEST_RECORD = 1 << 24  # bytes

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from etascli.io.formats.rows import PLACE, TIME_PARTS, Rows, numbered_lines
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 
 _DECIMAL = r"-?\d*\.\d+"
 # What each field looks like where it does not have to be a decimal number.

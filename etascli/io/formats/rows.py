@@ -12,7 +12,7 @@ from etascli.errors import InputError
 from etascli.io import arrow, limits
 from etascli.io.arrow import Arrow
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 from etascli.io.words import counted, quoted
 
 TIME_PARTS = ("year", "month", "day", "hour", "minute", "second")

@@ -11,7 +11,7 @@ from typing import Any
 from etascli.errors import InputError
 from etascli.io.formats.rows import PLACE, Rows
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 from etascli.io.words import counted
 
 # ObsPy's name for each format, and what shows it.

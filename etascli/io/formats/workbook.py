@@ -13,9 +13,9 @@ from typing import Any
 from etascli.errors import InputError
 from etascli.io import limits
 from etascli.io.formats import layout
-from etascli.io.headings import Roles
 from etascli.io.options import ReadOptions
-from etascli.io.table import Table
+from etascli.io.tables.headings import Roles
+from etascli.io.tables.table import Table
 from etascli.io.words import listed, quoted
 
 Sheet = Callable[[], Iterable[Iterable[object]]]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from etascli import progress
 from etascli.errors import InputError
-from etascli.io.output import all_or_none, check_writable, write_bytes, write_table
+from etascli.io.writing.output import all_or_none, check_writable, write_bytes, write_table
 from etascli.report.figures import check_figure_path, drawing, figure_bytes
 from etascli.report.pages import Image, image, render
 

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Floats
 from etascli.errors import InputError
-from etascli.io import arrow, ghcn
+from etascli.io import arrow
 from etascli.io.formats.listings import GHCN
-from etascli.io.headings import SERIES, Heading, candidates, parse_heading
-from etascli.io.numbers import decorated, is_code, is_numeric, read_numbers
-from etascli.io.table import Table
-from etascli.io.temperature import stated_unit, to_celsius
-from etascli.io.time_columns import TIME_ROLES, find_time
+from etascli.io.series import ghcn
+from etascli.io.series.temperature import stated_unit, to_celsius
+from etascli.io.tables.headings import SERIES, Heading, candidates, parse_heading
+from etascli.io.tables.numbers import decorated, is_code, is_numeric, read_numbers
+from etascli.io.tables.table import Table
+from etascli.io.tables.time_columns import TIME_ROLES, find_time
 from etascli.io.words import counted, listed, quoted, suggestion
 
 ROLES = ("value", "station", "element", "quality", *TIME_ROLES)

@@ -10,10 +10,10 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.errors import InputError
 from etascli.io.formats.rows import TIME_PARTS
-from etascli.io.numbers import parse_numbers
-from etascli.io.table import MissingColumnError, Table
-from etascli.io.time_columns import TIME_ROLES, column_kind
-from etascli.io.times import read_times
+from etascli.io.tables.numbers import parse_numbers
+from etascli.io.tables.table import MissingColumnError, Table
+from etascli.io.tables.time_columns import TIME_ROLES, column_kind
+from etascli.io.tables.times import read_times
 from etascli.io.words import listed
 
 _PARTS = ((1000, 2200), (0, 12), (0, 31), (0, 24), (0, 60), (-60, 120))

@@ -15,7 +15,7 @@ from etascli.catalog.clock import MICROSECONDS_A_DAY, format_day
 from etascli.errors import InputError
 from etascli.io import arrow
 from etascli.io.arrow import Arrow
-from etascli.io.dates import (
+from etascli.io.tables.dates import (
     Stamps,
     calendar_days,
     clock_time,
@@ -24,13 +24,13 @@ from etascli.io.dates import (
     read_stamps,
     with_julian_leap_days,
 )
-from etascli.io.headings import CATALOG, TIME_UNITS
-from etascli.io.local_time import local_time_note
-from etascli.io.numbers import is_numeric, read_numbers
-from etascli.io.table import Table
-from etascli.io.time_columns import MIDNIGHT, column_kind
+from etascli.io.tables.headings import CATALOG, TIME_UNITS
+from etascli.io.tables.local_time import local_time_note
+from etascli.io.tables.numbers import is_numeric, read_numbers
+from etascli.io.tables.table import Table
+from etascli.io.tables.time_columns import MIDNIGHT, column_kind
+from etascli.io.tables.zones import fixed_zone, to_utc
 from etascli.io.words import counted
-from etascli.io.zones import fixed_zone, to_utc
 
 # Each numeric format's value at 1970-01-01, and its unit in microseconds.
 _COUNTS = {

@@ -8,8 +8,8 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.errors import InputError
-from etascli.io.numbers import decorated, is_code, read_numbers
-from etascli.io.table import Table
+from etascli.io.tables.numbers import decorated, is_code, read_numbers
+from etascli.io.tables.table import Table
 from etascli.io.words import counted
 
 IN_KM = {"km": 1.0, "m": 1000.0, "mi": 1 / 1.609344, "ft": 1 / 0.0003048}

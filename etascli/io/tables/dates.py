@@ -23,9 +23,9 @@ from etascli.catalog.clock import MICROSECONDS_A_DAY
 from etascli.errors import InputError
 from etascli.io import arrow
 from etascli.io.arrow import Arrow
-from etascli.io.headings import fold
-from etascli.io.table import Table
-from etascli.io.vocabulary import MONTHS, UNCLEAR_ZONES, ZONES
+from etascli.io.tables.headings import fold
+from etascli.io.tables.table import Table
+from etascli.io.tables.vocabulary import MONTHS, UNCLEAR_ZONES, ZONES
 
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
 _BLOCK = 1 << 16

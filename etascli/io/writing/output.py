@@ -20,9 +20,9 @@ import msgspec
 from etascli import progress
 from etascli.errors import InputError
 from etascli.io.paths import Files, Output, paths
-from etascli.io.replacing import all_or_none as all_or_none
-from etascli.io.replacing import new_sibling, write_error
-from etascli.io.replacing import replace_now as replace_now
+from etascli.io.writing.replacing import all_or_none as all_or_none
+from etascli.io.writing.replacing import new_sibling, write_error
+from etascli.io.writing.replacing import replace_now as replace_now
 
 if TYPE_CHECKING:
     from etascli.arrays import Floats

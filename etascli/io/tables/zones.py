@@ -11,7 +11,7 @@ import numpy as np
 from etascli.arrays import Bools, Ints
 from etascli.catalog.clock import MICROSECONDS_A_DAY
 from etascli.errors import InputError
-from etascli.io.vocabulary import ZONES
+from etascli.io.tables.vocabulary import ZONES
 from etascli.io.words import quoted, suggestion
 
 _EPOCH = datetime(1970, 1, 1)

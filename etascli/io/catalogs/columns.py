@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Floats
 from etascli.errors import InputError
-from etascli.io import headerless
-from etascli.io.depths import IN_KM, length_unit
-from etascli.io.headings import ASIDES, CATALOG, candidates
-from etascli.io.numbers import coordinate, is_code, looks_numeric, parse_numbers, read_numbers
-from etascli.io.rivals import MAGNITUDE, choose_magnitude, choose_place, has_digits
-from etascli.io.table import MissingColumnError, Table
-from etascli.io.time_columns import TIME_ROLES, find_time
+from etascli.io.catalogs import headerless
+from etascli.io.catalogs.column_choice import MAGNITUDE, choose_magnitude, choose_place, has_digits
+from etascli.io.catalogs.depths import IN_KM, length_unit
+from etascli.io.tables.headings import ASIDES, CATALOG, candidates
+from etascli.io.tables.numbers import coordinate, is_code, looks_numeric, parse_numbers, read_numbers
+from etascli.io.tables.table import MissingColumnError, Table
+from etascli.io.tables.time_columns import TIME_ROLES, find_time
 from etascli.io.words import counted, listed, quoted, suggestion
 
 ROLES = (

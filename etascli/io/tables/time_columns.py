@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from itertools import product
 
 from etascli.errors import InputError
-from etascli.io.dates import kind_of
-from etascli.io.headings import CATALOG, candidates
-from etascli.io.numbers import is_numeric, looks_numeric
-from etascli.io.table import Table
-from etascli.io.vocabulary import PARTS, SHORT_PARTS
+from etascli.io.tables.dates import kind_of
+from etascli.io.tables.headings import CATALOG, candidates
+from etascli.io.tables.numbers import is_numeric, looks_numeric
+from etascli.io.tables.table import Table
+from etascli.io.tables.vocabulary import PARTS, SHORT_PARTS
 
 TIME_ROLES = ("time", "date", *PARTS)
 MIDNIGHT = r"[ T]0?0:00(:00(\.0*)?)?Z?$"

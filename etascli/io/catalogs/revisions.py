@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.errors import InputError
-from etascli.io.dates import read_stamps
 from etascli.io.options import ReadOptions
-from etascli.io.table import BLANKS, Table
+from etascli.io.tables.dates import read_stamps
+from etascli.io.tables.table import BLANKS, Table
 
 _NEAR = 120 / 86_400  # days by which a revision may move an origin time
 

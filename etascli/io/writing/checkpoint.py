@@ -12,8 +12,8 @@ from typing import Generic, TypeVar
 import msgspec
 
 from etascli.errors import InputError
-from etascli.io.output import is_stream
 from etascli.io.paths import Output
+from etascli.io.writing.output import is_stream
 from etascli.version import __version__
 
 FORMAT_VERSION = 1

@@ -15,7 +15,7 @@ from etascli.arrays import Bools, Floats
 from etascli.errors import InputError
 from etascli.io import arrow
 from etascli.io.arrow import Arrow
-from etascli.io.table import Table
+from etascli.io.tables.table import Table
 
 # Reads a cell that is more than a number. It gets text with a decimal point, and gives None to refuse.
 Notation = Callable[[str], float | None]

@@ -5,7 +5,7 @@ A blank or unknown type counts as an earthquake.
 
 import re
 
-from etascli.io.headings import fold
+from etascli.io.tables.headings import fold
 
 # The two-letter codes of the Californian networks and the ISC, and letters that Nordic catalogs use.
 _CODES = frozenset("qb ex nt sn sh ls bc kh km sm kx sx kn kr sr exp expl".split())  # noqa: SIM905

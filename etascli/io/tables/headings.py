@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from etascli.io import vocabulary
+from etascli.io.tables import vocabulary
 
 Roles = Mapping[str, Mapping[str, int]]
 

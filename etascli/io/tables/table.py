@@ -15,8 +15,8 @@ from etascli.arrays import Bools, Ints
 from etascli.errors import InputError
 from etascli.io import arrow, limits
 from etascli.io.arrow import Arrow
-from etascli.io.headings import Heading, parse_heading
 from etascli.io.options import ReadOptions
+from etascli.io.tables.headings import Heading, parse_heading
 from etascli.io.words import counted, listed, quoted, suggestion
 
 BLANKS = frozenset(

@@ -14,24 +14,24 @@ from etascli.catalog.clock import MICROSECONDS_A_DAY, format_day, to_days
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE, without_noise
 from etascli.errors import InputError
-from etascli.io import catalog_columns as columns
 from etascli.io import limits
-from etascli.io.copies import agency_copies, equal_rows
-from etascli.io.dates import Stamps
-from etascli.io.depths import check_metres, read_depths
-from etascli.io.event_types import is_withdrawn, other_events
+from etascli.io.catalogs import columns
+from etascli.io.catalogs.copies import agency_copies, equal_rows
+from etascli.io.catalogs.depths import check_metres, read_depths
+from etascli.io.catalogs.event_types import is_withdrawn, other_events
+from etascli.io.catalogs.revisions import Versions, as_text, superseded
 from etascli.io.formats import read_table
-from etascli.io.headings import ASIDES, CATALOG, candidates, parse_heading
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, on_disk
 from etascli.io.reports import FileReport, Reading
-from etascli.io.revisions import Versions, as_text, superseded
-from etascli.io.source import as_paths, label
-from etascli.io.table import NoRowsError, Table
-from etascli.io.time_columns import TIME_ROLES
-from etascli.io.times import in_utc, read_times
+from etascli.io.tables.dates import Stamps
+from etascli.io.tables.headings import ASIDES, CATALOG, candidates, parse_heading
+from etascli.io.tables.source import as_paths, label
+from etascli.io.tables.table import NoRowsError, Table
+from etascli.io.tables.time_columns import TIME_ROLES
+from etascli.io.tables.times import in_utc, read_times
+from etascli.io.tables.zones import parse_zone
 from etascli.io.words import counted, listed
-from etascli.io.zones import parse_zone
 
 
 def read_catalog(paths: Files, options: ReadOptions | None = None) -> Catalog:

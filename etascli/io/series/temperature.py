@@ -9,8 +9,8 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.errors import InputError
-from etascli.io.numbers import is_code
-from etascli.io.table import Table
+from etascli.io.tables.numbers import is_code
+from etascli.io.tables.table import Table
 
 # Each unit's value at 0 °C, and the size of one °C in it.
 _SCALES = {"C": (0, 1), "F": (32, 1.8), "K": (273.15, 1), "tenths-C": (0, 10), "tenths-F": (320, 18)}

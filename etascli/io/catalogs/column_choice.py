@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.io.headings import CATALOG, Heading, candidates, parse_heading
-from etascli.io.numbers import decorated, is_numeric, parse_numbers
-from etascli.io.table import Table
-from etascli.io.vocabulary import FILLERS
+from etascli.io.tables.headings import CATALOG, Heading, candidates, parse_heading
+from etascli.io.tables.numbers import decorated, is_numeric, parse_numbers
+from etascli.io.tables.table import Table
+from etascli.io.tables.vocabulary import FILLERS
 from etascli.io.words import listed
 
 _SCALE = r"\(?m[a-z_]{0,5}\)?"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.events import Catalog
 from etascli.catalog.resolution import KM_A_DEGREE
-from etascli.io.headings import ASIDES, candidates, parse_heading
+from etascli.io.tables.headings import ASIDES, candidates, parse_heading
 
 # Seconds, km and magnitude units by which two agencies' solutions may differ. From M 5 the first two double.
 _BETWEEN_AGENCIES = (10.0, 50.0, 1.0)

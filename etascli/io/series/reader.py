@@ -16,20 +16,20 @@ from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.clock import MICROSECONDS_A_DAY, format_day, to_days, to_microseconds
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.io import series_columns as columns
-from etascli.io.dates import Stamps
 from etascli.io.formats import read_table
-from etascli.io.headings import SERIES, parse_heading
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, on_disk
 from etascli.io.reports import FileReport, Reading
-from etascli.io.series_logs import held_log, outside_values, summed
-from etascli.io.source import as_paths, label
-from etascli.io.table import Table
-from etascli.io.time_columns import TIME_ROLES
-from etascli.io.times import in_utc, read_times
+from etascli.io.series import columns
+from etascli.io.series.logs import held_log, outside_values, summed
+from etascli.io.tables.dates import Stamps
+from etascli.io.tables.headings import SERIES, parse_heading
+from etascli.io.tables.source import as_paths, label
+from etascli.io.tables.table import Table
+from etascli.io.tables.time_columns import TIME_ROLES
+from etascli.io.tables.times import in_utc, read_times
+from etascli.io.tables.zones import fixed_zone, parse_zone, to_utc, to_wall
 from etascli.io.words import counted, listed, suggestion
-from etascli.io.zones import fixed_zone, parse_zone, to_utc, to_wall
 
 _REDUCERS: dict[str, Any] = {"max": np.maximum, "min": np.minimum, "sum": np.add, "mean": np.add}
 _LONGEST_DAYS = 200_000

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from etascli.io.headings import fold
-from etascli.io.table import Table
-from etascli.io.vocabulary import ZONES
+from etascli.io.tables.headings import fold
+from etascli.io.tables.table import Table
+from etascli.io.tables.vocabulary import ZONES
 
 # Headings that together show an agency's layout, with the zone in which it often gives times.
 _LAYOUTS = (

@@ -1,0 +1,1 @@
+"""Tables of text, and the names, numbers and times in their cells."""
