@@ -21,6 +21,7 @@ from etascli.forecasting import job
 from etascli.forecasting.days import parse_days
 from etascli.forecasting.future import EVERY, Choice
 from etascli.io.paths import Files, Output
+from etascli.io.writing import kinds
 from etascli.io.writing.checkpoint import default_path
 from etascli.io.writing.output import check_outputs, check_table_path, replace_now, write_json, write_table
 from etascli.numerics.threads import count, limit
@@ -55,6 +56,7 @@ def backtest(
     figure: Output = None,
     seed: int | None = None,
     workers: int | None = 1,
+    force: bool = False,
     threads: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | Path | bool | None = None,
@@ -91,6 +93,7 @@ def backtest(
         seed: Seed of the random numbers. Default: a fresh one, which the result records.
         workers: Local processes, or None for one per core. Results do not depend on it. With more than one,
             call this under `if __name__ == "__main__"`.
+        force: Let an output replace a file of another kind.
         threads: The cores that `workers=None` uses. Each process has one thread.
         scheduler: Run on this Dask scheduler, or that of a scheduler file.
         checkpoint: Save finished forecasts in this file, and resume from it. True keeps one beside `output`,
@@ -121,18 +124,26 @@ def backtest(
         check_figure_path(figure)
     if table:
         check_table_path(table)
-    check_outputs(files_in(catalog, given) + files_of(keywords), output=output, table=table, figure=figure)
+    temporary = default_path("backtest", output) if checkpoint is True else None
+    saved = temporary if isinstance(checkpoint, bool) else checkpoint
+    check_outputs(
+        files_in(catalog, given) + files_of(keywords),
+        force,
+        output=(output, kinds.result("backtest")),
+        table=(table, kinds.SCORES),
+        figure=(figure, kinds.FIGURE),
+        checkpoint=(saved, kinds.checkpoint("backtest")),
+    )
     with limit(threads):
         replay, tasks = runner.prepare(*load(catalog, given, fit.reading), fit, asked, schedule, cell_size)
         cores = count()
-    temporary = default_path("backtest", output) if checkpoint is True else None
     try:
         result = runner.run(
             replay,
             tasks,
             workers=cores if workers is None else workers,
             scheduler=scheduler,
-            checkpoint=temporary if isinstance(checkpoint, bool) else checkpoint,
+            checkpoint=saved,
             restart=restart,
         )
     except runner.NothingScored:

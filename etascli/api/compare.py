@@ -17,6 +17,7 @@ from etascli.estimation.result import Fit
 from etascli.estimation.stored import catalog_of, read_fit, series_of
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, Output, paths
+from etascli.io.writing import kinds
 from etascli.io.writing.output import check_outputs, write_json
 from etascli.numerics.threads import limit
 
@@ -37,6 +38,7 @@ def compare(
     table: Files | None = None,
     figure: Output = None,
     seed: int | None = None,
+    force: bool = False,
     threads: int | None = None,
     **keywords: Unpack[ReadingKeywords],
 ) -> Comparison:
@@ -56,6 +58,7 @@ def compare(
         table: Write the table to each of these files, as .csv, .parquet, .md or .tex.
         figure: Draw the estimates against the first fit's here, as PNG, SVG or PDF.
         seed: Seed of the random numbers. Default: 0.
+        force: Let an output replace a file of another kind.
         threads: Threads to use. Default: all cores. Results do not depend on it.
     """
     from etascli.evaluation.comparison import compare_fits
@@ -78,7 +81,13 @@ def compare(
         for fit in loaded.values()
         for file in files_in(fit.inputs.catalog, fit.inputs.series)
     ]
-    check_outputs(files_in(labels, catalog, given, fitted), output=output, table=table, figure=figure)
+    check_outputs(
+        files_in(labels, catalog, given, fitted),
+        force,
+        output=(output, kinds.result("compare")),
+        table=(table, kinds.COMPARISON),
+        figure=(figure, kinds.FIGURE),
+    )
     if test_end is None and (catalog or given):
         raise InputError(
             "--catalog, --temperature and --series are the data of a test period. Give --test-end."

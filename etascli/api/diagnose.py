@@ -18,6 +18,7 @@ from etascli.evaluation.diagnose import DEFAULT_SIMULATIONS, Analysis, analyse
 from etascli.evaluation.diagnosis import Diagnosis
 from etascli.io.faults import Faults
 from etascli.io.paths import Files, Output
+from etascli.io.writing import kinds
 from etascli.io.writing.output import check_folder, check_outputs, write_json
 from etascli.numerics.threads import limit
 from etascli.report.diagnosis.files import write_report
@@ -43,6 +44,7 @@ def diagnose(
     tables: Output = None,
     table_format: str = "csv",
     seed: int | None = None,
+    force: bool = False,
     threads: int | None = None,
     on_analysis: Callable[[Analysis], None] | None = None,
     **keywords: Unpack[ReadingKeywords],
@@ -71,6 +73,7 @@ def diagnose(
         tables: Write each check's residuals into this folder.
         table_format: "csv" or "parquet".
         seed: Seed of the random numbers. Default: 0.
+        force: Let an output replace a file of another kind.
         threads: Threads to use. Default: all cores. Results do not depend on it.
         on_analysis: Is called with the `Analysis`, which holds the residuals and the fitted data.
     """
@@ -80,7 +83,8 @@ def diagnose(
         )
     check_folder(figures, "--figures")
     check_folder(tables, "--tables")
-    check_outputs(files_in(fit, catalog, temperature, series, faults), output=output, report=report)
+    outputs = {"output": (output, kinds.result("diagnose")), "report": (report, kinds.DIAGNOSIS)}
+    check_outputs(files_in(fit, catalog, temperature, series, faults), force, **outputs)
     with limit(threads):
         analysis = analyse(
             fit,
@@ -96,7 +100,7 @@ def diagnose(
         )
         if tolerance is not None:
             analysis = replace(analysis, diagnosis=analysis.diagnosis.with_tolerance(tolerance))
-        check_outputs(analysis.inputs, output=output, report=report)
+        check_outputs(analysis.inputs, force, **outputs)
         write_report(
             analysis,
             report,
@@ -104,6 +108,7 @@ def diagnose(
             figure_format=figure_format,
             tables=tables,
             table_format=table_format,
+            force=force,
         )
     if output is not None:
         write_json(output, analysis.diagnosis)

@@ -21,6 +21,7 @@ from etascli.io.fdsn.query import SECONDS_A_DAY, Query
 from etascli.io.fdsn.replies import no_events
 from etascli.io.fdsn.services import FORMATS, find_service
 from etascli.io.regions import read_region
+from etascli.io.writing import kinds
 from etascli.io.writing.output import (
     all_or_none,
     catalog_columns,
@@ -46,6 +47,7 @@ def download(
     format: str | None = None,
     timeout: float = 300.0,
     retries: int = 5,
+    force: bool = False,
     threads: int | None = None,
 ) -> Download:
     """Get a catalog from an FDSN event service, as `etascli download` does.
@@ -65,14 +67,19 @@ def download(
         format: What to ask the service for: "text", "csv" or "xml". Default: what suits it.
         timeout: Seconds that one request may take.
         retries: Times to try again after failures in a row.
+        force: Let an output replace a file of another kind.
         threads: Accepted as by every command. Requests go one at a time.
     """
     stream = is_stream(output)
     _check(update and stream, recheck, timeout, retries)
     check_table_path(output)
+    exists = not stream and os.path.exists(output) and os.path.getsize(output) > 0
+    force = force or (update and exists)  # an update has a stricter check of its own
     read = [region] if isinstance(region, str | Path) else []
-    check_outputs(read, output=[output] if stream else [output, archive.record_path(output)])
-    exists = not stream and os.path.exists(output)
+    check_outputs(read, force, output=(output, kinds.DOWNLOAD))
+    check_outputs(
+        read, force, output=(None if stream else archive.record_path(output), kinds.result("download"))
+    )
     record = archive.read_record(output) if update and (exists or service is None) else None
     old = archive.read_events(output, record) if update and exists else no_events()
     given = {"start": start, "end": end, "region": region, "mc": mc, "format": format}

@@ -15,6 +15,7 @@ from etascli.errors import InputError, NotConvergedError
 from etascli.estimation.result import Fit
 from etascli.estimation.stored import catalog_of
 from etascli.io.paths import Files, Output, paths
+from etascli.io.writing import kinds
 from etascli.io.writing.output import (
     check_outputs,
     is_stream,
@@ -42,6 +43,7 @@ def fit(
     lag_figure: Output = None,
     time_background_figure: Output = None,
     seed: int | None = None,
+    force: bool = False,
     threads: int | None = None,
     **keywords: Unpack[FitKeywords],
 ) -> Fit:
@@ -69,6 +71,7 @@ def fit(
         lag_figure: Draw the likelihood against each estimated lag and memory here.
         time_background_figure: Draw the smooth background with its band here.
         seed: Seed of the draw of `declustered`.
+        force: Let an output replace a file of another kind.
         threads: Threads to use. Default: all cores. Results do not depend on it.
     """
     from etascli.estimation.job import run
@@ -94,19 +97,20 @@ def fit(
         check_figure_path(figure)
     check_outputs(
         files_in(catalog, given) + files_of(keywords),
-        output=output,
-        events=events,
-        declustered=declustered,
-        progressive_table=progressive_table,
-        progressive_figure=progressive_figure,
-        lag_figure=lag_figure,
-        time_background_figure=time_background_figure,
+        force,
+        output=(output, kinds.result("fit")),
+        events=(events, kinds.EVENTS),
+        declustered=(declustered, kinds.CATALOG),
+        progressive_table=(progressive_table, kinds.WINDOWS),
+        progressive_figure=(progressive_figure, kinds.FIGURE),
+        lag_figure=(lag_figure, kinds.FIGURE),
+        time_background_figure=(time_background_figure, kinds.FIGURE),
     )
     with limit(threads):
         result, observed = run(*load(catalog, given, job.reading), job)
         result.warnings += dropped
         if not result.converged:
-            raise _not_converged(result, output)
+            raise _not_converged(result, output, force)
         if events or declustered:
             from etascli.estimation.event_table import write_event_tables
 
@@ -129,28 +133,30 @@ def fit(
         if time_background_figure:
             figures.save_figure(timing.draw_time_background(result, observed), time_background_figure)
     if output is not None:
-        write_fit(result, output)
+        write_json(output, result)
     return result
 
 
-def _not_converged(fit: Fit, output: Output) -> NotConvergedError:
+def _not_converged(fit: Fit, output: Output, force: bool) -> NotConvergedError:
     """Keep the last good output, and put this one beside it."""
     message = "\n".join(sorted(fit.warnings, key=lambda warning: not warning.startswith("Not converged")))
     if output is None or is_stream(output):
         return NotConvergedError(f"{message}\nWith -o FILE the last state is saved for inspection.", fit)
     aside = Path(output).with_name(f"{Path(output).name.removesuffix('.json')}.unconverged.json")
-    write_fit(fit, aside)
+    write_fit(fit, aside, force=force)
     replace_now()
     return NotConvergedError(f"{message}\nThe last state is in {aside}; {output} was not written.", fit)
 
 
-def write_fit(fit: Fit, path: str | Path) -> None:
+def write_fit(fit: Fit, path: str | Path, *, force: bool = False) -> None:
     """Store a fit as the JSON that every command reads, whole or not at all.
 
     Args:
         fit: The result of `fit`.
         path: The file to write, or - for standard output.
+        force: Replace the file even if it is not a fit.
     """
+    check_outputs([], force, output=(path, kinds.result("fit")))
     write_json(path, fit)
 
 

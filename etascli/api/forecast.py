@@ -32,6 +32,7 @@ from etascli.io import csep
 from etascli.io.faults import Faults
 from etascli.io.paths import Files, Output, paths
 from etascli.io.regions import read_region
+from etascli.io.writing import kinds
 from etascli.io.writing.output import check_outputs, write_json, write_table
 from etascli.numerics.threads import limit
 from etascli.report.figures import check_figure_path
@@ -74,6 +75,7 @@ def forecast(
     usgs: Output = None,
     cell_size: float | None = None,
     seed: int | None = None,
+    force: bool = False,
     threads: int | None = None,
     on_figures: Callable[[dict[str, Figure]], None] | None = None,
     warn: Callable[[str], None] = warnings.warn,
@@ -118,6 +120,7 @@ def forecast(
         usgs: Write the leading sequence's forecast here, as the USGS's forecast.json.
         cell_size: In degrees, or planar units. Default: up to 100 cells per side.
         seed: Seed of the random numbers. Default: a fresh one, which the result records.
+        force: Let an output replace a file of another kind.
         threads: Threads to use. Default: all cores. Results do not depend on it.
         on_figures: Is called with the map and the report's charts, as Matplotlib figures by name.
         warn: Receives the one warning that depends on events after `at`, and so is not in the result.
@@ -141,6 +144,17 @@ def forecast(
         region=None if region is None else read_region(region),
     )
     outputs = {"--catalogs": catalogs, "--grid": grid, "--csep-grid": csep_grid, "--map": map}
+    files = {
+        "output": (output, kinds.result("forecast")),
+        # A single run looks like a catalog exported for pyCSEP.
+        "catalogs": (catalogs, kinds.RUNS if simulations > 1 else kinds.CATALOG),
+        "grid": (grid, kinds.GRID),
+        "csep_grid": (csep_grid, kinds.CSEP_GRID),
+        "map": (map, kinds.FIGURE),
+        "usgs": (usgs, kinds.USGS),
+        "report": (report, kinds.BULLETIN),
+    }
+    check_outputs(files_in(fit, catalog, temperature, series, faults), force, **files)
     if fit is None:
         if not (isinstance(catalog, Catalog) or paths(catalog)):
             raise InputError("Give a fit, or for aftershocks alone the sequence so far with --catalog FILE.")
@@ -177,17 +191,7 @@ def forecast(
         in_files = grid is not None or csep_grid is not None
         cells = pictures.prepare(plan, cells, shared=in_files, chosen=cell_size is not None)
         for_usgs = None if usgs is None else usgs_product.usgs_plan(plan)
-        inputs = files_in(path, catalog, plan.future.series, faults)
-        check_outputs(
-            inputs,
-            output=output,
-            catalogs=catalogs,
-            grid=grid,
-            csep_grid=csep_grid,
-            map=map,
-            usgs=usgs,
-            report=report,
-        )
+        check_outputs(files_in(path, catalog, plan.future.series, faults), force, **files)
         if plan.origin.doubt:
             warn(plan.origin.doubt)
         depths, sinks = _known_depths(plan), pictures.sinks
@@ -253,8 +257,6 @@ def _check_outputs(fit: Fit, outputs: Mapping[str, Output]) -> None:
                     f"{flag}: pyCSEP needs dates, and this fit's times are plain days. "
                     f"Omit {flag}, or fit a catalog with dates."
                 )
-    if "--catalogs" in wanted:
-        csep.check_replaceable(wanted["--catalogs"])
 
 
 def _grid(

@@ -24,6 +24,7 @@ from etascli.io.paths import Files, Output, paths
 from etascli.io.reports import Reading
 from etascli.io.series.reader import holds_temperatures, read_series_report
 from etascli.io.tables.table import MissingColumnError
+from etascli.io.writing import kinds
 from etascli.io.writing.output import catalog_columns, check_outputs, time_column, write_json, write_table
 from etascli.numerics.threads import limit
 from etascli.report.figures import check_figure_path
@@ -40,6 +41,7 @@ def inspect(
     completeness_table: Output = None,
     figure: Output = None,
     output: Output = None,
+    force: bool = False,
     threads: int | None = None,
     **keywords: Unpack[InspectKeywords],
 ) -> Inspection:
@@ -57,18 +59,21 @@ def inspect(
         completeness_table: Write Mc by period here, as `fit` reads it for `completeness`.
         figure: Draw the magnitudes and Mc through time here, as PNG, SVG or PDF.
         output: Write the result here as JSON.
+        force: Let an output replace a file of another kind.
         threads: Threads to use at most. Results do not depend on it.
     """
     selection, reading, given = selection_from(keywords), reading_from(keywords), named(temperature, series)
     files = [] if isinstance(catalog, Catalog) else paths(catalog)
     if not (files or given or isinstance(catalog, Catalog)):
         raise InputError("Give a CATALOG, or a series with --temperature or --series.")
+    inputs = files_in(catalog, given) + files_of(keywords)
     check_outputs(
-        files_in(catalog, given) + files_of(keywords),
-        export=export,
-        completeness_table=completeness_table,
-        figure=figure,
-        output=output,
+        inputs,
+        force,
+        export=(export, None),
+        completeness_table=(completeness_table, kinds.COMPLETENESS),
+        figure=(figure, kinds.FIGURE),
+        output=(output, kinds.result("inspect")),
     )
     if figure:
         check_figure_path(figure)
@@ -94,6 +99,8 @@ def inspect(
         raise InputError(
             f"{events.name} holds no earthquakes, so {export} was not written. Run without --export to see why."
         )
+    # Only reading tells whether a lone file is a catalog or a series.
+    check_outputs(inputs, force, export=(export, kinds.SERIES if events is None else kinds.CATALOG))
     columns = None if events is None else catalog_columns(events)
     if export and columns is None and len(given) > 1:
         raise InputError("--export writes one table. Give one series at a time.")

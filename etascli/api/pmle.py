@@ -12,6 +12,7 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.partial.result import PartialFit, Request
 from etascli.io.paths import Files, Output
+from etascli.io.writing import kinds
 from etascli.io.writing.output import check_outputs, write_json
 from etascli.numerics.threads import limit
 
@@ -35,6 +36,7 @@ def pmle(
     series: Mapping[str, Series | Files] | None = None,
     output: Output = None,
     seed: int | None = None,
+    force: bool = False,
     threads: int | None = None,
     **keywords: Unpack[FitKeywords],
 ) -> PartialFit | Omission:
@@ -57,6 +59,7 @@ def pmle(
         series: Covariates of the background rate that vary in time, by name.
         output: Write the result here as JSON.
         seed: Seed of the random numbers. Default: 0.
+        force: Let an output replace a file of another kind.
         threads: Threads to use. Default: all cores. Results do not depend on it.
     """
     from etascli.estimation.partial.job import fit_part, flag, own_options
@@ -70,7 +73,7 @@ def pmle(
         raise InputError("Give either --part, to fit one component alone, or --omit, to leave out a term.")
     if terms and own_options(request):
         raise InputError(f"{flag(own_options(request)[0])} belongs to --part, not to --omit. Leave it out.")
-    check_outputs(files_in(catalog, given) + files_of(keywords), output=output)
+    check_outputs(files_in(catalog, given) + files_of(keywords), force, output=(output, kinds.result("pmle")))
     events, steps = load(catalog, given, job.reading)
     result: PartialFit | Omission
     with limit(threads):

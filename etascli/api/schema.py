@@ -15,7 +15,8 @@ from etascli.evaluation.omission import Omission
 from etascli.forecasting.result import Forecast
 from etascli.io.fdsn.archive import Download
 from etascli.io.paths import Output
-from etascli.io.writing.output import write_json
+from etascli.io.writing import kinds
+from etascli.io.writing.output import check_outputs, write_json
 from etascli.studies.result import Study
 
 RESULTS: dict[str, tuple[type, ...]] = {
@@ -31,16 +32,20 @@ RESULTS: dict[str, tuple[type, ...]] = {
 }
 
 
-def schema(kind: str | None = None, *, output: Output = None, threads: int | None = None) -> dict[str, Any]:
+def schema(
+    kind: str | None = None, *, output: Output = None, force: bool = False, threads: int | None = None
+) -> dict[str, Any]:
     """The JSON Schema of the results, as `etascli schema` prints it. It allows fields that later releases add.
 
     Args:
         kind: The command whose result is meant. Default: any.
         output: Write the schema here.
+        force: Let an output replace a file of another kind.
         threads: Accepted as by every command. This needs only one.
     """
     if kind is not None and kind not in RESULTS:
         raise InputError(f"There is no result of kind '{kind}'. Use {', '.join(RESULTS)}.")
+    check_outputs([], force, output=(output, kinds.SCHEMA))
     chosen = [
         (name, result) for name, results in RESULTS.items() for result in results if kind in (None, name)
     ]

@@ -10,10 +10,12 @@ from etascli.catalog.events import Catalog
 from etascli.errors import InputError
 from etascli.estimation.result import Fit
 from etascli.io.paths import Files, Output, is_table, paths
-from etascli.io.writing.output import check_table_path, check_writable
+from etascli.io.writing import kinds
+from etascli.io.writing.output import check_outputs, check_table_path
 from etascli.numerics.threads import limit
 from etascli.simulation.job import Simulation, Source, prepare
-from etascli.simulation.output import Written, write_simulation
+from etascli.simulation.output import Written, file_names, write_simulation
+from etascli.simulation.weather import Weather
 
 Numbers = Sequence[float] | None
 
@@ -93,6 +95,7 @@ def simulate(
     *,
     output: None = None,
     replicates: int | None = None,
+    force: bool = False,
     threads: int | None = None,
     **keywords: Unpack[SimulateKeywords],
 ) -> Catalog: ...
@@ -103,6 +106,7 @@ def simulate(
     output: str | Path,
     replicates: int | None = None,
     workers: int = 1,
+    force: bool = False,
     threads: int | None = None,
     **keywords: Unpack[SimulateKeywords],
 ) -> Written: ...
@@ -113,6 +117,7 @@ def simulate(
     output: Output = None,
     replicates: int | None = None,
     workers: int = 1,
+    force: bool = False,
     threads: int | None = None,
     **keywords: Unpack[SimulateKeywords],
 ) -> Catalog | Written:
@@ -126,6 +131,7 @@ def simulate(
         output: Write here, as CSV or Parquet, and return a `Written`: the seed, the counts and any warnings.
         replicates: Catalogs to write; a file each if `output` has {n}. `simulate_many` returns them instead.
         workers: Processes for many catalogs. Results do not depend on it.
+        force: Let an output replace a file of another kind.
         threads: Threads to use at most. Results do not depend on it.
     """
     if output is None:
@@ -136,7 +142,9 @@ def simulate(
         raise InputError("--no-history leaves nothing for --with-history to write. Omit one.")
     with limit(threads):
         simulation = _prepared(source, replicates, keywords)
-        check_writable(output, [*files_in(source), *simulation.inputs])
+        kind = kinds.WEATHER if isinstance(simulation.process, Weather) else kinds.CATALOG
+        names = file_names(simulation, str(output))
+        check_outputs([*files_in(source), *simulation.inputs], force, output=(names, kind))
         return write_simulation(simulation, str(output), workers)
 
 

@@ -10,6 +10,7 @@ from typing import Any, Unpack
 from etascli.api.inputs import files_in, reading_from
 from etascli.api.keywords import ReadingKeywords, named_keywords
 from etascli.io.paths import Files, Output, paths
+from etascli.io.writing import kinds
 from etascli.io.writing.checkpoint import default_path
 from etascli.io.writing.output import check_outputs, check_table_path, replace_now, write_json, write_table
 from etascli.numerics.threads import count, limit
@@ -37,6 +38,7 @@ def study(
     estimates: Output = None,
     figure: Output = None,
     workers: int | None = 1,
+    force: bool = False,
     threads: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | Path | bool | None = None,
@@ -64,6 +66,7 @@ def study(
         figure: Draw the statistics here, as PNG, SVG or PDF.
         workers: Local processes, or None for one per core. Results do not depend on it. With more than one,
             call this under `if __name__ == "__main__"`.
+        force: Let an output replace a file of another kind.
         threads: The cores that `workers=None` uses. Each process has one thread.
         scheduler: Run on this Dask scheduler, or that of a scheduler file.
         checkpoint: Save finished replicates in this file, and resume from it. True keeps one beside `output`,
@@ -86,18 +89,25 @@ def study(
         truth=changes,
         reading=reading_from(keywords),
     )
+    stem = Path(source).stem if isinstance(source, str | Path) else "study"
+    temporary = default_path(stem, output) if checkpoint is True else None
+    saved = temporary if isinstance(checkpoint, bool) else checkpoint
     check_outputs(
-        [*files_in(source), *design.inputs], output=output, table=table, estimates=estimates, figure=figure
+        [*files_in(source), *design.inputs],
+        force,
+        output=(output, kinds.result("study")),
+        table=(table, kinds.STATISTICS),
+        estimates=(estimates, kinds.ESTIMATES),
+        figure=(figure, kinds.FIGURE),
+        checkpoint=(saved, kinds.checkpoint("study")),
     )
     with limit(threads):
         cores = count()
-    stem = Path(source).stem if isinstance(source, str | Path) else "study"
-    temporary = default_path(stem, output) if checkpoint is True else None
     result, outcomes = run(
         design,
         workers=cores if workers is None else workers,
         scheduler=scheduler,
-        checkpoint=temporary if isinstance(checkpoint, bool) else checkpoint,
+        checkpoint=saved,
         restart=restart,
     )
     if temporary and result.n_failed == result.n_fits:

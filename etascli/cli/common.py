@@ -51,7 +51,7 @@ threads_option = click.option(
 
 
 def common_options(function: Command) -> Command:
-    """Add `--config`, `-o` and `--quiet`. The command receives `output` and `quiet`."""
+    """Add `--config`, `-o`, `--force` and `--quiet`. The command receives all but the first."""
 
     @functools.wraps(function)
     def run(*args: Any, **values: Any) -> Any:
@@ -74,7 +74,8 @@ def common_options(function: Command) -> Command:
     output = click.option(
         "-o", "--output", type=OUTPUT_PATH, help="Write the result here; - is standard output."
     )
-    return config_option(output(quiet(run)))
+    force = click.option("--force", is_flag=True, help="Let an output replace a file of another kind.")
+    return config_option(output(force(quiet(run))))
 
 
 def _without_a_home() -> None:
@@ -114,7 +115,7 @@ def _check_outputs(ctx: click.Context) -> None:
                 inputs.append(path.partition("=")[2])
             elif param.name == "region" or (isinstance(param.type, click.Path) and param.name != "init"):
                 inputs.append(path)
-    check_outputs(inputs, **outputs)
+    check_outputs(inputs, False, **{name: (files, None) for name, files in outputs.items()})
 
 
 def _stdout_is_taken(ctx: click.Context) -> bool:

@@ -11,8 +11,8 @@ KINDS = ("download", "inspect", "fit", "pmle", "compare", "diagnose", "study", "
 @click.argument("kind", required=False, type=click.Choice(KINDS))
 @common_options
 @threads_option
-def command(kind: str | None, output: str | None, quiet: bool, threads: int | None) -> None:
+def command(kind: str | None, output: str | None, force: bool, quiet: bool, threads: int | None) -> None:
     """Print the JSON Schema of one kind of result, or of them all."""
     from etascli.api.schema import schema
 
-    schema(kind, output=output or "-")
+    schema(kind, output=output or "-", force=force)

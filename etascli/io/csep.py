@@ -17,7 +17,7 @@ from etascli.catalog.clock import to_microseconds
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
 from etascli.io.words import counted
-from etascli.io.writing.output import atomic_path, is_stdout
+from etascli.io.writing.output import atomic_path
 
 _HEADER = b"lon,lat,mag,time_string,depth,catalog_id,event_id\n"
 _USUAL_DEPTHS = (0.0, 30.0)
@@ -29,25 +29,6 @@ def check_name(path: str | Path, flag: str, ending: str) -> None:
         raise InputError(
             f"{flag} {path}: pyCSEP reads this format only as plain text. End the name in {ending}."
         )
-
-
-def check_replaceable(path: str | Path) -> None:
-    """Refuse to write over someone's events, since --catalogs is one letter from --catalog."""
-    from etascli.io.catalogs.reader import read_catalog
-
-    if is_stdout(path) or not Path(path).is_file():
-        return
-    try:
-        with open(path, "rb") as file:
-            if file.read(len(_HEADER)) == _HEADER:
-                return
-        read_catalog([str(path)])
-    except (InputError, OSError):
-        return
-    raise InputError(
-        f"--catalogs would write over {path}, which holds a catalog. To read it, use --catalog; "
-        "otherwise choose another name."
-    )
 
 
 def check_lattice(west: Floats, size: float) -> None:

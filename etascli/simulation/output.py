@@ -12,7 +12,7 @@ from etascli import progress
 from etascli.catalog.clock import format_times
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.io.writing.output import all_or_none, catalog_columns, check_writable, is_stdout, write_table
+from etascli.io.writing.output import all_or_none, catalog_columns, is_stdout, write_table
 from etascli.simulation.branching import MAX_BATCH_EVENTS, EventLimitError
 from etascli.simulation.job import Simulation
 from etascli.simulation.process import Process, stream
@@ -34,6 +34,14 @@ class Written:
     counts: list[tuple[int, int | None]] = field(default_factory=list)
     days: int = 0
     warnings: list[str] = field(default_factory=list)
+
+
+def file_names(simulation: Simulation, path: str) -> list[str]:
+    """The files that will be written: one for each catalog where `path` has {n}."""
+    if NUMBER not in path or isinstance(simulation.process, Weather):
+        return [path]
+    total = simulation.replicates or 1
+    return [path.replace(NUMBER, f"{n:0{len(str(total - 1))}}") for n in range(total)]
 
 
 def write_simulation(simulation: Simulation, path: str, workers: int) -> Written:
@@ -75,7 +83,7 @@ def write_catalogs(simulation: Simulation, path: str, workers: int) -> list[tupl
 
     Returns each one's count of events, and of background events where that is known.
     """
-    total, held = simulation.replicates or 1, 0
+    names, total, held = file_names(simulation, path), simulation.replicates or 1, 0
     counts: list[tuple[int, int | None]] = []
     tables: dict[int, dict[str, Any]] = {}
     with all_or_none(), closing(simulation.catalogs(workers)) as catalogs:
@@ -84,9 +92,7 @@ def write_catalogs(simulation: Simulation, path: str, workers: int) -> list[tupl
             n = len(catalog) if generation is None else int((generation >= 0).sum())
             counts.append((n, None if generation is None else int((generation == 0).sum())))
             if NUMBER in path:
-                name = path.replace(NUMBER, f"{replicate:0{len(str(total - 1))}}")
-                check_writable(name, simulation.inputs)
-                write_table(name, _columns(catalog))
+                write_table(names[replicate], _columns(catalog))
             else:
                 label = (
                     {} if simulation.replicates is None else {"replicate": np.full(len(catalog), replicate)}

@@ -22,6 +22,7 @@ from etascli.io.formats import read_table
 from etascli.io.options import ReadOptions
 from etascli.io.tables.headings import CATALOG
 from etascli.io.tables.table import NoRowsError
+from etascli.io.writing.kinds import record_path as record_path
 from etascli.io.writing.output import catalog_columns
 from etascli.version import __version__
 
@@ -53,10 +54,6 @@ class Download(msgspec.Struct, kw_only=True):
     requests: int
     events_hash: str
     replaced_hash: str | None = None
-
-
-def record_path(path: str | Path) -> str:
-    return f"{path}.download.json"
 
 
 def read_record(path: str | Path) -> Download | None:

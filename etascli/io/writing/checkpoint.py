@@ -13,6 +13,7 @@ import msgspec
 
 from etascli.errors import InputError
 from etascli.io.paths import Output
+from etascli.io.writing import kinds
 from etascli.io.writing.output import is_stream
 from etascli.version import __version__
 
@@ -50,7 +51,10 @@ class Kind(Generic[T]):
     def parse(self, data: bytes, path: str | Path) -> tuple[Header, list[T]]:
         """A checkpoint's contents. A last line that a crash cut short is ignored."""
         first, *lines = data.split(b"\n")
-        header = self.header(first, path)
+        try:
+            header = msgspec.json.decode(first, type=Header)
+        except (msgspec.DecodeError, UnicodeError):
+            raise InputError(f"{path}, line 1: the checkpoint is damaged. {ANEW}") from None
         if header.format_version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {header.format_version}, from a later release. {ANEW}"
@@ -64,14 +68,6 @@ class Kind(Generic[T]):
                     f"{path}, line {number}: the checkpoint is damaged. Delete that line, or use --restart."
                 ) from None
         return header, outcomes
-
-    def header(self, line: bytes, path: str | Path) -> Header:
-        with suppress(msgspec.DecodeError, UnicodeError):
-            if (header := msgspec.json.decode(line, type=Header)).kind == self.name:
-                return header
-        raise InputError(
-            f"{path} exists and is not a {self.job}'s checkpoint. Name another with --checkpoint."
-        )
 
 
 def default_path(stem: str, output: Output) -> str:
@@ -131,9 +127,9 @@ class Checkpoint(Generic[T]):
     def _resume(self, fingerprint: str, seed: int | None, restart: bool) -> None:
         kind = self._kind
         self._file.seek(0)
-        if first := self._file.readline(4096):
-            kind.header(first, self.path)
-        data = b"" if restart else first + self._file.read()
+        # `check_outputs` lets a file of another kind get here only by --force.
+        resumes = not restart and kinds.checkpoint(kind.job).may_replace(self.path)
+        data = self._file.read() if resumes else b""
         if data.count(b"\n") < 2:
             self._file.truncate(0)
             self.append(

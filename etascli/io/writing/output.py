@@ -20,6 +20,7 @@ import msgspec
 from etascli import progress
 from etascli.errors import InputError
 from etascli.io.paths import Files, Output, paths
+from etascli.io.writing.kinds import Kind
 from etascli.io.writing.replacing import all_or_none as all_or_none
 from etascli.io.writing.replacing import new_sibling, write_error
 from etascli.io.writing.replacing import replace_now as replace_now
@@ -66,20 +67,32 @@ def check_writable(path: str | Path | None, inputs: Iterable[str | Path] = ()) -
     os.unlink(new_sibling(path))
 
 
-def check_outputs(inputs: Iterable[str | Path], /, **outputs: Files | None) -> None:
-    """Refuse, before the work starts, an output that is an input or that two keywords name."""
+def check_outputs(
+    inputs: Iterable[str | Path], force: bool, /, **outputs: tuple[Files | None, Kind | None]
+) -> None:
+    """Refuse, before the work starts, an output that is an input or that two keywords name.
+
+    Unless `force` is set, also refuse one that would replace a file of another kind, where that is known.
+    """
     flags: dict[str, str] = {}
-    for name, files in outputs.items():
-        flag = "--" + name.replace("_", "-")
-        for path in paths(files):
-            key = "-" if is_stdout(path) else os.path.realpath(path)
-            if key in flags and key != os.devnull:
-                raise InputError(f"{flags[key]} and {flag} both write to {path}. Change one.")
-            flags[key] = flag
+    named = [
+        ("--" + name.replace("_", "-"), path, kind)
+        for name, (files, kind) in outputs.items()
+        for path in paths(files)
+    ]
+    for flag, path, _ in named:
+        key = "-" if is_stdout(path) else os.path.realpath(path)
+        if key in flags and key != os.devnull:
+            raise InputError(f"{flags[key]} and {flag} both write to {path}. Change one.")
+        flags[key] = flag
     inputs = list(inputs)
-    for files in outputs.values():
-        for path in paths(files):
-            check_writable(path, inputs)
+    for flag, path, kind in named:
+        check_writable(path, inputs)
+        if kind and not force and os.path.isfile(path) and not is_stream(path) and not kind.may_replace(path):
+            raise InputError(
+                f"{flag} would write over {path}, which is not {kind.name}. "
+                "Choose another name, or give --force to replace it."
+            )
 
 
 def check_folder(folder: Output, flag: str) -> None:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from etascli import progress
 from etascli.errors import InputError
-from etascli.io.writing.output import all_or_none, check_writable, write_bytes, write_table
+from etascli.io.writing import kinds
+from etascli.io.writing.output import all_or_none, check_outputs, write_bytes, write_table
 from etascli.report.figures import check_figure_path, drawing, figure_bytes
 from etascli.report.pages import Image, image, render
 
@@ -27,10 +28,12 @@ def write_report(
     figure_format: str = "png",
     tables: str | Path | None = None,
     table_format: str = "csv",
+    force: bool = False,
 ) -> None:
     """Write any of: the HTML `report`, a folder of `figures`, and a folder of `tables` of residuals.
 
     Everything is drawn before anything is written. A folder is made if need be, and its other files stay.
+    `force` lets an output replace a file of another kind.
     """
     check_figure_path(f"figure.{figure_format}")
     if table_format not in ("csv", "parquet"):
@@ -56,8 +59,13 @@ def write_report(
         if folder is not None:
             Path(folder).mkdir(parents=True, exist_ok=True)
     named = {} if tables is None else {_file(tables, n, table_format): t for n, t in analysis.tables.items()}
-    for path in (*files, *named):
-        check_writable(path, analysis.inputs)
+    check_outputs(
+        analysis.inputs,
+        force,
+        report=(report, kinds.DIAGNOSIS),
+        figures=([path for path in files if path != report], kinds.FIGURE),
+        tables=(list(named), kinds.RESIDUALS),
+    )
     for path, data in files.items():
         write_bytes(path, data)
     for path, columns in named.items():
