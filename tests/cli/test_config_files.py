@@ -55,6 +55,7 @@ def test_keys_are_flags_and_paths_are_beside_the_config(run, tmp_path):
         "column": {"magnitude": "ML"},
         "unit": "F",
         "output": str(tmp_path / "fit.json"),
+        "force": False,
         "quiet": False,
     }
     assert run('region = "area.geojson"')["region"] == str(tmp_path / "area.geojson")

@@ -73,9 +73,9 @@ def test_a_revised_catalog_is_told_another_is_refused_and_a_moved_one_can_be_nam
     Path("quakes.csv").write_text("".join(lines[:5] + lines[6:]))
     assert "1 event withdrawn" in cli("diagnose", "fit.json").stderr
     Path("quakes.csv").write_text("".join(lines[:1] + lines[1::3]))
-    assert "no longer matches" in cli("diagnose", "fit.json", "-o", "out.json", status=2).stderr
+    assert "no longer matches" in cli("diagnose", "fit.json", "-o", "out.json", "--force", status=2).stderr
     Path("quakes.csv").unlink()
-    assert "--catalog" in cli("diagnose", "fit.json", "-o", "out.json", status=2).stderr
+    assert "--catalog" in cli("diagnose", "fit.json", "-o", "out.json", "--force", status=2).stderr
     assert Path("out.json").read_text() == "old"
     cli("diagnose", "fit.json", "--catalog", "moved.csv")
 
@@ -88,7 +88,7 @@ def test_a_revised_catalog_is_told_another_is_refused_and_a_moved_one_can_be_nam
         (("--simulations", 10), "--simulations"),
         (("--figures", "quakes.csv"), "--figures"),
         (("--report", "fit.json"), "also an input"),
-        (("--report", "quakes.csv"), "also an input"),
+        (("--report", "quakes.csv", "--force"), "also an input"),
         (("--series", "short=short.csv"), "does not cover the window"),
     ],
 )

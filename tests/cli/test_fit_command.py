@@ -274,7 +274,9 @@ def test_an_unconverged_fit_is_saved_aside(cli, tmp_path, monkeypatch, module_an
     monkeypatch.setattr(f"etascli.estimation.{module_and_limit}", 1)
     (tmp_path / "fit.json").write_text("last night")
     model = SHORT if "ROUNDS" in module_and_limit else UNIFORM
-    failed = cli("fit", *model, "-o", tmp_path / "fit.json", "--events", tmp_path / "events.csv", status=3)
+    failed = cli(
+        "fit", *model, "-o", tmp_path / "fit.json", "--events", tmp_path / "events.csv", "--force", status=3
+    )
     aside = etascli.read_fit(tmp_path / "fit.unconverged.json")
     assert "Not converged" in failed.stderr and not aside.converged and aside.parameters["p"].se is None
     assert (tmp_path / "fit.json").read_text() == "last night" and not (tmp_path / "events.csv").exists()
@@ -320,7 +322,9 @@ def test_an_unconverged_fit_is_saved_aside(cli, tmp_path, monkeypatch, module_an
 )
 def test_bad_options_are_refused_and_the_output_is_untouched(cli, tmp_path, flags, cause):
     (tmp_path / "fit.json").write_text("last night")
-    assert cause in cli("fit", *SHORT, *flags.split(), "-o", tmp_path / "fit.json", status=2).stderr
+    assert (
+        cause in cli("fit", *SHORT, *flags.split(), "-o", tmp_path / "fit.json", "--force", status=2).stderr
+    )
     assert (tmp_path / "fit.json").read_text() == "last night"
 
 

@@ -190,16 +190,19 @@ def test_an_exploding_model_still_gives_bounds():
 def test_bad_input_is_refused_and_leaves_the_output(folder, cli, tmp_path, monkeypatch, args, words):
     monkeypatch.chdir(tmp_path)
     Path("old.json").write_text("old")
-    assert words in cli("forecast", folder / "fit.json", *args, "-o", "old.json", status=2).stderr
+    assert words in cli("forecast", folder / "fit.json", *args, "-o", "old.json", "--force", status=2).stderr
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"old.json": "old"}
 
 
 def test_no_catalog_is_written_over(folder, cli, run, tmp_path):
     newer = cases.save(cases.events(), tmp_path / "newer.csv")
     before = newer.read_bytes()
-    assert "use --catalog" in cli("forecast", folder / "fit.json", "--catalogs", newer, status=2).stderr
     assert (
-        "also an input" in cli("forecast", folder / "fit.json", "-o", folder / "catalog.csv", status=2).stderr
+        "not a forecast's runs" in cli("forecast", folder / "fit.json", "--catalogs", newer, status=2).stderr
+    )
+    assert (
+        "also an input"
+        in cli("forecast", folder / "fit.json", "-o", folder / "catalog.csv", "--force", status=2).stderr
     )
     assert newer.read_bytes() == (folder / "catalog.csv").read_bytes() == before
     assert run("--catalogs", tmp_path / "runs.csv") == run("--catalogs", tmp_path / "runs.csv")

@@ -84,10 +84,19 @@ def test_an_explosion_has_status_3_and_touches_nothing(cli, config, tmp_path):
     # A run whose first catalog is within the limit, so that a file is ready before another passes it.
     runs = ((seed, [len(catalog) for catalog in simulate_many(config, 5, seed=seed)]) for seed in range(20))
     seed, sizes = next(run for run in runs if run[1][0] < max(run[1]))
-    limit = ("--max-events", max(sizes) - 1, "--replicates", 5, "--seed", seed)
+    limit = ("--max-events", max(sizes) - 1, "--replicates", 5, "--seed", seed, "--force")
     assert "below 1" in cli("simulate", config, *limit, "-o", tmp_path / "c{n}.csv", status=3).stderr
     result = cli(
-        "simulate", config, "--set", "K=2", "--max-events", 9000, "-o", tmp_path / "c0.csv", status=3
+        "simulate",
+        config,
+        "--set",
+        "K=2",
+        "--max-events",
+        9000,
+        "-o",
+        tmp_path / "c0.csv",
+        "--force",
+        status=3,
     )
     assert "branching ratio" in result.stderr and "explodes" in result.stderr
     assert sorted(p.name for p in tmp_path.iterdir()) == ["c0.csv", "model.toml"]

@@ -35,7 +35,7 @@ def untouched():
 
 
 def test_a_failure_leaves_the_old_output(cli):
-    assert "does not exist" in cli("inspect", "b.csv", "-o", "old.json", status=2).stderr
+    assert "does not exist" in cli("inspect", "b.csv", "-o", "old.json", "--force", status=2).stderr
     with pytest.raises(ZeroDivisionError), atomic_path("old.json") as path:
         path.write_text(f"half of {1 / 0}")
     assert untouched()
@@ -46,14 +46,14 @@ def test_a_full_disk_leaves_the_old_output(cli, monkeypatch):
         raise OSError(errno.ENOSPC, "full")
 
     monkeypatch.setattr(os, "fsync", full)
-    assert "No space left" in cli("inspect", "a.csv", "-o", "old.json", status=2).stderr
+    assert "No space left" in cli("inspect", "a.csv", "-o", "old.json", "--force", status=2).stderr
     assert untouched()
 
 
 def test_a_write_cut_short_leaves_the_old_output():
     limited = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (100, 100)); import etascli.cli.main as m; m.main()"
     done = subprocess.run(
-        [sys.executable, "-Bc", limited, "inspect", "a.csv", "-o", "old.json"], capture_output=True
+        [sys.executable, "-Bc", limited, "inspect", "a.csv", "-o", "old.json", "--force"], capture_output=True
     )
     assert (done.returncode, done.stderr.count(b"\n")) == (2, 1)
     assert untouched()
@@ -66,7 +66,7 @@ def test_a_signal_in_mid_write_leaves_the_old_output(name, status):
         f"os.fsync = lambda _: signal.raise_signal(signal.{name}); m.main()"
     )
     done = subprocess.run(
-        [sys.executable, "-c", code, "inspect", "a.csv", "-o", "old.json"], capture_output=True
+        [sys.executable, "-c", code, "inspect", "a.csv", "-o", "old.json", "--force"], capture_output=True
     )
     assert done.returncode == status
     assert b"Traceback" not in done.stderr
@@ -132,7 +132,7 @@ def test_text_stays_text_in_the_terminal(cli):
 
 
 def test_runs_side_by_side_in_an_empty_environment_say_nothing():
-    command = [*ETASCLI, "inspect", "a.csv", "--quiet", "-o", "old.json"]
+    command = [*ETASCLI, "inspect", "a.csv", "--quiet", "-o", "old.json", "--force"]
     runs = [
         subprocess.Popen(command, env={}, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) for _ in range(3)
     ]

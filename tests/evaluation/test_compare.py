@@ -234,7 +234,7 @@ def test_bad_files_are_refused_by_name(cli, files, tmp_path):
         (json.dumps(stored | {"selection": stored["selection"] | {"start": -1.0}}), "windows differ"),
     ]:
         (tmp_path / "bad.json").write_text(text)
-        error = cli("compare", files[0], tmp_path / "bad.json", "-o", out, status=2).stderr
+        error = cli("compare", files[0], tmp_path / "bad.json", "-o", out, "--force", status=2).stderr
         assert "bad.json" in error and message in error
     assert ".md or .tex" in cli("compare", *files, "--table", tmp_path / "t.doc", status=2).stderr
     assert "two or more" in cli("compare", files[0], "--figure", tmp_path / "f.png", status=2).stderr

@@ -78,7 +78,7 @@ def test_an_old_file_that_cannot_be_put_back_is_kept_and_named(monkeypatch):
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_a_stream_that_fails_last_brings_the_files_back(cli):
-    result = cli("inspect", CATALOG, "--export", "a.csv", "-o", "/dev/full", status=2)
+    result = cli("inspect", CATALOG, "--export", "a.csv", "-o", "/dev/full", "--force", status=2)
     assert "Nothing was replaced" in result.stderr and files() == OLD
 
 
@@ -94,5 +94,5 @@ def test_a_stream_that_fails_last_brings_the_files_back(cli):
 )
 def test_a_command_whose_last_output_fails_keeps_its_first(cli, monkeypatch, command):
     fail(monkeypatch, "fsync", lambda n: n == 2)
-    assert "Nothing was replaced" in cli(*command, "a.csv", "-o", "b.json", status=2).stderr
+    assert "Nothing was replaced" in cli(*command, "a.csv", "-o", "b.json", "--force", status=2).stderr
     assert files() == OLD
