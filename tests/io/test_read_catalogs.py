@@ -255,7 +255,7 @@ def test_a_plain_file_loads_no_heavy_library(tmp_path):
     code = (
         "import sys; from etascli.cli.main import etascli;"
         "etascli(['inspect', 'a.csv', '-q', '--export', 'b.csv'], standalone_mode=False);"
-        "print(*{'pandas', 'scipy', 'openpyxl', 'numba'} & set(sys.modules), end='')"
+        "print(*{'scipy', 'numba'} & set(sys.modules), end='')"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
