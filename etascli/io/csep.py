@@ -58,8 +58,6 @@ class CatalogWriter:
         import pyarrow.compute as pc
         from pyarrow import csv
 
-        from etascli.io.arrow import from_numpy
-
         assert events.x is not None and events.y is not None
         depth = events.depth
         if depth is None:
@@ -72,14 +70,14 @@ class CatalogWriter:
 
         def cells(values: Floats | Ints) -> pa.Array:
             column = np.append(values, 0)[np.minimum(order, len(events))]
-            return from_numpy(column, real & ~np.isnan(column))
+            return pa.array(column, mask=~real | np.isnan(column))
 
         time = cells(to_microseconds(events.time)).cast(pa.timestamp("us")).cast(pa.string())
         columns = [
             *map(cells, (events.x, events.y, events.magnitude)),
             pc.replace_substring(time, " ", "T"),
             cells(depth),
-            from_numpy(ids[order] + self._catalogs),
+            pa.array(ids[order] + self._catalogs),
             cells(np.arange(len(events)) + self._events),
         ]
         text = pa.BufferOutputStream()

@@ -9,7 +9,6 @@ import pandas as pd
 import pyarrow as pa
 
 from etascli.errors import InputError
-from etascli.io.arrow import Arrow
 from etascli.io.formats.parquet import from_arrow
 from etascli.io.formats.quakeml import read_quakeml
 from etascli.io.options import ReadOptions
@@ -40,7 +39,7 @@ def read_in_memory(given: InMemory, options: ReadOptions) -> Table:
     return from_arrow(name, whole, options, "Arrow table")
 
 
-def _as_arrow(frame: Any) -> Arrow:
+def _as_arrow(frame: Any) -> pa.Array:
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
     columns = [frame.iloc[:, k] for k in range(len(names))]
     has_time = "time" in map(str.lower, names) or any(column.dtype.kind == "M" for column in columns)
@@ -55,7 +54,7 @@ def _as_arrow(frame: Any) -> Arrow:
     return pa.Table.from_arrays([_column(column) for column in columns], names)
 
 
-def _column(values: Any) -> Arrow:
+def _column(values: Any) -> pa.Array:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.start_time
     if values.dtype == object and pd.api.types.infer_dtype(values) == "timedelta":

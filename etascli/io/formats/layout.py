@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from etascli.errors import InputError
-from etascli.io import arrow
 from etascli.io.tables.dates import kind_of
 from etascli.io.tables.headings import Roles, count_roles
 from etascli.io.tables.numbers import looks_numeric
@@ -198,12 +198,12 @@ def tidy(table: Table, header: Header) -> Table:
         return table
     drop = np.ones(len(table), bool)
     for column in table.columns:
-        drop &= np.diff(arrow.characters(column)[1]) == 0
+        drop &= np.array(pc.equal(column, ""))
         if not drop.any():
             break
     repeated = np.full(len(table), any(table.names))
     for column, name in zip(table.columns, header.names, strict=True):
-        repeated &= arrow.to_numpy(pc.equal(column, arrow.text(name.strip())), np.bool_)
+        repeated &= np.array(pc.equal(column, name.strip()))
         if not repeated.any():
             break
     table.keep(~drop & ~repeated)
@@ -240,6 +240,6 @@ def unguard(table: Table) -> None:
 
     table.names = [plain(name) for name in table.names]
     for k, column in enumerate(table.columns):
-        if arrow.to_numpy(pc.starts_with(column, "'"), np.bool_).any():
+        if pc.starts_with(column, "'").true_count:
             cells, index = table.distinct(k)
-            table.columns[k] = arrow.from_texts(map(plain, cells)).take(arrow.from_numpy(index))
+            table.columns[k] = pa.array(map(plain, cells)).take(index)

@@ -12,8 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from etascli.errors import InputError
-from etascli.io import arrow, limits
-from etascli.io.arrow import Arrow
+from etascli.io import limits
 from etascli.io.options import ReadOptions
 from etascli.io.tables import source
 from etascli.io.tables.headings import CATALOG, candidates, parse_heading
@@ -52,7 +51,7 @@ def read_parquet_folder(path: str, options: ReadOptions) -> Table:
         part = _load(str(file), source.load(str(file)))
         for name, _, value in (folder.partition("=") for folder in file.relative_to(path).parts[:-1]):
             if value and name not in part.column_names:
-                cell = arrow.text("" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value))
+                cell = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
                 part = part.append_column(name, pa.repeat(cell, len(part)))
         limits.check_shape(path, n_rows := n_rows + len(part), part.num_columns)
         limits.check_bytes(path, size := size + part.nbytes, unpacked=True)
@@ -62,10 +61,7 @@ def read_parquet_folder(path: str, options: ReadOptions) -> Table:
     limits.check_shape(path, n_rows, len(names))
     columns = [
         pa.chunked_array(
-            [
-                p.columns[p.names.index(name)] if name in p.names else pa.repeat(arrow.text(""), len(p))
-                for p in parts
-            ]
+            [p.columns[p.names.index(name)] if name in p.names else pa.repeat("", len(p)) for p in parts]
         )
         for name in names
     ]
@@ -76,7 +72,7 @@ def read_parquet_folder(path: str, options: ReadOptions) -> Table:
     return table
 
 
-def from_arrow(name: str, whole: Arrow, options: ReadOptions, format: str = "Parquet") -> Table:
+def from_arrow(name: str, whole: pa.Table, options: ReadOptions, format: str = "Parquet") -> Table:
     """An Arrow table's flat columns as text, which holds every number and time exactly.
 
     Points in well-known binary, as in GeoParquet, give the place where no column does.
@@ -110,7 +106,7 @@ def _is_parquet(file: Path) -> bool:
         return False
 
 
-def _load(path: str, data: bytes) -> Arrow:
+def _load(path: str, data: bytes) -> pa.Table:
     try:
         # The old INT96 times would wrap round outside 1677 to 2262 as nanoseconds.
         file = pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us")
@@ -134,7 +130,7 @@ def _load(path: str, data: bytes) -> Arrow:
         ) from None
 
 
-def _text(column: Arrow) -> Arrow | None:
+def _text(column: pa.Array) -> pa.Array | None:
     """A column as text, or None if it has no such form. Bytes count as text where they are UTF-8."""
     kind = column.type
     if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType):
@@ -142,21 +138,21 @@ def _text(column: Arrow) -> Arrow | None:
     try:
         if pa.types.is_duration(kind):
             counts = column.cast(pa.int64()).cast(pa.float64(), safe=False)
-            column = arrow.from_numpy(arrow.to_numpy(counts, np.float64, np.nan) / _IN_A_DAY[kind.unit])
+            column = pc.divide(counts, float(_IN_A_DAY[kind.unit]))
         if pa.types.is_timestamp(kind) and kind.tz:
             column = _zoned(column)
-        text = arrow.whole(pc.coalesce(column.cast(pa.string()), arrow.text("")))
+        text = column.cast(pa.string()).fill_null("")
     except pa.ArrowException:
         return None
     is_bytes = "binary" in str(kind)
-    return None if is_bytes and arrow.characters(text)[0].min(initial=9) < 9 else text
+    return None if is_bytes and pc.any(pc.match_substring_regex(text, r"[\x00-\x08]")).as_py() else text
 
 
-def _zoned(column: Arrow) -> Arrow:
+def _zoned(column: pa.Array) -> pa.Array:
     """Times with their zone's offset, so that a local midnight keeps its date."""
-    kind, counts, suffix = column.type, arrow.whole(column.cast(pa.int64())), arrow.text("Z")
+    kind, counts, suffix = column.type, column.cast(pa.int64()), "Z"
     if kind.tz != "UTC":
-        ticks, a_minute = arrow.to_numpy(counts, np.int64), _IN_A_DAY[kind.unit] // 1440
+        ticks, a_minute = counts.fill_null(0).to_numpy(), _IN_A_DAY[kind.unit] // 1440
         utc = np.clip(ticks // a_minute, -(10**10), 10**10) * 60_000_000
         try:
             minutes = (to_wall(utc, parse_zone(kind.tz, "")) - utc) // 60_000_000
@@ -164,18 +160,16 @@ def _zoned(column: Arrow) -> Arrow:
             minutes = np.zeros(len(utc), int)
         offsets, index = np.unique(np.where(np.abs(minutes) <= 14 * 60, minutes, 0), return_inverse=True)
         names = (f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in offsets.tolist())
-        suffix = arrow.from_texts(names).take(arrow.from_numpy(index))
-        counts = pc.add(counts, arrow.from_numpy(offsets[index] * a_minute))
-    return pc.binary_join_element_wise(
-        counts.cast(pa.timestamp(kind.unit)).cast(pa.string()), suffix, arrow.text("")
-    )
+        suffix = pa.array(names, pa.string()).take(index)
+        counts = pc.add(counts, offsets[index] * a_minute)
+    return pc.binary_join_element_wise(counts.cast(pa.timestamp(kind.unit)).cast(pa.string()), suffix, "")
 
 
-def _places(name: str, whole: Arrow) -> dict[str, Arrow]:
+def _places(name: str, whole: pa.Table) -> dict[str, pa.Array]:
     """The longitudes and latitudes of GeoParquet's points."""
     import shapely
 
-    column: Arrow = arrow.whole(whole.column(whole.column_names.index("geometry")))
+    column = whole.column(whole.column_names.index("geometry"))
     try:
         points = shapely.from_wkb(column.to_pylist())
         described = json.loads((whole.schema.metadata or {}).get(b"geo", b"{}"))
@@ -185,4 +179,4 @@ def _places(name: str, whole: Arrow) -> dict[str, Arrow]:
     if "Projected" in str(system):
         raise InputError(f"{name} has projected points. Save them as longitude and latitude (EPSG:4326).")
     axes = {"longitude": shapely.get_x(points), "latitude": shapely.get_y(points)}
-    return {title: arrow.from_numpy(values).cast(pa.string()) for title, values in axes.items()}
+    return {title: pa.array(values).cast(pa.string()) for title, values in axes.items()}

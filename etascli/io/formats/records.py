@@ -12,8 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from etascli.errors import InputError
-from etascli.io import arrow, limits
-from etascli.io.arrow import Arrow
+from etascli.io import limits
 from etascli.io.options import ReadOptions
 from etascli.io.tables.headings import CATALOG, candidates
 from etascli.io.tables.numbers import parse_numbers
@@ -105,19 +104,19 @@ def _records(path: str, data: bytes) -> list[msgspec.Raw]:
     return decode(msgspec.Raw)
 
 
-def _columns(path: str, records: list[msgspec.Raw]) -> dict[str, Arrow]:
+def _columns(path: str, records: list[msgspec.Raw]) -> dict[str, pa.Array]:
     if max(map(len, records), default=0) > _LARGEST_RECORD:
         raise _not_records(path)
-    columns: dict[str, list[Arrow]] = {}
+    columns: dict[str, list[pa.Array]] = {}
     for first in range(0, len(records), _BLOCK):
         block = [_flat(msgspec.json.decode(text)) for text in records[first : first + _BLOCK]]
         new = [
             name for name in dict.fromkeys(name for record in block for name in record) if name not in columns
         ]
         limits.check_shape(path, len(records), len(columns) + len(new))
-        columns |= {name: [pa.repeat(arrow.text(""), first)] for name in new}
+        columns |= {name: [pa.repeat("", first)] for name in new}
         for name, parts in columns.items():
-            parts.append(arrow.from_texts([record.get(name, "") for record in block]))
+            parts.append(pa.array([record.get(name, "") for record in block]))
     return {name: pa.chunked_array(parts) for name, parts in columns.items()}
 
 
@@ -145,7 +144,7 @@ def _with_depth(table: Table) -> Table:
         del names[k], columns[k]
         units = {j - (j > k): unit for j, unit in units.items()}
     elif not is_usgs and not bad.any() and np.sum(values < 0) > np.sum(values > 0):
-        columns[k], units[k] = arrow.from_numpy(0.0 - values).cast(pa.string()), "m"
+        columns[k], units[k] = pa.array(0.0 - values).cast(pa.string()), "m"
         notes = ["the third coordinate was read as a height in metres, as in RFC 7946. See --depth-unit."]
     elif not is_usgs and (values > 0).any():
         notes = [

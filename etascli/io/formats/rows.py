@@ -9,10 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from etascli.errors import InputError
-from etascli.io import arrow, limits
-from etascli.io.arrow import Arrow
+from etascli.io import limits
 from etascli.io.options import ReadOptions
-from etascli.io.tables.table import Table
+from etascli.io.tables.table import Table, characters
 from etascli.io.words import counted, quoted
 
 TIME_PARTS = ("year", "month", "day", "hour", "minute", "second")
@@ -31,7 +30,7 @@ class Rows:
 
     def __init__(self, path: str, format: str, names: Sequence[str], options: ReadOptions) -> None:
         self.path, self.format, self.names, self.options = path, format, list(names), options
-        self._columns: list[list[Arrow]] = [[] for _ in names]
+        self._columns: list[list[pa.Array]] = [[] for _ in names]
         self._block: list[Sequence[str]] = []
         self._lines: list[int] = []
         self._first_bad, self._n_bad = "", 0
@@ -62,7 +61,7 @@ class Rows:
     def _pack(self) -> None:
         limits.check_shape(self.path, len(self), len(self.names))
         for column, cells in zip(self._columns, zip(*self._block, strict=True), strict=False):
-            column.append(arrow.from_texts(cells))
+            column.append(pa.array(cells, pa.string()))
         self._block = []
 
     def table(self, row_word: str = "line", optional: Sequence[str] = ()) -> Table:
@@ -74,7 +73,7 @@ class Rows:
         columns = {
             name: pa.chunked_array(parts, pa.string())
             for name, parts in zip(self.names, self._columns, strict=True)
-            if name not in optional or any(arrow.characters(part)[0].max(initial=0) > 32 for part in parts)
+            if name not in optional or any(characters(part).max(initial=0) > 32 for part in parts)
         }
         lines = np.array(self._lines, dtype=int)
         table = Table(

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Floats
 from etascli.errors import InputError
-from etascli.io import arrow
 from etascli.io.formats.listings import GHCN
 from etascli.io.series import ghcn
 from etascli.io.series.temperature import stated_unit, to_celsius
@@ -66,10 +65,10 @@ def days_as_rows(table: Table) -> Table:
     rest = [k for k in range(len(table.names)) if k not in days.values()]
     rows, day = np.divmod(np.arange(31 * len(table)), 31)
     values = pa.concat_arrays([table.columns[days[d + 1]] for d in range(31)])
-    columns = [table.columns[k].take(arrow.from_numpy(rows)) for k in rest]
+    columns = [table.columns[k].take(rows) for k in rest]
     columns += [
-        arrow.from_numpy(day + 1).cast(pa.string()),
-        values.take(arrow.from_numpy(day * len(table) + rows)),
+        pa.array(day + 1).cast(pa.string()),
+        values.take(day * len(table) + rows),
     ]
     names = [*(table.names[k] for k in rest), "day", "value"]
     long = replace(table, names=names, columns=columns, lines=table.lines[rows], units={})

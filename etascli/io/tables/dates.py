@@ -21,10 +21,8 @@ from numpy.typing import NDArray
 from etascli.arrays import Bools, Ints
 from etascli.catalog.clock import MICROSECONDS_A_DAY
 from etascli.errors import InputError
-from etascli.io import arrow
-from etascli.io.arrow import Arrow
 from etascli.io.tables.headings import fold
-from etascli.io.tables.table import Table
+from etascli.io.tables.table import Table, characters, distinct
 from etascli.io.tables.vocabulary import MONTHS, UNCLEAR_ZONES, ZONES
 
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
@@ -203,14 +201,14 @@ def full_years(table: Table, year: Ints, short: Bools) -> Ints:
     return full
 
 
-def read_stamps(table: Table, columns: list[int], text: Arrow | None = None) -> Stamps:
+def read_stamps(table: Table, columns: list[int], text: pa.Array | None = None) -> Stamps:
     """Read the dates and times in `columns`, or in the `text` that was put together from them."""
     text = table.columns[columns[0]] if text is None else text
-    if arrow.characters(text)[0].max(initial=0) >= 0x80:
-        text = arrow.from_texts(map(_plain, text.to_pylist()))
-    data, offsets = arrow.characters(text)
+    if characters(text).max(initial=0) >= 0x80:
+        text = pa.array(map(_plain, text.to_pylist()), pa.string())
+    data, offsets = characters(text), np.frombuffer(text.buffers()[1], np.int32)[text.offset :]
     zeroed = [None, pa.py_buffer(offsets), pa.py_buffer(_zeroed(data))]
-    templates, index = arrow.distinct(pa.Array.from_buffers(pa.string(), len(text), zeroed))
+    templates, index = distinct(pa.Array.from_buffers(pa.string(), len(text), zeroed))
     shapes = [_shape(template) for template in templates]
     fields = _digits(data, offsets, shapes, index)
 
@@ -222,8 +220,7 @@ def read_stamps(table: Table, columns: list[int], text: Arrow | None = None) -> 
     known = by_row([shape is not None for shape in shapes])
     blank = by_row([table.is_blank(template) for template in templates])
     if table.options.missing:
-        codes = pc.is_in(text, value_set=arrow.from_texts(table.options.missing))
-        blank |= arrow.to_numpy(codes, np.bool_)
+        blank |= np.array(pc.is_in(text, value_set=pa.array(table.options.missing)))
     spans = [shape.spans if shape else {} for shape in shapes]
     short_first = by_row([each.get("a", (0, 4))[1] <= 2 for each in spans])
     year, month, day = fields["a"], fields["b"], fields["c"]

@@ -13,8 +13,6 @@ import pyarrow.compute as pc
 
 from etascli.arrays import Bools, Floats
 from etascli.errors import InputError
-from etascli.io import arrow
-from etascli.io.arrow import Arrow
 from etascli.io.tables.table import Table
 
 # Reads a cell that is more than a number. It gets text with a decimal point, and gives None to refuse.
@@ -78,15 +76,12 @@ def parse_numbers(
     return values, bad
 
 
-def _cast(column: Arrow) -> Floats | None:
-    filled = np.diff(arrow.characters(column)[1]) > 0
-    if not filled.all():
-        buffers = [pa.py_buffer(np.packbits(filled, bitorder="little")), *column.buffers()[1:]]
-        if column.offset:
-            return None
-        column = pa.Array.from_buffers(pa.string(), len(column), buffers)
+def _cast(column: pa.Array) -> Floats | None:
+    filled = pc.not_equal(column, "")
     try:
-        return arrow.to_numpy(column.cast(pa.float64()), np.float64, np.nan)
+        return np.array(
+            (pc.if_else(filled, column, None) if filled.false_count else column).cast(pa.float64())
+        )
     except pa.ArrowInvalid:
         return None
 

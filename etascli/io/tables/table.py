@@ -10,11 +10,11 @@ from itertools import zip_longest
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Ints
 from etascli.errors import InputError
-from etascli.io import arrow, limits
-from etascli.io.arrow import Arrow
+from etascli.io import limits
 from etascli.io.options import ReadOptions
 from etascli.io.tables.headings import Heading, parse_heading
 from etascli.io.words import counted, listed, quoted, suggestion
@@ -54,7 +54,7 @@ class Table:
     path: str
     format: str
     names: list[str]
-    columns: list[Arrow]
+    columns: list[pa.Array]
     lines: Ints
     options: ReadOptions
     row_word: str = "line"
@@ -89,7 +89,7 @@ class Table:
         """A table from rows of text, padded or cut to the number of names."""
         limits.check_shape(path, len(rows), len(names))
         cells = zip_longest(*rows, fillvalue="")
-        columns = [arrow.from_texts(next(cells, [""] * len(rows))) for _ in names]
+        columns = [pa.array(next(cells, [""] * len(rows)), pa.string()) for _ in names]
         numbers = np.arange(1, len(rows) + 1) if lines is None else np.array(lines, dtype=int)
         return cls(path, format, list(names), columns, numbers, options, row_word)
 
@@ -115,7 +115,7 @@ class Table:
             column = self.columns[k]
             for _ in range(2):
                 rows = np.linspace(0, len(column) - 1, min(len(column), _SAMPLE)).round().astype(int)
-                cells = column.take(arrow.from_numpy(rows)).to_pylist()
+                cells = column.take(rows).to_pylist()
                 self._samples[k] = [cell for cell in cells if not self.is_blank(cell)]
                 if self._samples[k] or len(column) <= _SAMPLE:
                     break
@@ -124,13 +124,12 @@ class Table:
 
     def distinct(self, k: int) -> tuple[list[str], Ints]:
         """A column's distinct cells, and each row's index into them."""
-        return arrow.distinct(self.columns[k])
+        return distinct(self.columns[k])
 
     def keep(self, rows: Bools) -> None:
         """Drop every row but these."""
         if not rows.all():
-            mask = arrow.from_numpy(rows)
-            self.columns = [column.filter(mask) for column in self.columns]
+            self.columns = [column.filter(rows) for column in self.columns]
             self.lines, self.skipped, self._samples = self.lines[rows], self.skipped[rows], {}
 
     def find(self, name: str, flag: str) -> int:
@@ -196,9 +195,20 @@ class Table:
         raise InputError(f"{self.path}, {self.place(row)}: {problem}{more}. {remedy}{skip}.")
 
 
-def _trimmed(column: Arrow) -> Arrow:
-    column = arrow.whole(column).cast(pa.string())
-    data = arrow.characters(column)[0]
+def distinct(texts: pa.Array) -> tuple[list[str], Ints]:
+    """The distinct texts, and each item's index into them."""
+    coded = texts.dictionary_encode()
+    return coded.dictionary.to_pylist(), coded.indices.to_numpy()
+
+
+def characters(texts: pa.Array) -> NDArray[np.uint8]:
+    """The bytes that hold an array's texts."""
+    return np.frombuffer(texts.buffers()[2] or b"", np.uint8)
+
+
+def _trimmed(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    data = characters(column := column.cast(pa.string()))
     if len(data) and (data.min() <= 0x20 or data.max() >= 0x80):
         return pc.utf8_trim(column, " \t\n\r\x0b\x0c\xa0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff")
     return column

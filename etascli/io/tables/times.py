@@ -8,13 +8,12 @@ from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from etascli.arrays import Floats, Ints
 from etascli.catalog.clock import MICROSECONDS_A_DAY, format_day
 from etascli.errors import InputError
-from etascli.io import arrow
-from etascli.io.arrow import Arrow
 from etascli.io.tables.dates import (
     Stamps,
     calendar_days,
@@ -27,7 +26,7 @@ from etascli.io.tables.dates import (
 from etascli.io.tables.headings import CATALOG, TIME_UNITS
 from etascli.io.tables.local_time import local_time_note
 from etascli.io.tables.numbers import is_numeric, read_numbers
-from etascli.io.tables.table import Table
+from etascli.io.tables.table import Table, distinct
 from etascli.io.tables.time_columns import MIDNIGHT, column_kind
 from etascli.io.tables.zones import fixed_zone, to_utc
 from etascli.io.words import counted
@@ -87,7 +86,7 @@ def read_times(table: Table, roles: Mapping[str, int], time_format: str | None) 
         roles = {"time": roles["hour"]}  # written as 1300 or 130005
     if "time" in roles:
         text = np.datetime_as_string((day.wall // MICROSECONDS_A_DAY).astype("datetime64[D]"))
-        dates = arrow.from_texts(np.where(day.blank, "", text).tolist())
+        dates = pa.array(np.where(day.blank, "", text), pa.string())
         return _joined(table, columns, dates, roles["time"])
     if "hour" not in roles:
         return day
@@ -117,22 +116,21 @@ def _with_milliseconds(table: Table, roles: Mapping[str, int], time_format: str 
     return replace(times, wall=times.wall + np.rint(values * 1000).astype(np.int64))
 
 
-def _joined(table: Table, columns: list[int], dates: Arrow, k: int) -> Stamps:
+def _joined(table: Table, columns: list[int], dates: pa.Array, k: int) -> Stamps:
     """Dates with the time of day in column `k`."""
-    clocks, (cells, index) = table.columns[k], arrow.distinct(dates)
+    clocks, (cells, index) = table.columns[k], distinct(dates)
     if column_kind(table, k) == "number":
         clocks = _numeric_clocks(table, k)
     no_date = np.array([table.is_blank(cell) for cell in cells], bool)[index]
-    no_clock = ~arrow.to_numpy(pc.match_substring_regex(clocks, r"[^-?.* ]"), np.bool_)
-    no_clock |= arrow.to_numpy(pc.is_in(clocks, value_set=arrow.from_texts(["NA", "NaN", "nan"])), np.bool_)
-    text = pc.binary_join_element_wise(dates, clocks, arrow.text(" "))
+    no_clock = np.array(pc.match_substring_regex(clocks, r"^([-?.* ]*|NA|NaN|nan)$"))
+    text = pc.binary_join_element_wise(dates, clocks, " ")
     text = pc.if_else(pc.equal(dates, clocks), dates, text)  # the whole time in both cells
     if (no_date | no_clock).any():
-        text = pc.if_else(arrow.from_numpy(no_date | no_clock), arrow.text(""), text)
+        text = pc.if_else(no_date | no_clock, "", text)
     return read_stamps(table, columns, text)
 
 
-def _numeric_clocks(table: Table, k: int) -> Arrow:
+def _numeric_clocks(table: Table, k: int) -> pa.Array:
     """Times of day written as 63000.5, 0630 or a spreadsheet's fraction of a day, as text."""
     values = read_numbers(table, k)
     known = values[~np.isnan(values)]
@@ -148,7 +146,7 @@ def _numeric_clocks(table: Table, k: int) -> Arrow:
             f"holds the time with {table.flags}column time=NAME, or this one's role, as in "
             f"{table.flags}column hour=NAME."
         )
-    return arrow.from_texts("" if np.isnan(value) else f"{value:013.6f}" for value in values.tolist())
+    return pa.array(["" if np.isnan(value) else f"{value:013.6f}" for value in values.tolist()], pa.string())
 
 
 def _part(table: Table, roles: Mapping[str, int], role: str, default: float, whole: bool = True) -> Floats:

@@ -256,8 +256,7 @@ def _blocks(columns: Mapping[str, Any], as_cells: bool) -> Iterator[list[Any]]:
 
 def _arrow(array: Any, as_cells: bool) -> Any:
     import numpy as np
-
-    from etascli.io import arrow
+    import pyarrow as pa
 
     if array.dtype.kind == "M":
         array = array.astype("datetime64[us]")
@@ -265,21 +264,18 @@ def _arrow(array: Any, as_cells: bool) -> Any:
             return _iso_times(array)
         array = np.where(np.isnat(array), "", np.datetime_as_string(array, timezone="UTC"))
     if array.dtype.kind in "fiub":
-        return arrow.from_numpy(array, ~np.isnan(array) if array.dtype.kind == "f" else None)
+        return pa.array(array, from_pandas=True)
     texts = ("" if value is None else str(value) for value in array.tolist())
-    return arrow.from_texts(map(_cell, texts) if as_cells else texts)
+    return pa.array(map(_cell, texts) if as_cells else texts, pa.string())
 
 
 def _iso_times(times: Any) -> Any:
     """Arrow formats times several times faster than NumPy, and alike for years of four digits."""
-    import numpy as np
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    from etascli.io import arrow
-
-    text = arrow.from_numpy(times.view(np.int64)).cast(pa.timestamp("us")).cast(pa.string())
-    return pc.binary_join_element_wise(pc.replace_substring(text, " ", "T"), *arrow.from_texts(["Z", ""]))
+    text = pa.array(times).cast(pa.string())
+    return pc.binary_join_element_wise(pc.replace_substring(text, " ", "T"), "Z", "")
 
 
 _NEEDS_CARE = re.compile(r'^\'*\s*[=@+-]|[",;\t\r\n]')
@@ -296,12 +292,10 @@ def _csv_rows(block: list[Any]) -> bytes:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    from etascli.io import arrow
-
     cells = [column.cast(pa.large_string()) for column in block]
     if not cells or not len(cells[0]):
         return b""
-    comma, newline, nothing = arrow.from_texts([",", "\n", ""]).cast(pa.large_string())
+    comma, newline, nothing = pa.array([",", "\n", ""], pa.large_string())
     rows = pc.binary_join_element_wise(*cells, comma, null_handling="replace")
     rows = pc.binary_join_element_wise(rows, nothing, newline)
     return rows.buffers()[2][: pc.sum(pc.binary_length(rows)).as_py()].to_pybytes()
