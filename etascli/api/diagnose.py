@@ -16,7 +16,7 @@ from etascli.estimation.result import Fit
 from etascli.evaluation.checks.pearson import DEFAULT_GRID
 from etascli.evaluation.diagnose import DEFAULT_SIMULATIONS, Analysis, analyse
 from etascli.evaluation.diagnosis import Diagnosis
-from etascli.io.faults import Faults
+from etascli.io.geojson import Faults
 from etascli.io.paths import Files, Output
 from etascli.io.writing import kinds
 from etascli.io.writing.output import check_folder, check_outputs, write_json

@@ -20,7 +20,7 @@ from etascli.io.fdsn.client import Client
 from etascli.io.fdsn.query import SECONDS_A_DAY, Query
 from etascli.io.fdsn.replies import no_events
 from etascli.io.fdsn.services import FORMATS, find_service
-from etascli.io.regions import read_region
+from etascli.io.geojson import read_region
 from etascli.io.writing import kinds
 from etascli.io.writing.output import (
     all_or_none,

@@ -12,7 +12,7 @@ from etascli.errors import InputError
 from etascli.estimation.result import Fit
 from etascli.evaluation.comparison import Comparison
 from etascli.evaluation.diagnose import Analysis, analyse
-from etascli.io.faults import Faults
+from etascli.io.geojson import Faults
 from etascli.io.paths import Files
 from etascli.report.figures import drawing
 

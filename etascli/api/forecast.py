@@ -29,9 +29,8 @@ from etascli.forecasting.grid import Grid
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.io import csep
-from etascli.io.faults import Faults
+from etascli.io.geojson import Faults, read_region
 from etascli.io.paths import Files, Output, paths
-from etascli.io.regions import read_region
 from etascli.io.writing import kinds
 from etascli.io.writing.output import check_outputs, write_json, write_table
 from etascli.numerics.threads import limit

@@ -12,7 +12,7 @@ from etascli.forecasting.grid import Grid
 from etascli.forecasting.job import Outcome, Plan
 from etascli.forecasting.rates import Rates
 from etascli.forecasting.runs import Sink
-from etascli.io.faults import Faults, read_faults
+from etascli.io.geojson import Faults, read_faults
 from etascli.io.paths import Output
 from etascli.io.writing.output import write_bytes
 from etascli.report.figures import drawing, save_figure

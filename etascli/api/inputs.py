@@ -15,11 +15,10 @@ from etascli.catalog.selection import Selection
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.stored import read_fit, read_start
+from etascli.io.geojson import read_region, read_traces
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, paths
 from etascli.io.periods import read_periods
-from etascli.io.regions import read_region
-from etascli.io.traces import read_traces
 from etascli.model.spec import ModelSpec, make_spec
 
 if TYPE_CHECKING:

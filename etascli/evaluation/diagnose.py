@@ -31,7 +31,7 @@ from etascli.evaluation.checks.time_rescaling import time_rescaling
 from etascli.evaluation.checks.voronoi import voronoi
 from etascli.evaluation.diagnosis import FORMAT_VERSION, Diagnosis
 from etascli.evaluation.remedies import Remedies
-from etascli.io.faults import Faults, read_faults
+from etascli.io.geojson import Faults, read_faults
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, paths
 from etascli.numerics.threads import limit

@@ -12,7 +12,7 @@ from etascli.catalog.clock import parse_time
 from etascli.catalog.domain import Domain, stamp
 from etascli.catalog.region import Region, box, settle_long_edges
 from etascli.errors import InputError
-from etascli.io.regions import read_region
+from etascli.io.geojson import read_region
 from etascli.io.settings import spelled
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation import schema

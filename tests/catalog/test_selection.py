@@ -9,7 +9,7 @@ from etascli.catalog.region import Region
 from etascli.catalog.resolution import repeat_resolution
 from etascli.catalog.selection import Selection, select
 from etascli.errors import InputError
-from etascli.io.regions import read_region
+from etascli.io.geojson import read_region
 
 
 def events(x, y, time=None, magnitude=None, **fields):
@@ -106,7 +106,7 @@ def test_holes_and_orientation(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("{", "not GeoJSON"),
+        ("{", "not well-formed GeoJSON"),
         ("[1]", "well-formed"),
         ('{"type": "Point", "coordinates": [0, 0]}', "no polygon"),
         (json.dumps(polygon([(0, 0), (1, 1), (1, 0), (0, 1)])), "Self-intersection"),

@@ -23,7 +23,7 @@ from etascli.evaluation.backtest.result import Backtest
 from etascli.evaluation.backtest.schedule import Schedule
 from etascli.evaluation.backtest.scores import loss, summed
 from etascli.forecasting.sequences.regimes import REGIMES
-from etascli.io.regions import read_region
+from etascli.io.geojson import read_region
 
 QUICK = {"mc": 3, "space_kernel": "none", "simulations": 9, "seed": 1}
 REGULAR = {"every": 100, "first": stamp(START + 550, True), "refit": 200, **QUICK}

@@ -4,8 +4,8 @@ import pytest
 
 from etascli.catalog.clock import format_times
 from etascli.io.catalogs.reader import read_catalog
+from etascli.io.geojson import read_region
 from etascli.io.options import ReadOptions
-from etascli.io.regions import read_region
 
 JMA = """地震の発生日,地震の発生時刻,震央地名,緯度,経度,深さ,Ｍ,最大震度
 2020/03/14,14:46:18.1,沖,38°06.0′N,142°51.0′E,24 km,4.0,震度１

@@ -55,13 +55,12 @@ def test_usual_names(read, header):
     assert_plain(read(header + "\n" + ROWS))
 
 
-@pytest.mark.parametrize(
-    ("k", "encoding"), [(2, "cp1252"), (4, "cp1254"), (5, "cp1251"), (7, "gbk"), (8, "cp949")]
-)
-def test_code_pages_are_found_from_the_header(read, k, encoding):
-    catalog = read((NAMES[k] + "\n" + ROWS).encode(encoding))
-    assert_plain(catalog)
-    assert told(catalog, "--encoding")
+@pytest.mark.parametrize(("k", "encoding"), [(5, "cp1251"), (7, "gbk"), (8, "cp949")])
+def test_a_code_page_other_than_windows_western_must_be_named(read, k, encoding):
+    text = NAMES[k] + "\n" + ROWS
+    with pytest.raises(InputError, match="--encoding"):
+        read(text.encode(encoding))
+    assert_plain(read(text.encode(encoding), text.encode("utf-16"), encoding=encoding))
 
 
 @pytest.mark.parametrize(("text", "words"), TOLD)

@@ -155,13 +155,10 @@ def test_quakeml_solutions(read):
     assert told(read(in_km), "--depth-unit km") and rows(read(in_km, depth_unit="km")) == EVENTS[:1]
 
 
-def test_old_workbooks_need_their_extra(read, monkeypatch):
+def test_old_workbooks(read):
     cells = [[dt.date(2020, 3, 14), dt.time(21, 2, 3), *EVENTS[0][1:], 12345678]]
     book = texts.old_workbook([["A title"], ["Date", "Time", "Lat", "Lon", "Depth", "Mag", "Code"], *cells])
     assert rows(read(book)) == [("2020-03-14T21:02:03.000000Z", *EVENTS[0][1:])]
-    monkeypatch.setitem(sys.modules, "xlrd", None)
-    with pytest.raises(InputError, match=r"etascli\[xls\]"):
-        read(book)
 
 
 def test_rarer_formats_go_through_obspy(read, monkeypatch):

@@ -13,7 +13,7 @@ from pyproj import Geod
 
 from etascli import InputError, progress
 from etascli.catalog.region import Region, box
-from etascli.io.faults import read_faults
+from etascli.io.geojson import read_faults
 from etascli.report.figures import drawing, figure_bytes, label, new_figure
 from etascli.report.maps import geography
 from etascli.report.maps.annotations import Annotations

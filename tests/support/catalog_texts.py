@@ -52,6 +52,7 @@ CLEAN = {
     + (HEADER + "---,---,---,---,---\n" + ROWS).replace(",", " | ").replace("\n", "|\n|")[:-1],
     "utf-16": PLAIN.encode("utf-16"),
     "utf-16 unmarked": PLAIN.encode("utf-16-le"),
+    "cp1252": ("Datum/Zeit,Breite,Länge,Tiefe,Stärke\n" + ROWS.replace("34.5", "34°30’N")).encode("cp1252"),
     "utf-32": PLAIN.encode("utf-32"),
     "gzip": gzip.compress(PLAIN.encode("utf-8-sig")),
     "bzip2": bz2.compress(PLAIN.encode()),

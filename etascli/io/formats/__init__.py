@@ -12,7 +12,7 @@ from etascli.io.formats.layout import CUT_SHORT
 from etascli.io.options import ReadOptions
 from etascli.io.paths import InMemory
 from etascli.io.tables import source
-from etascli.io.tables.headings import Roles, count_roles
+from etascli.io.tables.headings import Roles
 from etascli.io.tables.table import Table
 
 _HEAD = 8000  # bytes in which a format shows itself
@@ -47,17 +47,7 @@ def read_table(path: str, options: ReadOptions, roles: Roles) -> Table:
     if data.startswith(b"version https://git-lfs"):
         raise InputError(f"{name} is a Git LFS pointer, not the data. Run `git lfs pull`.")
 
-    def score(text: str) -> int:
-        return max(count_roles(re.split(r"[,;\t|]", line), roles) for line in [*text.splitlines()[:20], ""])
-
-    declared = re.match(rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w-]+)", data)
-    data, note = source.as_utf8(
-        name, data, options.encoding or (declared[1].decode() if declared else None), score
-    )
-    table = _read_text(name, data, options, roles)
-    if note:
-        table.note(note)
-    return table
+    return _read_text(name, source.as_utf8(name, data, options.encoding), options, roles)
 
 
 def _read_text(name: str, data: bytes, options: ReadOptions, roles: Roles) -> Table:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
+import gzip
 import io
+import json
+import lzma
 import os
 import re
 import sys
 import weakref
+import zipfile
 import zlib
-from collections.abc import Callable
 from typing import Any
 
 from etascli.errors import InputError
@@ -19,24 +23,7 @@ from etascli.io.paths import paths as listed_paths
 from etascli.io.words import listed, suggestion
 
 _BLOCK = 1 << 24
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = (
-    "cp1252",
-    "cp1251",
-    "cp1254",
-    "cp1250",
-    "cp1253",
-    "gb18030",
-    "cp932",
-    "cp949",
-    "big5",
-    "cp1256",
-)
+codecs.register_error("cp1252", lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end))  # type: ignore
 # Standard input can be read only once, and a command may need it twice.
 _piped: weakref.WeakKeyDictionary[Any, bytes] = weakref.WeakKeyDictionary()
 
@@ -98,11 +85,6 @@ def _drain(name: str, stream: Any, unpacked: bool = False) -> bytes:
 def _unpack(name: str, data: bytes) -> bytes:
     if not re.match(rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|PK\x03\x04", data):
         return data
-    import bz2
-    import gzip
-    import lzma
-    import zipfile
-
     try:
         if not data.startswith(b"PK"):
             opener: Any = {0x1F: gzip.open, 0x42: bz2.open, 0xFD: lzma.open}[data[0]]
@@ -121,69 +103,20 @@ def _unpack(name: str, data: bytes) -> bytes:
         raise InputError(f"{name} is a damaged or incomplete compressed file. Fetch it again.") from None
 
 
-def as_utf8(name: str, data: bytes, encoding: str | None, score: Callable[[str], int]) -> tuple[bytes, str]:
-    """Text as UTF-8 with plain line ends, and a note if its encoding had to be guessed.
-
-    Among legacy code pages, the one wins whose first lines have the best `score`.
-    """
-    note = ""
-    encoding = _marked_encoding(data) or encoding
-    if encoding:
-        data = _recode(name, data, encoding)
-    elif not data.isascii() and not _is_utf8(data):
-        # Stray bytes in UTF-8 are taken one by one, which also reads a whole Western file.
-        western = data.decode("utf-8", "etascli-western")
-        head = data[:4000]
-        scores = {page: score(head.decode(page, "replace")) for page in _CODE_PAGES}
-        page = max(scores, key=scores.__getitem__)
-        data = (western if page == "cp1252" else data.decode(page, "replace")).encode()
-        note = f"the text is not UTF-8, and was read as {page}. If names look wrong, give --encoding."
-    if re.search(rb"[\x00-\x08].*?[\x01-\x08].*?[\x01-\x08]", data[:400], re.DOTALL):
+def as_utf8(name: str, data: bytes, encoding: str | None = None) -> bytes:
+    """Text as UTF-8 with plain line ends. Bytes that are not Unicode are in `encoding`, or else Windows'."""
+    if data[:1] < b"\xfe" and len(re.findall(rb"[\x01-\x08]", data[:400])) > 1:
         raise InputError(f"{name} is not text, Parquet or a workbook. Save it in one of those forms.")
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    # Padding, the DOS end mark, and byte-order marks, also those left inside by joining files.
-    for litter in (b"\x00", b"\x1a", codecs.BOM_UTF8):
-        if litter[:1] in data:
-            data = data.replace(litter, b"")
-    return data, note
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
-    if max(even, odd) > len(data[:200]) / 4 and not min(even, odd):
-        return "utf-16-le" if odd else "utf-16-be"
-    return None
-
-
-def _recode(name: str, data: bytes, encoding: str) -> bytes:
+    marked = json.detect_encoding(data)
     try:
-        return data.decode(encoding).encode()
-    except LookupError:
-        raise InputError(f"--encoding: '{encoding}' is not known. Try cp1252, cp1251 or shift_jis.") from None
-    except UnicodeError as error:
-        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-        remedy = (
-            "It may be cut short; fetch it again"
-            if _marked_encoding(data)
-            else "Save it as UTF-8, or change --encoding"
-        )
-        raise InputError(f"{name}, line {line}: the text is not valid {encoding}. {remedy}.") from None
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _western(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("etascli-western", _western)
+        data = (
+            data.decode(encoding) if encoding and marked == "utf-8" else data.decode(marked, "cp1252")
+        ).encode()
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"{name} cannot be read ({error}). Save it as UTF-8, or change --encoding."
+        ) from None
+    # Padding, the DOS end mark, byte-order marks that joining files leaves inside, and other line ends.
+    for old, new in ((b"\0", b""), (b"\x1a", b""), (codecs.BOM_UTF8, b""), (b"\r\n", b"\n"), (b"\r", b"\n")):
+        data = data.replace(old, new) if old[:1] in data else data
+    return data

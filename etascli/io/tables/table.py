@@ -162,6 +162,8 @@ class Table:
 
     def missing(self, what: str, remedy: str) -> MissingColumnError:
         """The error for a column that was not found."""
+        if not "".join(self.names).isascii():
+            remedy += ", or give --encoding if the names look wrong"
         return MissingColumnError(f"{self.path} has no {what}. {self.overview()} Name it with {remedy}.")
 
     def note(self, text: str) -> None:
