@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,16 @@ import msgspec
 from etascli.api.keywords import RegionLike, Time
 from etascli.catalog.clock import format_day, format_time, parse_time
 from etascli.catalog.events import Catalog
+from etascli.catalog.joining import joined
 from etascli.errors import InputError, NoAnswerError
 from etascli.io.fdsn import archive
 from etascli.io.fdsn.archive import Download
-from etascli.io.fdsn.client import Client
+from etascli.io.fdsn.client import Client, in_order
 from etascli.io.fdsn.query import SECONDS_A_DAY, Query
 from etascli.io.fdsn.replies import no_events
 from etascli.io.fdsn.services import FORMATS, find_service
 from etascli.io.geojson import read_region
+from etascli.io.words import counted
 from etascli.io.writing import kinds
 from etascli.io.writing.output import (
     all_or_none,
@@ -44,6 +47,7 @@ def download(
     mc: float | None = None,
     update: bool = False,
     recheck: float = 30.0,
+    prune: bool = False,
     format: str | None = None,
     timeout: float = 300.0,
     retries: int = 5,
@@ -64,6 +68,8 @@ def download(
         mc: Lowest magnitude. Default: all.
         update: Bring `output` up to date, or make it if it is not there. It is not touched if nothing changed.
         recheck: An update takes in revisions and withdrawals of this many days before the last one ended.
+        prune: Let an update remove what it would otherwise keep: events outside a narrower query, and those
+            missing from a doubtful answer. Whatever is removed is added to NAME.removed.
         format: What to ask the service for: "text", "csv" or "xml". Default: what suits it.
         timeout: Seconds that one request may take.
         retries: Times to try again after failures in a row.
@@ -74,45 +80,56 @@ def download(
     _check(update and stream, recheck, timeout, retries)
     check_table_path(output)
     exists = not stream and os.path.exists(output) and os.path.getsize(output) > 0
-    force = force or (update and exists)  # an update has a stricter check of its own
-    read = [region] if isinstance(region, str | Path) else []
-    check_outputs(read, force, output=(output, kinds.DOWNLOAD))
-    check_outputs(
-        read, force, output=(None if stream else archive.record_path(output), kinds.result("download"))
-    )
-    record = archive.read_record(output) if update and (exists or service is None) else None
-    old = archive.read_events(output, record) if update and exists else no_events()
+    read, beside = [region] if isinstance(region, str | Path) else [], archive.removed_path(output)
+    # An update has a stricter check of its own.
+    check_outputs(read, force or (update and exists), output=(output, kinds.DOWNLOAD))
+    if not stream:
+        check_outputs(read, force, output=(beside, kinds.DOWNLOAD))
+        kind = None if update else kinds.result("download")
+        check_outputs(read, force, output=(archive.record_path(output), kind))
+    record, old = _stored(output, update, force) if exists else (None, no_events())
+    if update and service is None and not exists:
+        record = archive.read_record(output)
     given = {"start": start, "end": end, "region": region, "mc": mc, "format": format}
-    query = _query(service, {name: value for name, value in given.items() if value is not None}, record)
+    given = {name: value for name, value in given.items() if value is not None}
+    query = _query(service, given, record if update else None)
     (since, until), warnings = query.window, []
     until = min(until, math.ceil(time.time()) / SECONDS_A_DAY)
     if since >= until:
         raise InputError(
             f"--start {start or query.start} is not before {'--end' if end else 'now'}. Mend it."
         )
-    continues = False
-    if record is not None and exists:
+    wanted, continues = old.take(query.holds(old)), False
+    if update and record is not None and exists:
+        if len(wanted) < len(old) and not prune:
+            raise _narrower(_other_flags(record, query) or "query", len(old) - len(wanted), output)
         if other := _other_flags(record, query):
             warnings.append(f"{output} was downloaded with another {other}, so all of it was fetched again.")
         # A crash between the two renames leaves the new record beside the old file.
         elif continues := archive.events_hash(old) == record.events_hash:
             since = min(archive.recheck_from(old, record, recheck), until)
 
-    client = Client(query, timeout, retries)
+    # The file tells what to expect only of the service that it came from.
+    known = wanted if record is not None and record.query.service == query.service else no_events()
+    client = Client(query, timeout, retries, known)
     found = client.events(since, until)
-    events = found.take(query.holds(found))
-    if continues:
-        events = archive.merged(old, events, since)
-        warnings += archive.check_losses(old, events, since, output)
+    events, doubts = archive.renewed(
+        known, found, query, (since, until), output, prune=prune, continues=continues
+    )
+    warnings += doubts
     if not len(events):
         nothing = f"{query.service} has no such events from {format_day(query.window[0], True)} on"
-        if exists and (len(old) or not update):
+        if len(old):
             raise NoAnswerError(f"{nothing}, so {output} was left as it was. Check the flags, or try later.")
         warnings.append(f"{nothing}. Check --region, --mc and the times.")
+        until = since  # nothing shows that the service works
+    removed = old.take(archive.absent(old, events))
+    if update and len(removed) and known is not wanted and not prune:
+        raise _narrower("--service", len(removed), output)
     new, revised, withdrawn, changed = archive.changes(old, events)
     result = Download(
         warnings=warnings,
-        notes=_notes(events, query),
+        notes=_notes(events, query) + [f"What was removed is kept in {beside}."] * bool(len(removed)),
         query=query,
         checked_from=format_time(since, True),
         checked_to=format_time(until, True),
@@ -120,16 +137,41 @@ def download(
         new=new,
         revised=revised,
         withdrawn=withdrawn,
-        changed=changed or not exists,
+        changed=changed or not (update and exists),
         requests=client.requests,
         events_hash=archive.events_hash(events),
         replaced_hash=archive.events_hash(old) if update and exists and changed else None,
     )
+    if len(removed):
+        write_table(beside, catalog_columns(in_order(joined([archive.stored_events(beside), removed]))))
     if not stream:
         write_json(archive.record_path(output), result)
     if result.changed:
         write_table(output, catalog_columns(events))
     return result
+
+
+def _stored(output: str | Path, update: bool, force: bool) -> tuple[Download | None, Catalog]:
+    """The record and the events of an earlier download. Only an update needs them whole."""
+    if update:
+        record = archive.read_record(output)
+        return record, archive.read_events(output, record)
+    record, events = None, no_events()
+    with suppress(InputError):
+        record = archive.read_record(output)
+    try:
+        events = archive.stored_events(output)
+    except InputError as error:
+        if not force:
+            raise InputError(f"{error} To replace it all the same, give --force.") from None
+    return record, events
+
+
+def _narrower(flags: str, lost: int, output: str | Path) -> InputError:
+    return InputError(
+        f"{output} was downloaded with another {flags}, and would lose {counted(lost, 'event')}. "
+        f"Write another file, or give --prune to move them to {archive.removed_path(output)}."
+    )
 
 
 def _check(updates_stream: bool, recheck: float, timeout: float, retries: int) -> None:

@@ -25,6 +25,7 @@ from etascli.io.fdsn.services import FORMATS, SERVICES
     metavar="DAYS",
     help="How far back an update looks for revisions; inf is all. Default: 30.",
 )
+@click.option("--prune", is_flag=True, help="Let an update remove events that it would otherwise keep.")
 @click.option(
     "--format", type=click.Choice(FORMATS), help="What to ask for. Default: what suits the service."
 )

@@ -16,7 +16,7 @@ def show_download(console: Console, result: Download, path: str) -> None:
     console.print(
         f"{path} holds {counted(result.n_events, 'event')} from {result.query.service}", style="bold"
     )
-    console.print(f"Asked for {since} to {until} UTC, in {counted(result.requests, 'request')}.")
+    console.print(f"Checked {since} to {until} UTC, in {counted(result.requests, 'request')}.")
     counts = f"{result.new:,} new, {result.revised:,} revised, {result.withdrawn:,} withdrawn."
     console.print(counts + " The file was not touched." * (not result.changed))
     for note in result.notes:

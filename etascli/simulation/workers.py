@@ -11,6 +11,7 @@ import itertools
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable
@@ -68,7 +69,7 @@ def _start_worker(shared: Any, lifeline: Any) -> None:
     def leave_with_parent() -> None:
         with contextlib.suppress(EOFError, OSError):
             lifeline.recv()
-        os._exit(1)
+        os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
@@ -81,6 +82,8 @@ def _work(function: Callable[[Any, T], R], task: T) -> R:
 def _on_processes(
     function: Callable[[Any, T], R], shared: Any, tasks: Iterable[T], workers: int
 ) -> Generator[R]:
+    if sys.platform == "win32":
+        workers = min(workers, 61)  # the most that Windows can wait for
     # The workers end when this pipe closes, also where this process is killed outright.
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)

@@ -20,7 +20,7 @@ from etascli.io.fdsn.replies import read_reply
 from etascli.io.fdsn.services import SERVICES, find_service
 
 START, NOW = datetime(2024, 1, 1), datetime(2024, 7, 1)
-RECORD = Path("c.csv.download.json")
+RECORD, REMOVED = Path("c.csv.download.json"), Path("c.csv.removed")
 
 
 def scattered(n=331):
@@ -92,7 +92,7 @@ def test_every_layout_gives_the_same_events(get, service, layout, form):
 
 
 @pytest.mark.parametrize("form", ["text", "xml"])
-@pytest.mark.parametrize("manner", ["usgs", "geonet", "noa", "silent"])
+@pytest.mark.parametrize("manner", ["usgs", "full", "geonet", "noa", "silent"])
 def test_a_large_request_is_cut_by_time(get, service, manner, form):
     service.limit, service.too_large = 100, manner
     get("--format", form)
@@ -268,6 +268,103 @@ def test_other_flags_fetch_everything_again(get, service, flags):
     assert f"another {flags[-2]}" in get("--update", *flags).stderr
     end = datetime(2024, 3, 1) if "--end" in flags else NOW
     assert rows_in("c.csv") == rows(e for e in service.events if e.magnitude >= flags[1] and e.time < end)
+
+
+@pytest.mark.parametrize("silence", [(204, {}, ""), (200, {}, "")])
+@pytest.mark.parametrize(
+    "flags", [None, [], ["--update", "--recheck", "inf"]], ids=["first", "again", "update"]
+)
+def test_one_wrong_answer_of_no_events_loses_nothing(get, service, silence, flags):
+    service.limit = 60
+    get()
+    # With no file, silence to the one request for everything is the case of no events at all, below.
+    for request in range(flags is None, len(service.requests)):
+        if flags is None:
+            os.unlink("c.csv")
+        service.faults = [None] * request + [silence]
+        get(*flags or [])
+        assert rows_in("c.csv") == rows(service.events) and not REMOVED.exists()
+
+
+@pytest.mark.parametrize("flags", [[], ["--prune"]])
+def test_a_service_that_keeps_silent_does_not_make_a_quiet_time_complete(get, service, monkeypatch, flags):
+    service.events = service.events[:100]
+    get()
+    set_clock(monkeypatch, NOW + timedelta(days=9))
+    before, service.faults = files(), [(204, {}, "")] * 99
+    assert "looks like a fault" in get("--update", *flags, status=3).stderr and files() == before
+    service.faults = []
+    get("--update", *flags)
+    assert archive.read_record("c.csv").checked_to.startswith("2024-07-10")
+
+
+def test_no_events_at_all_leave_all_to_be_checked(get, service):
+    service.faults = [(204, {}, "")]
+    get("--update")
+    assert archive.read_record("c.csv").checked_to.startswith("2024-01-01")
+    get("--update")
+    assert rows_in("c.csv") == rows(service.events)
+
+
+def test_the_only_recent_event_can_be_withdrawn(get, service):
+    service.events[100:] = service.events[-1:]
+    get()
+    false = service.events.pop()
+    get("--update")
+    assert rows_in("c.csv") == rows(service.events) and rows_in(REMOVED) == rows([false])
+
+
+def test_a_hole_in_the_answers_is_kept_until_it_is_pruned(get, service):
+    get()
+    whole = service.events
+    new = replace(whole[0], id="new", time=NOW - timedelta(seconds=9))
+    service.events = [*whole[:100], *whole[130:200], *whole[201:], new]
+    assert "lacks 30 events" in get("--update", "--recheck", "inf").stderr
+    assert rows_in("c.csv") == rows([*whole[:200], *whole[201:], new]) and counts() == (1, 0, 1)
+    get("--update", "--recheck", "inf", "--prune")
+    assert rows_in("c.csv") == rows(service.events) and rows_in(REMOVED) == rows(
+        [*whole[100:130], whole[200]]
+    )
+
+
+@pytest.mark.parametrize("left", [slice(-4), slice(None, None, 3)], ids=["lagging", "thinned"])
+def test_a_service_that_lacks_the_latest_or_most_events_stops_the_update(get, service, monkeypatch, left):
+    get()
+    set_clock(monkeypatch, NOW + timedelta(days=1))
+    before, service.events = files(), service.events[left]
+    assert "--prune" in get("--update", status=3).stderr and files() == before
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [["--start", "2024-05-01"], ["--end", "2024-03-01"], ["--mc", 4], ["--region", "-118,-117,33,35"]],
+)
+def test_a_narrower_update_needs_prune_and_what_goes_can_be_had_back(get, service, flags):
+    get()
+    before = files()
+    assert f"another {flags[0]}, and would lose" in get("--update", *flags, status=2).stderr
+    assert files() == before and len(service.requests) == 1
+    get("--update", "--prune", *flags)
+    assert 0 < len(rows_in("c.csv")) < 200 and counts() == (0, 0, len(rows_in(REMOVED)))
+    assert sorted(rows_in("c.csv") + rows_in(REMOVED)) == rows(service.events)
+    assert len(etascli.read_catalog(["c.csv", REMOVED])) == len(service.events)
+
+
+def test_a_download_over_an_earlier_one_keeps_what_it_removes(get, service):
+    for mc in (2, 3, 4):
+        shown = get("--mc", mc).stdout
+    assert rows_in("c.csv") == rows(e for e in service.events if e.magnitude >= 4)
+    assert rows_in(REMOVED) == rows(e for e in service.events if e.magnitude < 4) and str(REMOVED) in shown
+
+
+def test_another_service_may_take_over_an_update_if_nothing_is_lost(get, service):
+    get()
+    with Service(service.events[1:]) as other:
+        service.allowed.add(other.port)
+        assert "would lose 1 event" in get("--update", "--service", other.url, status=2).stderr
+        other.events = service.events
+        get("--update", "--service", other.url)
+    assert archive.read_record("c.csv").query.service == other.url
 
 
 def test_a_crash_between_the_two_renames_heals(get, service):

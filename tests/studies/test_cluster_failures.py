@@ -2,6 +2,8 @@
 
 import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import loopback
 import pytest
@@ -43,3 +45,12 @@ def test_a_cluster_that_loses_every_worker_is_reported_and_given_up(monkeypatch,
         with pytest.raises(NoAnswerError, match="Every worker"):
             list(results)
     assert sum("Every worker has died" in warning for warning in said) == 1
+
+
+def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"), raising=False)
+    monkeypatch.setattr(
+        workers, "ProcessPoolExecutor", lambda n, *_: sizes.append(n) or ThreadPoolExecutor(1)
+    )
+    assert list(workers.results(lambda _, task: task, None, [7], workers=64)) == [7] and sizes == [61]

@@ -157,6 +157,7 @@ class Service(socketserver.ThreadingTCPServer):
             return 200, text
         return {
             "usgs": (400, f"Error 400\n\n{len(found)} matching events exceeds search limit of {self.limit}."),
+            "full": (503, "Error 503\n\nSQLSTATE[HY000]: General error: 1114 The table '/tmp/#sql1' is full"),
             "geonet": (413, "Error 413: Request Entity Too Large"),
             "noa": (200, text[: len(text) // 2] + "Error 413: Request Entity Too Large\n\nToo many objects.\n"),
             "silent": (200, text),

@@ -11,6 +11,7 @@ from typing import Literal
 import msgspec
 import numpy as np
 
+from etascli.arrays import Bools
 from etascli.catalog.clock import format_day, parse_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.joining import joined
@@ -22,19 +23,23 @@ from etascli.io.formats import read_table
 from etascli.io.options import ReadOptions
 from etascli.io.tables.headings import CATALOG
 from etascli.io.tables.table import NoRowsError
+from etascli.io.writing.kinds import DOWNLOAD
 from etascli.io.writing.kinds import record_path as record_path
 from etascli.io.writing.output import catalog_columns
 from etascli.version import __version__
 
 FORMAT_VERSION = 1
-_START_AGAIN = "To replace it, leave out --update."
+_START_AGAIN = "To replace the download, give --force without --update."
+# So many events in a row, gone with none in their place, are a fault rather than withdrawals. It takes fewer
+# at either end of the answers, which is where a cut reply or a lagging database loses them.
+_HOLE, _HOLE_AT_AN_END = 20, 3
 
 
 class Download(msgspec.Struct, kw_only=True):
     """What a catalog file holds, and what its last download changed. It is stored as FILE.download.json.
 
-    The service was last asked for the events from `checked_from` to `checked_to`. `revised` counts events
-    with another time, place, depth, magnitude or type, and `withdrawn` those that the query no longer gives.
+    The file is complete up to `checked_to`, and the last download looked again from `checked_from`. `revised`
+    counts events with another time, place, depth, magnitude or type, and `withdrawn` those that were removed.
     `events_hash` covers the file's events, and `replaced_hash` those of the file before it.
     """
 
@@ -56,6 +61,11 @@ class Download(msgspec.Struct, kw_only=True):
     replaced_hash: str | None = None
 
 
+def removed_path(path: str | Path) -> str:
+    """It is CSV under another ending, so that `*.csv` does not bring withdrawn events back."""
+    return f"{path}.removed"
+
+
 def read_record(path: str | Path) -> Download | None:
     """The record beside a catalog, or None if it has none."""
     name = record_path(path)
@@ -67,7 +77,7 @@ def read_record(path: str | Path) -> Download | None:
             raise InputError(f"{name} was written by a later release. Upgrade etascli.")
         return msgspec.convert(stored, Download)
     except (msgspec.DecodeError, TypeError, OSError) as error:
-        raise InputError(f"Cannot update {path}: {name} is unreadable ({error}). {_START_AGAIN}") from None
+        raise InputError(f"{name} is unreadable ({error}). {_START_AGAIN}") from None
 
 
 def events_hash(events: Catalog) -> str:
@@ -80,6 +90,19 @@ def events_hash(events: Catalog) -> str:
     return digest.hexdigest()[:32]
 
 
+def _read(path: str | Path) -> Catalog:
+    try:
+        return events_of(read_table(str(path), ReadOptions(), CATALOG))
+    except NoRowsError:
+        return no_events()
+
+
+def stored_events(path: str | Path) -> Catalog:
+    """The events of a download, edited or not. A file of another kind has none."""
+    is_download = os.path.isfile(path) and os.path.getsize(path) and DOWNLOAD.may_replace(path)
+    return _read(path) if is_download else no_events()
+
+
 def read_events(path: str | Path, record: Download | None) -> Catalog:
     """The events of a file that is as `download` left it. Any other file is someone's work, and is refused."""
     if record is None:
@@ -87,9 +110,7 @@ def read_events(path: str | Path, record: Download | None) -> Catalog:
             f"Cannot update {path}: {record_path(path)}, which says what it holds, is not there. {_START_AGAIN}"
         )
     try:
-        events = events_of(read_table(str(path), ReadOptions(), CATALOG))
-    except NoRowsError:
-        events = no_events()
+        events = _read(path)
     except InputError as error:
         raise InputError(f"Cannot update {path}: {error} {_START_AGAIN}") from None
     if events_hash(events) not in (record.events_hash, record.replaced_hash):
@@ -106,18 +127,56 @@ def recheck_from(events: Catalog, record: Download, days: float) -> float:
     It is in a lull, so that no revision of an event's time carries it across.
     """
     start, latest = record.query.window[0], parse_time(record.checked_to, True, "checked_to") - days
-    if latest - 1 <= start:
+    if latest - 1 <= start or not len(events):
         return start
     marks = np.r_[latest - 1, events.time[(events.time > latest - 1) & (events.time < latest)], latest]
     lull = int(np.diff(marks).argmax())
     return float(marks[lull] + marks[lull + 1]) / 2
 
 
-def merged(old: Catalog, fresh: Catalog, since: float) -> Catalog:
-    """The old events before `since`, and then the fresh ones, which may include one of those revised."""
-    again = set(fresh.columns["event_id"].tolist())
-    kept = (old.time < since) & np.array([name not in again for name in old.columns["event_id"]], bool)
-    return in_order(joined([old.take(kept), fresh]))
+def absent(events: Catalog, others: Catalog) -> Bools:
+    """Which of `events` have an ID that `others` lack."""
+    ids = set(others.columns["event_id"].tolist())
+    return np.array([name not in ids for name in events.columns["event_id"]], bool)
+
+
+def renewed(
+    known: Catalog,
+    found: Catalog,
+    query: Query,
+    asked: tuple[float, float],
+    path: str | Path,
+    *,
+    prune: bool,
+    continues: bool,
+) -> tuple[Catalog, list[str]]:
+    """The events `found` and those `known` for whose time no sound answer came, with any warnings.
+
+    `continues` says that `known` is complete for this query, up to its last event.
+    """
+    gone, warnings = absent(known, found), []
+    missing = gone & (known.time >= asked[0]) & (known.time <= asked[1])
+    hole = np.searchsorted(found.time, known.time)
+    too_many = np.where((hole == 0) | (hole == len(found)), _HOLE_AT_AN_END, _HOLE)
+    doubtful = missing & (np.bincount(hole, missing)[hole] >= too_many) & (not prune)
+    fault = f"That looks like a fault, so {path} keeps them. If they really were withdrawn, give --prune."
+    if doubtful.any():
+        first, last = (format_day(t, True) for t in known.time[doubtful][[0, -1]])
+        warnings.append(f"The service lacks {doubtful.sum():,} events from {first} to {last}. {fault}")
+        if doubtful[-1] or not continues:  # the hole may also hide events that the file never had
+            raise NoAnswerError(f"{warnings[0]} Nothing was written.")
+    events, kept = found.take(query.holds(found)), (gone & ~missing) | doubtful
+    if kept.any():
+        events = in_order(joined([known.take(kept), events]))
+    # These are counted by time, since a new ID is no loss.
+    end = known.time[-1] + 1 / 1440 if len(known) else -math.inf
+    had, has = (int(((e.time >= asked[0]) & (e.time <= end)).sum()) for e in (known, events))
+    fewer = f"The service lacks {had - has:,} of the {had:,} events since {format_day(asked[0], True)}."
+    if had - has >= 3 and has < had / 2 and not prune:
+        raise NoAnswerError(f"{fewer} {fault} Nothing was written.")
+    if had - has >= max(5, had / 10):
+        warnings.append(f"{fewer} They were taken as withdrawn, and moved to {removed_path(path)}.")
+    return events, warnings
 
 
 def changes(old: Catalog, new: Catalog) -> tuple[int, int, int, bool]:
@@ -134,16 +193,3 @@ def changes(old: Catalog, new: Catalog) -> tuple[int, int, int, bool]:
         other |= bool(differs.any())
     added, withdrawn = len(new) - len(after), len(old) - len(before)
     return added, int(revised.sum()), withdrawn, other or added + withdrawn > 0
-
-
-def check_losses(old: Catalog, new: Catalog, since: float, path: str | Path) -> list[str]:
-    """A service in trouble may answer with few events or none, which must not pass for withdrawals."""
-    last = old.time[-1] + 1 / 1440 if len(old) else -math.inf
-    had, has = (int(((e.time >= since) & (e.time <= last)).sum()) for e in (old, new))
-    found = f"The service gives {has:,} events since {format_day(since, True)}, where {path} had {had:,}"
-    if had - has >= 3 and has < had / 2:
-        raise NoAnswerError(
-            f"{found}. That looks like a fault, so the file was left as it was. Try later; "
-            "if they really were withdrawn, leave out --update."
-        )
-    return [f"{found}. The others were taken as withdrawn."] if had - has >= max(5, had / 10) else []

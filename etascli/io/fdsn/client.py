@@ -12,6 +12,7 @@ import ssl
 import time
 import urllib.error
 import urllib.request
+from contextlib import suppress
 from dataclasses import dataclass
 from email.message import Message
 from email.utils import mktime_tz, parsedate_tz
@@ -19,6 +20,7 @@ from email.utils import mktime_tz, parsedate_tz
 import numpy as np
 
 from etascli import progress
+from etascli.arrays import Floats
 from etascli.catalog.clock import format_day
 from etascli.catalog.events import Catalog
 from etascli.catalog.joining import joined
@@ -33,11 +35,15 @@ from etascli.version import __version__
 FIRST_WAIT, LONGEST_WAIT = 2.0, 600.0  # seconds
 _PASSING = (408, 429, 500, 502, 503, 504)
 _TOO_LARGE = re.compile(r"exceeds search limit|too (many (events|results)|large)", re.IGNORECASE)
+# The USGS's database says this, with status 503, when a request's temporary table outgrows its disk.
+_TABLE_FULL = re.compile(r"\btable\b.* is full", re.IGNORECASE)
 # A service that fails after it has sent status 200 can only append its error.
 _LATE_ERROR = re.compile(rb"(?:^|>)Error ([45]\d\d)\b|Error (413):", re.MULTILINE)
 # A service's default `limit` cuts a reply silently, at a round number.
 _ROUND = 100
 _SAME_EVENT = 60 / SECONDS_A_DAY
+# How many known events a request reaches out to, to test an empty answer. One might have been withdrawn.
+_NEIGHBOURS = 3
 
 
 class _TooLarge(Exception):
@@ -54,11 +60,15 @@ class _Failure(Exception):
 
 @dataclass
 class Client:
-    """Gets a query's events. `timeout` is in seconds, and `retries` counts failures in a row."""
+    """Gets a query's events. `timeout` is in seconds, and `retries` counts failures in a row.
+
+    `known` are the events that the service has given before.
+    """
 
     query: Query
     timeout: float
     retries: int
+    known: Catalog
     requests: int = 0
 
     def events(self, start: float, end: float) -> Catalog:
@@ -66,11 +76,20 @@ class Client:
         first, last = math.floor(start * SECONDS_A_DAY) - 1, math.ceil(end * SECONDS_A_DAY) + 1
         pending = [(box, first, last) for box in self.query.limits()]
         parts, done, total, failures, held = [no_events()], 0, len(pending) * (last - first), 0, 0
+        put_off = []
         while pending:
             progress.update("Downloading", done, total)
-            box, first, last = pending.pop()
+            box, first, last = piece = pending.pop()
             try:
-                parts.append(self._piece(box, first, last))
+                found = self._piece(*piece)
+                if not len(found):
+                    times = _times_in(box, joined([self.known, *parts]))
+                    if not len(times) and pending and piece not in put_off:
+                        put_off.append(piece)  # until other pieces have given events to test it with
+                        pending.insert(0, piece)
+                        continue
+                    found = self._confirm_empty(*piece, times)
+                parts.append(found)
             except _TooLarge:
                 if last - first < 2:
                     raise NoAnswerError(
@@ -104,6 +123,21 @@ class Client:
         progress.say(f"{cause} Trying again in {wait:.0f} s.")
         time.sleep(wait)
 
+    def _confirm_empty(self, box: Limits, first: int, last: int, times: Floats) -> Catalog:
+        """A service in trouble may answer "no events". A sound one gives those that are known to lie nearby."""
+        if not len(times):
+            return no_events()
+        seconds = np.unique(times) * SECONDS_A_DAY
+        outside = seconds[(seconds < first) | (seconds > last)]
+        nearest = outside[np.abs(outside - (first + last) / 2).argsort()[:_NEIGHBOURS]]
+        if len(nearest):
+            wider = min(first, math.floor(nearest.min()) - 1), max(last, math.ceil(nearest.max()) + 1)
+            with suppress(_TooLarge):  # which shows that the time is not empty
+                if len(found := self._piece(box, *wider)):
+                    return found
+        start, end = (format_day(second / SECONDS_A_DAY, True) for second in (first + 1, last - 1))
+        raise _Failure(f"it gives no events from {start} to {end}, which looks like a fault")
+
     def _piece(self, box: Limits, first: int, last: int) -> Catalog:
         self.requests += 1
         url = self.query.url(box, first, last)
@@ -122,6 +156,12 @@ class Client:
         if (np.abs(events.time - [times[name] for name in events.columns["event_id"]]) > _SAME_EVENT).any():
             raise NoAnswerError(f"{self.query.service} gives different events one ID. Try another --format.")
         return events
+
+
+def _times_in(box: Limits, events: Catalog) -> Floats:
+    if "minlongitude" not in box or events.x is None:
+        return events.time
+    return events.time[(events.x >= box["minlongitude"]) & (events.x <= box["maxlongitude"])]
 
 
 def _halves(box: Limits, first: int, last: int) -> list[tuple[Limits, int, int]]:
@@ -179,7 +219,7 @@ def _get(url: str, timeout: float) -> tuple[int, Message, bytes]:
 
 def _refusal(url: str, status: int, headers: Message, body: bytes) -> Exception:
     text = " ".join(re.sub(r"<[^>]*>", " ", body.decode(errors="replace")).split())
-    if status == 413 or (status == 400 and _TOO_LARGE.search(text)):
+    if status == 413 or (status == 400 and _TOO_LARGE.search(text)) or _TABLE_FULL.search(text):
         return _TooLarge()
     cause = f"status {status}" + (f" ({text[:200]})" if text else "")
     if status in _PASSING:

@@ -62,6 +62,8 @@ class Query(msgspec.Struct, frozen=True, kw_only=True):
         start, end = (format_time(second / SECONDS_A_DAY, True)[:19] for second in (first, last))
         numbers = {name: f"{value:z.6f}".rstrip("0").rstrip(".") for name, value in limits.items()}
         parameters = {"starttime": start, "endtime": end, **numbers, "format": self.format}
+        if "isc.ac.uk" in self.service:  # else it gives only its own mb and MS, and nobody's Mw
+            parameters["includeallmagnitudes"] = "true"
         return f"{self.service}{QUERY_PATH}?{urlencode(parameters, safe=':')}"
 
     def holds(self, events: Catalog) -> Bools:

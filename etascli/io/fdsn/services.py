@@ -29,7 +29,7 @@ SERVICES = {
     "isc": Service("https://www.isc.ac.uk", "xml"),  # its documentation offers no text
     "knmi": Service("https://rdsa.knmi.nl"),
     "ncedc": Service("https://service.ncedc.org"),
-    "noa": Service("https://eida.gein.noa.gr"),
+    "noa": Service("https://eida2.gein.noa.gr"),  # the registered host, eida, answers with no events
     "nrcan": Service("https://earthquakescanada.nrcan.gc.ca"),
     "scedc": Service("https://service.scedc.caltech.edu"),
     "sed": Service("https://eida.ethz.ch"),
