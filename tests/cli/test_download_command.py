@@ -165,7 +165,7 @@ def test_only_failures_in_a_row_use_up_the_retries(get, service):
         ((200, {}, "<html>Log in to the hotel's network</html>"), 3, 3, "web page"),
         ((200, {}, "#EventID|Time|Latitude|Longitude|Magnitude\nError 500: Lost the database\n"), 3, 3, "status 500"),
         ((200, {}, "#EventID|Time|Latitude|Longitude|Magnitude\na|2024-06-30|95|0|3\n"), 3, 3, "'95' for a latitude"),
-        ((204, {}, ""), 3, 1, "looks like a fault"),
+        ((204, {}, ""), 3, 3, "looks like a fault"),
         ((400, {}, "Error 400: no such format"), 2, 1, "no such format"),
         ((404, {}, ""), 2, 1, "Check --service"),
         ((302, {"Location": "{path}"}, ""), 3, 5, "status 302"),
@@ -184,7 +184,7 @@ def test_a_failure_is_named_and_leaves_the_files(get, service, fault, status, at
     timeout = 0.1 if fault in ("stall", "trickle") else 60
     assert words in get("--update", "--retries", 2, "--timeout", timeout, status=status).stderr
     assert files() == before and len(service.waits) == (2 if attempts == 3 else 0)
-    assert timeout < 1 or len(service.requests) == attempts
+    assert timeout < 1 or len(service.requests) == attempts * (2 if fault[0] == 204 else 1)
 
 
 def test_a_failure_after_some_pieces_writes_nothing(get, service):
@@ -251,7 +251,7 @@ def test_many_withdrawals_get_a_warning_and_an_empty_service_replaces_nothing(ge
     del service.events[-20:-5]
     assert "taken as withdrawn" in get("--update", "--quiet").stderr and counts() == (0, 0, 15)
     before, service.events = files(), []
-    assert "left as it was" in get(status=3).stderr and files() == before
+    assert "looks like a fault" in get(status=3).stderr and files() == before
 
 
 def test_an_update_without_a_service_repeats_the_query(get, cli, service):
@@ -262,7 +262,7 @@ def test_an_update_without_a_service_repeats_the_query(get, cli, service):
     assert "1 new, 0 revised, 0 withdrawn" in cli("download", "--update", "-o", "c.csv").stdout
 
 
-@pytest.mark.parametrize("flags", [["--mc", 3], ["--mc", 4, "--end", "2024-03-01"]])
+@pytest.mark.parametrize("flags", [["--mc", 3], ["--mc", 4, "--prune", "--end", "2024-03-01"]])
 def test_other_flags_fetch_everything_again(get, service, flags):
     get("--mc", 4)
     assert f"another {flags[-2]}" in get("--update", *flags).stderr
@@ -452,9 +452,10 @@ def test_the_urls_of_the_named_services_are_only_built():
     assert url("USGS") == url("https://earthquake.usgs.gov/") == f"https://earthquake.usgs.gov{rest}csv"
     assert url("geonet") == f"https://service.geonet.org.nz{rest}text"
     assert {"usgs", "emsc", "ingv", "geonet", "scedc", "ncedc", "isc", "noa"} <= set(SERVICES)
-    assert all(
-        re.fullmatch(rf"https://[a-z.]+{re.escape(rest)}(text|csv|xml)", url(name)) for name in SERVICES
-    )
+    assert url("isc") == f"https://www.isc.ac.uk{rest}xml&includeallmagnitudes=true"
+    assert url("noa") == f"https://eida2.gein.noa.gr{rest}text"
+    for name in set(SERVICES) - {"isc", "noa"}:
+        assert re.fullmatch(rf"https://[a-z.]+{re.escape(rest)}(text|csv|xml)", url(name))
 
 
 @pytest.mark.parametrize(

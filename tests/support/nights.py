@@ -19,7 +19,8 @@ OUTAGES = {
     5: (["hang_up"] * 9, False),
     9: ([(429, {"Retry-After": 30}, ""), "cut_at_a_row"], True),
     19: (["cut_without_a_length"] * 99, False),
-    23: ([(204, {}, "")], False),
+    23: ([(204, {}, "")] * 99, False),
+    26: ([(204, {}, "")], True),
 }
 
 
