@@ -1,5 +1,6 @@
 """The failures a user is meant to see, each with its exit status."""
 
+from collections.abc import Iterator
 from typing import Any
 
 
@@ -27,3 +28,9 @@ class NotConvergedError(NoAnswerError):
     def __init__(self, message: str, fit: Any = None) -> None:
         super().__init__(message)
         self.fit = fit
+
+
+def attempts(what: str, most: int) -> Iterator[int]:
+    """The turns of a loop that repeats until a condition holds, which one NaN could otherwise make endless."""
+    yield from range(most)
+    raise NoAnswerError(f"{what} did not end, so the model's values are probably not finite. Check the fit.")

@@ -104,9 +104,7 @@ def compare(
             (fit.inputs.reading, None if given_catalog else (fit.inputs.directory, fit.inputs.catalog))
         )
         if key not in catalogs:
-            catalogs[key] = (
-                catalog if isinstance(catalog, Catalog) else catalog_of(fit, path, paths(catalog), reading)
-            )
+            catalogs[key] = catalog_of(fit, path, catalog, reading)
         return catalogs[key], _series_for(fit, path, given, reading)
 
     with limit(threads):
@@ -114,6 +112,7 @@ def compare(
         result = compare_fits(
             loaded, test_end=test_end, data=data, bootstrap=bootstrap, seed=seed, labels=labels
         )
+    result.warnings[:0] = dict.fromkeys(note for each in catalogs.values() for note in each.notes)
     if figure:
         figures.save_figure(compare_figure.draw(result), figure)
     for path in paths(table):

@@ -14,7 +14,7 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError, NotConvergedError
 from etascli.estimation.result import Fit
 from etascli.estimation.stored import catalog_of
-from etascli.io.paths import Files, Output, paths
+from etascli.io.paths import Files, Output
 from etascli.io.writing import kinds
 from etascli.io.writing.output import (
     check_outputs,
@@ -33,7 +33,7 @@ def fit(
     *,
     temperature: Series | Files | None = None,
     series: Mapping[str, Series | Files] | None = None,
-    keep_model: bool = False,
+    keep_model: bool | None = None,
     output: Output = None,
     events: Output = None,
     declustered: Output = None,
@@ -62,6 +62,7 @@ def fit(
         temperature: Daily high temperatures; short for `series={"temperature": ...}`.
         series: Covariates of the background rate that vary in time, by name.
         keep_model: Take whatever is not given from the fit in `init`: model, series, cuts and reading flags.
+            That is the default; False takes only its Mc, region and estimates.
         output: Write the fit here as JSON. One that did not converge goes beside it, to NAME.unconverged.json.
         events: Write each event's intensity, background probability and likeliest parent here.
         declustered: Write the background events here, each drawn with its probability.
@@ -78,7 +79,7 @@ def fit(
 
     if is_first_run(keywords.get("init"), output):
         keywords["init"], keep_model = None, False
-    job, given, dropped = continued(
+    job, given, kept = continued(
         job_from(keywords), named(temperature, series), keywords, keep_model=keep_model
     )
     if (progressive_table or progressive_figure) and not job.progressive:
@@ -108,7 +109,7 @@ def fit(
     )
     with limit(threads):
         result, observed = run(*load(catalog, given, job.reading), job)
-        result.warnings += dropped
+        result.notes += kept
         if not result.converged:
             raise _not_converged(result, output, force)
         if events or declustered:
@@ -170,5 +171,5 @@ def event_table(fit: Fit, catalog: Catalog | Files | None = None) -> dict[str, A
     from etascli.estimation.attribution import attribute
     from etascli.estimation.event_table import event_columns
 
-    observed = fit.observe(catalog if isinstance(catalog, Catalog) else catalog_of(fit, None, paths(catalog)))
+    observed = fit.observe(catalog_of(fit, None, catalog))
     return with_text_times(event_columns(observed, attribute(fit, observed)))

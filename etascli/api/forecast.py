@@ -160,9 +160,7 @@ def forecast(
         if no_update:
             raise InputError("--no-update leaves the regional model alone, and there is none. Give a fit.")
         path, catalog = None, load(() if catalog is None else catalog, {}, reading)[0]
-        stored = generic_fit(
-            catalog, REGIMES[asked.regime_name].etas, at, mc, sequence_magnitude, asked.region
-        )
+        stored = generic_fit(catalog, REGIMES[asked.regime_name], at, mc, sequence_magnitude, asked.region)
     else:
         path, stored = (None, fit) if isinstance(fit, Fit) else (fit, read_fit(fit))
         if mc is not None and mc != stored.selection.mc:
@@ -171,9 +169,8 @@ def forecast(
                 "report on larger events with --magnitudes."
             )
     _check_outputs(stored, outputs)
-    if not isinstance(catalog, Catalog):
-        catalog = catalog_of(stored, path, paths(catalog), reading)
-    stored = rebinned(stored, path, catalog, reading)
+    catalog = catalog_of(stored, path, catalog, reading)
+    stored = rebinned(stored, catalog, reading)
 
     def read(name: str, files: Files = ()) -> Series:
         names = paths(files)

@@ -79,13 +79,18 @@ def load(
     catalog: Catalog | Files, series: Mapping[str, Series | Files], reading: ReadOptions
 ) -> tuple[Catalog, dict[str, Series]]:
     """The catalog and the series, reading those that are given as files."""
+    from etascli.io.catalogs.compiled import with_span
     from etascli.io.catalogs.reader import read_catalog, with_bin
     from etascli.io.series.reader import read_all_series
 
     for name, flag in reading.logs.items() if series else ():
         if name not in series:
             raise InputError(f"{flag}: there is no series '{name}'. Choose from {', '.join(series)}.")
-    events = with_bin(catalog, reading) if isinstance(catalog, Catalog) else read_catalog(catalog, reading)
+    events = (
+        with_span(with_bin(catalog, reading), reading)
+        if isinstance(catalog, Catalog)
+        else read_catalog(catalog, reading)
+    )
     read = read_all_series({n: paths(s) for n, s in series.items() if not isinstance(s, Series)}, reading)
     return events, {name: s if isinstance(s, Series) else read[name] for name, s in series.items()}
 

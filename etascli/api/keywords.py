@@ -49,6 +49,12 @@ class ReadingKeywords(TypedDict, total=False):
     merge_copies: Annotated[bool | None, "Keep one row of an event that two agencies list."]
     bin_width: Annotated[float | None, "The step to which magnitudes were rounded. Default: detected."]
     skip_bad_rows: Annotated[bool | None, "Leave out and count unreadable rows instead of stopping."]
+    complete_from: Annotated[
+        Time, "The catalog misses no stretch of time from here on. Default: its first event."
+    ]
+    complete_until: Annotated[
+        Time, 'The catalog is up to date until this time, or "now". Default: its last event.'
+    ]
     series_column: Annotated[
         Mapping[str, str] | None, "A series' column for each role, such as time or value."
     ]

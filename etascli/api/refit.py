@@ -1,4 +1,4 @@
-"""`fit --init` with an earlier fit: the first run, `--keep-model`, and the warning without it."""
+"""`fit --init` with an earlier fit: the first run, and keeping that fit's model."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from msgspec.structs import asdict, replace
 from etascli import progress
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.continuing import dropped_warning, left_behind
+from etascli.estimation.continuing import kept_note, left_behind
 from etascli.estimation.result import Fit
 from etascli.estimation.stored import reading_of, series_files
 from etascli.io.paths import Files, Output
@@ -34,20 +34,20 @@ def is_first_run(init: Any, output: Output) -> bool:
 
 
 def continued(
-    job: Job, series: Named, keywords: Mapping[str, Any], *, keep_model: bool
+    job: Job, series: Named, keywords: Mapping[str, Any], *, keep_model: bool | None
 ) -> tuple[Job, Named, list[str]]:
-    """The job and its series, with the rest of the earlier fit's model or else with a warning of its loss."""
+    """The job and its series, with the rest of the earlier fit's model, and a note of what that is."""
     earlier = job.init
     if not isinstance(earlier, Fit):
         if keep_model:
             raise InputError("--keep-model takes the model from an earlier fit. Give one with --init FIT.")
         return job, series, []
+    if keep_model is False:
+        return job, series, []
     # The command line passes a flag that was not given as None, False or an empty list.
     named = [n for n, v in keywords.items() if v is not None and v is not False and not _is_empty(v)]
     choices = left_behind(earlier, job.spec, job.selection, named)
     lacking = [name for name in earlier.model.series if name not in series]
-    if not keep_model:
-        return job, series, dropped_warning(earlier, choices, lacking)
 
     def kept(part: Any) -> Any:
         now = asdict(part)
@@ -63,7 +63,8 @@ def continued(
         reading=reading_of(earlier, job.reading),
         **{name: value for name, value in choices.items() if hasattr(job, name)},
     )
-    return job, {name: series_files(earlier, path, name) for name in lacking} | series, []
+    files: Named = {name: series_files(earlier, path, name) for name in lacking}
+    return job, files | series, kept_note(earlier, choices, lacking)
 
 
 def _is_empty(value: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Warnings about a selection: one that the map distorts, or that reaches past what the file holds."""
+"""Warnings about a selection: one that the map distorts, or whose magnitudes were rounded in two ways."""
 
 from __future__ import annotations
 
@@ -6,38 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from etascli.catalog.clock import format_time
 from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
-from etascli.catalog.magnitudes import TOLERANCE, mixed_precision
+from etascli.catalog.magnitudes import mixed_precision
 from etascli.errors import InputError
 
 # Relative distance errors at which a projection earns a warning, and at which the default is refused.
 _DISTORTED, _TOO_DISTORTED = 0.02, 0.5
-
-
-def coverage_notes(catalog: Catalog, observed: Observed) -> list[str]:
-    """Warnings where the selection reaches far past what the file holds, which a fit takes for silence."""
-    (start, end), mc, notes = observed.window, observed.domain.mc, []
-    usual = max(3 * float(np.diff(catalog.time).max(initial=0.0)), 0.02 * (end - start))
-    for flag, edge, gap, word in (
-        ("--start", catalog.time[0], catalog.time[0] - start, "before the file's first"),
-        ("--end", catalog.time[-1], end - catalog.time[-1], "after the file's last"),
-    ):
-        if gap > usual and len(catalog) >= 20:
-            notes.append(
-                f"{flag} is {gap:,.4g} days {word} event, at {format_time(edge, catalog.dated)}. That time counts "
-                f"as observed and quiet. If the catalog does not cover it, move {flag}."
-            )
-    lowest = float(catalog.magnitude.min())
-    # At b = 1, more than ten events would lie between the two.
-    missing = len(observed.target_rows) * (10 ** min(lowest - mc, 9.0) - 1)
-    if missing > 10 and lowest - mc > max(0.05, catalog.magnitude_bin() - TOLERANCE):
-        notes.append(
-            f"--mc {mc:g} is below the file's smallest magnitude, {lowest:g}, which makes the b-value and the "
-            "productivity wrong. Raise --mc."
-        )
-    return notes
 
 
 def precision_notes(events: Catalog) -> list[str]:
@@ -71,6 +46,7 @@ def map_notes(observed: Observed, *, chosen: bool) -> list[str]:
     region, sources = observed.region, observed.sources
     if region is None or region.projection is None or sources.x is None or sources.y is None:
         return []
+    region.refuse_pole()
     error = region.distance_error()
     if error > (10.0 if chosen else _TOO_DISTORTED):
         raise too_large(f"Distances in the region would be wrong by up to {min(error, 99.0):.0%}")

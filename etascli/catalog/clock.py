@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import re
+import time
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -97,3 +98,10 @@ def format_day(days: float, dated: bool) -> str:
 def as_datetimes(days: Floats, dated: bool) -> Any:
     """Times as tables hold them: datetime64 where they are dates, else plain days."""
     return to_microseconds(days).view("datetime64[us]") if dated else days
+
+
+def parse_instant(value: str | float, dated: bool, flag: str) -> float:
+    """As `parse_time`, but for dates it also takes "now", to the second."""
+    if dated and str(value).strip().lower() == "now":
+        return float(to_days(np.array([int(time.time()) * 10**6]))[0])
+    return parse_time(value, dated, flag)

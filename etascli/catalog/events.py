@@ -23,7 +23,8 @@ class Catalog(Tabular):
     longitude (−180 to 180) and latitude where `geographic`, else planar; a catalog without places has
     None. `depth` is in km, NaN where unknown. `columns` holds every other column under its own name,
     as numbers (NaN where blank) or as text. `notes` says what the reader left out or assumed.
-    `bin_width` is the step to which magnitudes were rounded, where the user has stated it.
+    `bin_width` is the step to which magnitudes were rounded, where the user has stated it. `complete_from` and
+    `complete_until` say for which time the catalog was compiled, where that is known.
     """
 
     time: Floats
@@ -37,6 +38,8 @@ class Catalog(Tabular):
     paths: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     bin_width: float | None = None
+    complete_from: float | None = None
+    complete_until: float | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -65,7 +68,7 @@ class Catalog(Tabular):
             )
 
     def take(self, rows: Ints | Bools) -> Catalog:
-        """The events at `rows`, an index or a mask."""
+        """The events at `rows`, an index or a mask. They may no longer be all that came in their time."""
         index = np.flatnonzero(rows) if rows.dtype == bool else rows
         return replace(
             self,
@@ -75,7 +78,13 @@ class Catalog(Tabular):
             y=None if self.y is None else self.y[index],
             depth=None if self.depth is None else self.depth[index],
             columns={name: values[index] for name, values in self.columns.items()},
+            complete_from=None,
+            complete_until=None,
         )
+
+    def before(self, time: float) -> Catalog:
+        """The catalog as it stood at a time that it covers."""
+        return replace(self.take(self.time < time), complete_from=self.complete_from, complete_until=time)
 
     def numeric_roles(self) -> dict[str, Floats]:
         """Place, depth and magnitude under the names that exported tables use."""

@@ -32,6 +32,13 @@ def box(west: float, east: float, south: float, north: float, *, geographic: boo
     return mapping(shapely.segmentize(outline, 120.0) if geographic and east - west > 180 else outline)
 
 
+def pole_error(cause: str) -> InputError:
+    return InputError(
+        f"{cause}. A region round a pole does not fit on one map, and would lose aftershocks. Take one side of the "
+        "pole, or give planar x and y in km from a polar projection."
+    )
+
+
 def bounding_box(x: Floats, y: Floats, *, geographic: bool) -> tuple[float, float, float, float]:
     """West, east, south and north of some points, going round the globe the shorter way."""
     west, east = float(x.min()), float(x.max())
@@ -92,6 +99,8 @@ def _joined(geometry: Geometry, geographic: bool) -> Any:
             near = float(shell[:, 0].mean())
             part = shapely.Polygon(shell, [_unwrapped(hole, near) for hole in part.interiors])
         if not part.is_valid or part.area == 0:
+            if geographic and np.abs(np.diff(shell[:, 0])).max() > 180.0:
+                raise pole_error("The region's outline goes once round the globe")
             reason = shapely.is_valid_reason(part) if not part.is_valid else "it has no area"
             raise InputError(f"The region is not a valid polygon ({reason}). Mend it, or give a box.")
         parts.append(shapely.force_2d(part))
@@ -129,6 +138,12 @@ class Region:
                 "--projection needs longitudes and latitudes, but the catalog is planar. Omit it."
             )
         self.projection = Projection(projection, self._middle, (south + north) / 2) if geographic else None
+
+    def refuse_pole(self) -> None:
+        """A map has a seam, which aftershocks cannot cross."""
+        west, _, east, _ = self.shape.bounds
+        if self.geographic and east - west >= 270:
+            raise pole_error(f"The region spans {east - west:.0f}° of longitude")
 
     def unwrap(self, x: Floats) -> Floats:
         """Longitudes moved by whole turns to the region's side of the globe, as in `shape`."""

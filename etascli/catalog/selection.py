@@ -11,7 +11,7 @@ import numpy as np
 
 from etascli import progress
 from etascli.arrays import Bools
-from etascli.catalog.cautions import coverage_notes, map_notes, precision_notes, too_large
+from etascli.catalog.cautions import map_notes, precision_notes, too_large
 from etascli.catalog.choose_completeness import choose
 from etascli.catalog.clock import format_time, parse_time
 from etascli.catalog.domain import Domain, Observed, stamp
@@ -60,7 +60,7 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> O
                 "choose a shorter rise with --short-term-mc, or widen the window."
             )
     notes = map_notes(observed, chosen=selection.projection is not None) if spatial else []
-    notes += coverage_notes(catalog, observed) + precision_notes(observed.targets)
+    notes += precision_notes(observed.targets)
     for choice in choices:
         progress.say(choice)
     return replace(observed, notes=(*edge_notes, *notes, *observed.notes), choices=tuple(choices))

@@ -29,7 +29,11 @@ def _output(flag: str, help: str) -> Any:
     callback=as_words,
     help="Add profile-likelihood intervals.",
 )
-@click.option("--keep-model", is_flag=True, help="Take whatever is not given from the fit in --init.")
+@click.option(
+    "--keep-model/--no-keep-model",
+    default=None,
+    help="Take whatever is not given from the fit in --init. Default: yes.",
+)
 @click.option("--backward", is_flag=True, help="Drop productivity covariates while that lowers the AIC.")
 @click.option("--progressive", type=click.IntRange(2, 1000), metavar="N", help="Also fit N growing windows.")
 @_output("--progressive-table", "Write their estimates as CSV or Parquet.")

@@ -66,6 +66,10 @@ _FILE_FLAGS = [
     click.option(
         "--skip-bad-rows", is_flag=True, help="Leave out and count unreadable rows instead of stopping."
     ),
+    click.option(
+        "--complete-from", metavar="TIME", help="The catalog misses no stretch of time from here on."
+    ),
+    click.option("--complete-until", metavar="TIME|now", help="The catalog is up to date until this time."),
 ]
 _SERIES_FLAGS = [
     click.option(

@@ -1,4 +1,4 @@
-"""A fit that continues an earlier one: what `--init` keeps, what it drops, and `--keep-model`."""
+"""A fit that continues an earlier one: the model and the region that `--init` keeps."""
 
 from __future__ import annotations
 
@@ -9,23 +9,31 @@ import msgspec
 import numpy as np
 from msgspec.structs import asdict, replace
 
-from etascli.catalog.clock import format_day
-from etascli.catalog.domain import Observed
+from etascli.catalog.domain import Domain, Observed
 from etascli.catalog.events import Catalog
+from etascli.catalog.region import box
 from etascli.catalog.selection import Selection, observe
 from etascli.estimation.packing import pack
 from etascli.estimation.result import Fit, Record, StoredEvents
-from etascli.io.words import counted
+from etascli.model.kernels import SPACE_KERNELS
+from etascli.model.parameters import parameter_names
 from etascli.model.spec import SMOOTHING_OPTIONS, ModelSpec
 
 # Agencies revise recent events, and older ones trigger little, so a large fit stores only the latest.
 STORED_SOURCES = 50_000
 # `--init` itself keeps the first three, and a refit has a later end.
 _NOT_MODEL = ("mc", "region", "projection", "end")
+_FORMS = ("time_kernel", "space_kernel", "background")
 
 
 def record_of(
-    fit: Fit, observed: Observed, spec: ModelSpec, selection: Selection, max_magnitude: float | None
+    fit: Fit,
+    observed: Observed,
+    spec: ModelSpec,
+    selection: Selection,
+    max_magnitude: float | None,
+    *,
+    auto_region: bool,
 ) -> Record:
     """What later runs need of a fit that was asked for with this `spec` and `selection`."""
     times = {
@@ -37,6 +45,7 @@ def record_of(
         "model": replace(spec, productivity=fit.model.productivity),  # --backward may have dropped some
         "selection": replace(selection, **dict.fromkeys(_NOT_MODEL), **times),
         "max_magnitude": max_magnitude,
+        "auto_region": auto_region,
     }
     n = len(observed.sources)
     stored = {
@@ -80,6 +89,8 @@ def left_behind(
     for name, items in was.items():  # such as --fix, which goes name by name
         if isinstance(items, dict) and (rest := {key: v for key, v in items.items() if key not in now[name]}):
             found[name] = rest
+    if any(getattr(spec, name) != getattr(was_spec, name) for name in _FORMS if name in named):
+        found = _for_another_form(found, spec)
     if cut is not None and "max_magnitude" not in named:
         found["max_magnitude"] = cut
     if {"background", "background_from"} & set(named) or not spec.spatial:
@@ -88,15 +99,23 @@ def left_behind(
     return found | ({"background_from": earlier} if held else {})
 
 
-def dropped_warning(earlier: Fit, choices: Mapping[str, Any], series: Collection[str]) -> list[str]:
-    """A warning that names the flags which would keep the earlier fit's `choices` and `series`."""
+def _for_another_form(kept: dict[str, Any], spec: ModelSpec) -> dict[str, Any]:
+    """Without the choices that have no meaning under the kernels or the background of `spec`."""
+    spec = replace(spec, **{name: kept[name] for name in _FORMS if name in kept})
+    gone = [] if spec.triggers else ["productivity", "tie_alpha"]
+    gone += (
+        [] if spec.triggers and SPACE_KERNELS[spec.space_kernel].radial else ["ruptures", "rupture_traces"]
+    )
+    known = {*parameter_names(replace(spec, ruptures="ruptures" not in gone), ()), *["K"] * spec.triggers}
+    prefixes = ("nu.", "beta.") if spec.triggers else ("nu.",)
+    fix = {n: v for n, v in kept.get("fix", {}).items() if n in known or n.startswith(prefixes)}
+    return {name: value for name, value in (kept | {"fix": fix}).items() if name not in gone and value != {}}
+
+
+def kept_note(earlier: Fit, choices: Mapping[str, Any], series: Collection[str]) -> list[str]:
+    """A note that names the earlier fit's `choices` and `series` by their flags."""
     flags = [_series_flag(earlier, name) for name in series] + [_flag(*pair) for pair in choices.items()]
-    if not flags:
-        return []
-    return [
-        f"This fit drops {counted(len(flags), 'part')} of the model of --init: {', '.join(flags)}. "
-        "Add --keep-model to keep the whole model, or give those flags again."
-    ]
+    return [f"Kept from --init: {', '.join(flags)}. --no-keep-model drops them."] * bool(flags)
 
 
 def _series_flag(fit: Fit, name: str) -> str:
@@ -114,34 +133,30 @@ def _flag(name: str, value: Any) -> str:
     return f"{flag} {','.join(f'{item:g}' if isinstance(item, float) else str(item) for item in items)}"
 
 
-def outgrown_region(earlier: Fit, catalog: Catalog, observed: Observed) -> list[str]:
-    """A warning where the earlier fit's region was the box of its events, and later ones lie outside it."""
-    domain, (start, end) = observed.domain, observed.window
-    if domain.end_included:  # the window ends at the last event inside the region
-        domain = domain.with_window(start, max(end, float(catalog.time[-1])), end_included=True)
-    everywhere = replace(domain, region=None, source_buffer=None, completeness=None)
-    region, events = observed.region, observe(catalog, everywhere).targets
-    if (
-        region is None
-        or events.x is None
-        or events.y is None
-        or not region.shape.equals(region.shape.envelope)
-    ):
-        return []
-    inside = region.contains(events.x, events.y)
-    west, south, east, north = region.shape.bounds
-    x, y = region.unwrap(events.x[inside]), events.y[inside]
-    touched = sum(
-        bool((np.abs(v - edge) < 1e-9).any()) for v, edge in ((x, west), (x, east), (y, south), (y, north))
-    )
-    had_outsiders = (earlier.history.to_catalog(earlier.selection).time >= earlier.selection.window[0]).any()
-    if inside.all() or (touched < 2 and had_outsiders):
-        return []
-    outside = events.take(~inside)
-    new, largest = int((outside.time > earlier.selection.window[1]).sum()), int(outside.magnitude.argmax())
-    return [
-        f"--init keeps the earlier fit's region, which leaves out {counted(len(outside), 'event')}, {new:,} of them "
-        f"since that fit. The largest is M {outside.magnitude[largest]:g} at "
-        f"{format_day(float(outside.time[largest]), outside.dated)}. Forecasts count only events in the region. "
-        "Add --region auto to take in all events, or give the region that you mean."
-    ]
+def had_auto_region(earlier: Fit, catalog: Catalog) -> bool:
+    """Whether a fit's region was the box of its events."""
+    if earlier.record is not None and earlier.record.auto_region is not None:
+        return earlier.record.auto_region
+    # An older fit does not say. Such a box has events on its edges, and none outside.
+    region, (start, _) = earlier.selection.to_region(), earlier.selection.window
+    if region is None or (earlier.history.to_catalog(earlier.selection).time >= start).any():
+        return False
+    if catalog.x is None or catalog.y is None or not region.shape.equals(region.shape.envelope):
+        return False
+    events = observe(catalog, earlier.selection).targets
+    assert events.x is not None and events.y is not None
+    edges = zip([region.unwrap(events.x), events.y] * 2, region.shape.bounds, strict=True)
+    # A revision may have moved the event on one of them.
+    return sum(bool((np.abs(values - edge) < 1e-9).any()) for values, edge in edges) >= 3
+
+
+def grown(earlier: Domain, drawn: Observed) -> dict[str, Any] | None:
+    """The box that holds the earlier region and the newly `drawn` one. None if that is the earlier one."""
+    old, new = earlier.to_region(), drawn.region
+    assert old is not None and new is not None
+    was, now = np.reshape(old.shape.bounds, (2, 2)), np.reshape(new.shape.bounds, (2, 2))
+    now[:, 0] += old.unwrap(now[:, 0].mean()) - now[:, 0].mean()
+    (west, south), (east, north) = np.minimum(was[0], now[0]), np.maximum(was[1], now[1])
+    if np.allclose([[west, south], [east, north]], was, rtol=0, atol=1e-9):
+        return None
+    return box(west, east, south, north, geographic=earlier.geographic)

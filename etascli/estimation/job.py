@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 import msgspec
 import numpy as np
 
+from etascli import progress
+from etascli.catalog.coverage import check_coverage
 from etascli.catalog.domain import Domain, Observed
 from etascli.catalog.events import Catalog
 from etascli.catalog.selection import Selection, select
@@ -16,7 +18,7 @@ from etascli.catalog.series import Series
 from etascli.catalog.symptoms import one_sequence, symptoms
 from etascli.errors import InputError
 from etascli.estimation import refits
-from etascli.estimation.continuing import outgrown_region, record_of
+from etascli.estimation.continuing import grown, had_auto_region, record_of
 from etascli.estimation.fitting import Start, estimate
 from etascli.estimation.result import Fit
 from etascli.estimation.stored_density import StoredDensity
@@ -53,6 +55,7 @@ class Prepared:
     spec: ModelSpec
     start: Start | None
     held: StoredDensity | None
+    auto_region: bool
 
 
 def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepared:
@@ -66,13 +69,20 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
     earlier = job.init if isinstance(job.init, Fit) else donor
     if earlier is not None:
         selection = _continued(selection, earlier.selection, catalog, job.auto_region)
-    spatial = spec.check().spatial
+    spatial, auto_region = spec.check().spatial, selection.region is None
     try:
+        growth: tuple[str, ...] = ()
+        if earlier is not None and spatial and job.selection.region is None and not auto_region:
+            auto_region = had_auto_region(earlier, catalog)
+            if auto_region and donor is None:
+                selection, growth = _grown(selection, job.selection, earlier.selection, catalog)
         observed = select(catalog, selection, spatial=spatial)
     except InputError as error:
         if selection == job.selection:
             raise
         raise InputError(f"{error} Unless you give --mc and --region, they are the earlier fit's.") from None
+    check_coverage(catalog, observed)
+    observed = replace(observed, choices=(*growth, *observed.choices))
     if donor is not None and donor.background is not None and not _same_map(donor.selection, observed):
         raise InputError(
             "--background-from: that fit has another region or projection, so its density does not apply here. "
@@ -83,8 +93,6 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
         spec = msgspec.structs.replace(spec, rupture_traces=traces)
         observed = replace(observed, choices=(*observed.choices, *choices))
     observed = observed.with_b_value(spec.b_value)
-    if isinstance(job.init, Fit) and job.selection.region is None and not job.auto_region:
-        observed = replace(observed, notes=(*observed.notes, *outgrown_region(job.init, catalog, observed)))
     start = None
     if isinstance(job.init, Fit):
         start = replace(Start.of(job.init, observed), earlier=job.init)
@@ -95,7 +103,7 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
         observed = observed.only_targets()
     if donor is not None:
         observed = replace(observed, notes=(*observed.notes, *_strangers(donor, observed)))
-    return Prepared(observed, spec, start, donor.background if donor else None)
+    return Prepared(observed, spec, start, donor.background if donor else None, auto_region)
 
 
 def run(catalog: Catalog, series: Mapping[str, Series], job: Job) -> tuple[Fit, Observed]:
@@ -129,7 +137,9 @@ def run(catalog: Catalog, series: Mapping[str, Series], job: Job) -> tuple[Fit, 
     fit.warnings += symptoms(observed)
     if fit.model.triggers and not {"mu", "intercept"} & set(fit.model.fix):
         fit.warnings += one_sequence(observed)
-    fit.record = record_of(fit, observed, job.spec, job.selection, job.max_magnitude)
+    fit.record = record_of(
+        fit, observed, job.spec, job.selection, job.max_magnitude, auto_region=task.auto_region
+    )
     return fit, observed
 
 
@@ -171,6 +181,21 @@ def _continued(selection: Selection, earlier: Domain, catalog: Catalog, auto_reg
         projection = selection.projection or earlier.projection
         selection = msgspec.structs.replace(selection, region=earlier.region, projection=projection)
     return selection
+
+
+def _grown(
+    selection: Selection, asked: Selection, earlier: Domain, catalog: Catalog
+) -> tuple[Selection, tuple[str, ...]]:
+    """The selection with its automatic region widened to any events outside, and a note if it was."""
+    anywhere = msgspec.structs.replace(
+        selection, region=None, projection=None, completeness=None, short_term_mc=None
+    )
+    with progress.listening(progress.Listener()):
+        region = grown(earlier, select(catalog, anywhere))
+    if region is None:
+        return selection, ()
+    note = "The region of --init was the box of its events, so it has grown to hold the new ones."
+    return msgspec.structs.replace(selection, region=region, projection=asked.projection), (note,)
 
 
 def _same_map(domain: Domain, observed: Observed) -> bool:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from etascli.arrays import Floats
+from etascli.errors import attempts
 from etascli.estimation.accuracy import allowed_error
 from etascli.estimation.result import Approximation
 from etascli.estimation.search import FORESEEN, NEAR_ENOUGH, Search, step_error
@@ -49,7 +50,7 @@ def _end(search: Search, point: Floats) -> tuple[Optimum, Approximation] | None:
         step = search.step(near)
         point = near.point + step * lands_near(step, near.decrement)
         accuracy.plan_last(point, near.point)
-    while True:
+    for _ in attempts("Tightening the fast method", 50):
         optimum = search.climb(point, tolerance=NEAR_ENOUGH, short=is_last)
         if optimum is None or not optimum.converged:
             return None
@@ -65,9 +66,9 @@ def _end(search: Search, point: Floats) -> tuple[Optimum, Approximation] | None:
             break
         replanned = True  # the plan was for another point
         accuracy.plan_last(point, point)
-    if (
-        likelihood.problem.series or likelihood.problem.drift is not None
-    ):  # their checks need λ at the maximum
+    assert optimum is not None
+    # The checks of series and drift need λ at the maximum.
+    if likelihood.problem.series or likelihood.problem.drift is not None:
         likelihood.carry_sums(*map(likelihood.coordinates.working, (point, point + step)))
     jet = optimum.jet
     value = jet.value + float(jet.gradient @ step + step @ jet.hessian @ step / 2)

@@ -181,6 +181,7 @@ class Record(msgspec.Struct, kw_only=True):
     model: ModelSpec
     selection: Selection
     max_magnitude: float | None = None
+    auto_region: bool | None = None
 
 
 class Fit(msgspec.Struct, Tabular, kw_only=True):

@@ -9,7 +9,7 @@ import numpy as np
 
 from etascli import progress
 from etascli.arrays import Floats
-from etascli.errors import InputError
+from etascli.errors import InputError, attempts
 from etascli.estimation import start
 from etascli.estimation.accuracy import Accuracy
 from etascli.estimation.likelihood import Likelihood
@@ -97,11 +97,12 @@ class Search:
     def polish(self, optimum: Optimum) -> Optimum:
         """The maximum to full precision, with the fast method tightened until its error is small."""
         self.accuracy.sharpen()
-        while True:
+        for _ in attempts("Tightening the fast method", 50):
             tolerance = NEAR_ENOUGH if self.spared else TOLERANCE
             optimum = self.climb(optimum.point, tolerance=tolerance) or self.first({}, tolerance)
             if not self.accuracy.tighten(optimum, float(np.sqrt(optimum.decrement)) * optimum.converged):
-                return optimum
+                break
+        return optimum
 
     def step(self, optimum: Optimum) -> Floats:
         """The Newton step from where a climb ended."""
@@ -197,7 +198,7 @@ class Search:
             spikes = {(name, "lower") for name in coordinates.rounded}
             found = [o for o in found if not spikes & coordinates.bounded(o.binding).items()]
         highest = max(o.jet.value for o in found)
-        return next(o for o in found if o.jet.value > highest - 1e-6)
+        return next(o for o in found if o.jet.value >= highest - 1e-6)
 
 
 def step_error(length: float, decrement: float) -> float:

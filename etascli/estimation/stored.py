@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from etascli.estimation.packing import unpack
 from etascli.estimation.result import FORMAT_VERSION, Fit, Magnitudes, StoredSeries
 from etascli.estimation.revision import observe_now, reconcile
 from etascli.io.options import ReadOptions
+from etascli.io.paths import Files, paths
 from etascli.model.parameters import check_values, delay_names, parameter_names
 
 # A pipe has no size to check beforehand, and may never end.
@@ -159,25 +161,35 @@ def _locate(paths: Sequence[str], fit: Fit, fit_path: str | Path | None, flag: s
 
 
 def reading_of(fit: Fit, changes: ReadOptions | None) -> ReadOptions:
-    """How the fit's files were read, but for `changes`."""
+    """How the fit's files were read, but for `changes`. Up to when they were complete then is no news."""
     given = msgspec.to_builtins(changes) if changes else {}
-    return msgspec.structs.replace(fit.inputs.reading, **{name: getattr(changes, name) for name in given})
+    changed = {"complete_until": None} | {name: getattr(changes, name) for name in given}
+    return msgspec.structs.replace(fit.inputs.reading, **changed)
 
 
 def catalog_of(
     fit: Fit,
     fit_path: str | Path | None = None,
-    paths: Sequence[str] = (),
+    given: Catalog | Files | None = None,
     reading: ReadOptions | None = None,
 ) -> Catalog:
-    """The whole catalog behind a fit, from `paths` or else from where the fit says, read as it was then.
+    """The whole catalog behind a fit, as `given` or else from where the fit says, read as it was then.
 
+    Its notes are news: unless it was given, those that the fit has told already are left out.
     `fit.observe(catalog)` then checks that it still holds the fitted events, and `reconcile` allows for revisions.
     """
+    from etascli.io.catalogs.compiled import with_span
     from etascli.io.catalogs.reader import read_catalog
 
-    return read_catalog(
-        list(paths) or _locate(fit.inputs.catalog, fit, fit_path, "--catalog"), reading_of(fit, reading)
+    if isinstance(given, Catalog):
+        return with_span(given, reading_of(fit, reading))
+    files = paths(given)
+    catalog = read_catalog(
+        files or _locate(fit.inputs.catalog, fit, fit_path, "--catalog"), reading_of(fit, reading)
+    )
+    told = "" if files else "\n".join(fit.warnings)
+    return replace(
+        catalog, notes=tuple(note for note in catalog.notes if note.partition(": ")[2] not in told)
     )
 
 
@@ -217,16 +229,13 @@ def _check_scale(stored: StoredSeries, series: Series) -> None:
         )
 
 
-def rebinned(
-    fit: Fit, fit_path: str | Path | None, catalog: Catalog | Sequence[str], reading: ReadOptions | None
-) -> Fit:
+def rebinned(fit: Fit, catalog: Catalog, reading: ReadOptions | None) -> Fit:
     """The fit with the bin that `reading` states, and the b-value that follows from it."""
     if reading is None or reading.bin_width in (None, fit.magnitudes.bin_width):
         return fit
     from etascli.estimation.uncertainty import wald
 
-    events = catalog if isinstance(catalog, Catalog) else catalog_of(fit, fit_path, catalog, reading)
-    observed, mc = observe_now(fit, reconcile(fit, events).catalog), fit.selection.mc
+    observed, mc = observe_now(fit, reconcile(fit, catalog).catalog), fit.selection.mc
     law, b = (
         Magnitudes.of(observed, reading.bin_width or 0.0, fit.magnitudes.max_magnitude),
         fit.derived.get("b_value"),

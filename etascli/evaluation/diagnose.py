@@ -33,7 +33,7 @@ from etascli.evaluation.diagnosis import FORMAT_VERSION, Diagnosis
 from etascli.evaluation.remedies import Remedies
 from etascli.io.geojson import Faults, read_faults
 from etascli.io.options import ReadOptions
-from etascli.io.paths import Files, paths
+from etascli.io.paths import Files
 from etascli.numerics.threads import limit
 from etascli.version import __version__
 
@@ -106,9 +106,8 @@ def analyse(
             raise InputError(f"{flag} {value} is out of range. Give a whole number from {low:,} to {high:,}.")
     fit, path = (fit, None) if isinstance(fit, Fit) else (read_fit(fit), fit)
     lines = read_faults(faults, geographic=fit.selection.geographic)
-    if not isinstance(catalog, Catalog):
-        catalog = catalog_of(fit, path, paths(catalog), reading)
-    fit = rebinned(fit, path, catalog, reading)
+    catalog = catalog_of(fit, path, catalog, reading)
+    fit = rebinned(fit, catalog, reading)
     found = reconcile(fit, catalog)
     if not found.whole:
         raise InputError(
@@ -126,7 +125,7 @@ def analyse(
     data = FittedData(fit, observed, seed=DEFAULT_SEED if seed is None else seed, simulations=simulations)
     with limit(threads):
         analysis = run_checks(data, steps, grid, blocks)
-    analysis.diagnosis.warnings[:0] = found.warnings
+    analysis.diagnosis.warnings[:0] = [*catalog.notes, *found.warnings]
     return replace(analysis, faults=lines)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_day, parse_time
+from etascli.catalog.coverage import check_window
 from etascli.catalog.delays import continued, cover_delayed
 from etascli.catalog.domain import Observed, stamp
 from etascli.catalog.events import Catalog
@@ -25,8 +26,6 @@ from etascli.model.summation import Method
 DEFAULT_SEED = 0
 _RESAMPLES = 4000
 _MIN_BLOCKS, _MAX_BLOCKS, _EVENTS_PER_BLOCK = 5, 30, 5
-# A silence in which this many background events were due suggests that the file stops early.
-_SUSPECT_SILENCE = 7.0
 
 
 class Gain(msgspec.Struct, kw_only=True):
@@ -129,12 +128,6 @@ def score_blocks(
             f"The model gives {(at_events <= 0).sum():,} of the test events no chance at all, so it has no "
             "score. A background with a uniform share, such as the default, avoids that."
         )
-    last = min(float(catalog.time[-1]), float(np.nextafter(end, start)))
-    if model.rate(np.array([last]))[0] * (end - last) > _SUSPECT_SILENCE:
-        warnings.append(
-            f"{catalog.name} stops at {format_day(last, catalog.dated)}, long before --test-end. The rest is "
-            "scored as a time without events; give an earlier --test-end if it was not observed."
-        )
     holdout = Holdout(
         start=fit.selection.end,
         end=stamp(end, catalog.dated),
@@ -174,6 +167,7 @@ def _test_events(fit: Fit, catalog: Catalog, end: float) -> Observed:
             f"{catalog.name} has no selected events from {a} to {b} to score. Fit with an earlier --end, "
             "give a later --test-end, or give a longer catalog with --catalog."
         )
+    check_window(catalog, start, end, "--test-end")
     return replace(observed, is_target=unseen)
 
 

@@ -9,18 +9,19 @@ import msgspec
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.catalog.clock import format_time
+from etascli.catalog.clock import format_time, parse_instant
+from etascli.catalog.coverage import check_mc
 from etascli.catalog.domain import Domain, Observed
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import LN10, TOLERANCE
-from etascli.catalog.region import Region, box
+from etascli.catalog.region import Region, box, pole_error
 from etascli.catalog.selection import Selection, observe, select
+from etascli.catalog.varying_mc import RISES, short_term_mc
 from etascli.errors import InputError
 from etascli.estimation import result
 from etascli.estimation.hashes import events_hash, source_hashes
 from etascli.estimation.result import Estimate, Fit
-from etascli.forecasting.origin import instant_of
-from etascli.forecasting.sequences.regimes import Generic
+from etascli.forecasting.sequences.regimes import Generic, Regime
 from etascli.forecasting.sequences.setting import least_mainshock, rupture_length
 from etascli.forecasting.sequences.zones import YEAR
 from etascli.model.spec import ModelSpec
@@ -83,7 +84,7 @@ def _required() -> list[str]:
 
 def generic_fit(
     catalog: Catalog,
-    generic: Generic,
+    regime: Regime,
     at: str | float | None,
     mc: float | str | None,
     threshold: float | None,
@@ -91,8 +92,8 @@ def generic_fit(
 ) -> Fit:
     """The generic model round the most active sequence before `at`, and round the `part` that is asked for."""
     catalog.check()
-    instant = math.inf if at is None else instant_of(at, catalog.dated)
-    known = catalog.take(catalog.time < instant)
+    instant = math.inf if at is None else parse_instant(at, catalog.dated, "--at")
+    known = catalog.take(catalog.time <= instant)
     if len(catalog) and not len(known):
         raise InputError(f"{catalog.name} has no event before --at. Give a time after the mainshock.")
     if isinstance(mc, str) and mc != "auto":
@@ -102,6 +103,9 @@ def generic_fit(
     )
     mc, events = chosen.domain.mc, chosen.sources
     end = float(known.time[-1])
+    # Just after a large shock, small events are missing in any catalog.
+    raised = short_term_mc(events.time, events.magnitude, mc, RISES["global"], 0.0, (known.time[0], end + 1))
+    check_mc(known, mc, events.magnitude[raised.at(events.time) <= mc + TOLERANCE])
     domain = chosen.domain.with_window(min(float(known.time[0]), end - 1e-6), end, end_included=True)
     asked = None
     if part is not None and catalog.geographic:
@@ -115,7 +119,7 @@ def generic_fit(
         domain = msgspec.structs.replace(
             domain, region=geometry, projection=region.projection.definition, source_buffer=0.0
         )
-    return _stored(observe(known, domain), generic)
+    return _stored(observe(known, domain), regime.above(mc))
 
 
 def _reach(magnitude: Floats, mc: float) -> Floats:
@@ -162,13 +166,15 @@ def _box_round(events: Catalog, row: int, mc: float, asked: Region | None) -> di
     assert events.x is not None and events.y is not None
     x, y = float(events.x[row]), float(events.y[row])
     north = float(_reach(events.magnitude[row : row + 1], mc)[0]) / _KM_A_DEGREE
-    east = min(north / math.cos(math.radians(min(abs(y) + north, 85.0))), 80.0)
+    east = north / math.cos(math.radians(min(abs(y) + north, 89.9)))
+    if east > 80:
+        raise pole_error(f"The aftershock zone at latitude {y:g} reaches too near the pole")
     low, high = np.array([x - east, y - north]), np.array([x + east, y + north])
     if asked is not None:
         corners = np.reshape(asked.shape.bounds, (2, 2)) + np.array([x - asked.unwrap(np.array(x)), 0.0])
         low, high = np.minimum(low, corners[0]), np.maximum(high, corners[1])
     low, high = np.floor(10 * low) / 10, np.ceil(10 * high) / 10
-    return box(low[0], high[0], max(low[1], -89.9), min(high[1], 89.9), geographic=True)
+    return box(low[0], high[0], low[1], high[1], geographic=True)
 
 
 def _stored(observed: Observed, generic: Generic) -> Fit:

@@ -120,7 +120,8 @@ class Plan:
             raise NoAnswerError("The fit did not converge, so it cannot forecast. Fit a simpler model.")
         self.origin, self._series, self._reread = find_origin(fit, catalog, job.at), series or {}, reread
         self.seed = secrets.randbelow(2**32) if job.seed is None else job.seed
-        mc, prior = fit.selection.mc, regimes.REGIMES[job.regime_name].etas
+        mc = fit.selection.mc
+        prior = regimes.REGIMES[job.regime_name].above(mc)
         threshold = least_mainshock(mc) if job.sequence_magnitude is None else job.sequence_magnitude
         if threshold < mc + 0.5:
             raise InputError(
@@ -153,7 +154,14 @@ class Plan:
         self.ends = self.origin.at + np.array(self.days)
         if self.ends[0] - self.origin.at < 1e-9 or (fit.selection.dated and self.ends[-1] > _LAST_DATE):
             raise InputError("--days: a forecast must end after --at, and before the year 10000. Change it.")
-        self.window = self.origin.at, float(self.ends[-1])
+        self.window = self.origin.known, float(self.ends[-1])
+        start, end = fit.selection.window
+        unknown = self.origin.at - self.origin.known
+        if not self.generic and fit.n_events / (end - start) * unknown > job.max_events:
+            raise InputError(
+                f"The catalog ends {unknown:,.0f} days before --at, which is too long to simulate. Update it, forecast "
+                "from its end, or raise --max-events."
+            )
         self.thresholds = magnitudes.thresholds(self.law, job.magnitudes)
         if job.simulations * len(self.days) * len(self.thresholds) > _MAX_COUNTS:
             raise InputError(
@@ -195,7 +203,7 @@ class Plan:
         if self.job.fixed_parameters or self.generic:
             return [Group(fit.values, self.law, runs) for runs in sizes], Draws(count=0, drawn=[], held={})
         rng = np.random.default_rng(self.seed)
-        sampler = Sampler(fit, self.origin.sources.take(np.arange(self.origin.n_fitted)), self.origin.at)
+        sampler = Sampler(fit, self.origin.sources.take(np.arange(self.origin.n_fitted)), self.origin.known)
         sets, record = draw_parameters(
             sampler,
             fit,
@@ -248,7 +256,9 @@ class Plan:
             # A stopped run lacks early events too, so shorter horizons then get runs of their own.
             for h in [left - 1] if tally.stopped.any() else reversed(range(left)):
                 outlooks = [
-                    tally.outlook(h, k, float(m), levels, limit if part is None else -1)
+                    tally.outlook(
+                        h, k, float(m), levels, limit if part is None and origin.known == origin.at else -1
+                    )
                     for k, m in enumerate(self.thresholds)
                 ]
                 for outlook in outlooks if normal is not None else ():
@@ -279,8 +289,9 @@ class Plan:
                 *of_explosion,
                 *cautions.run_warnings(horizons, runs, limit),
             ],
-            notes=[*self._notes, *self._update_notes()],
+            notes=[*origin.notes, *self._notes, *self._update_notes()],
             at=stamp(origin.at, dated),
+            complete_until=stamp(origin.known, dated),
             at_is_end_of_data=job.at is None,
             simulations=runs,
             seed=self.seed,

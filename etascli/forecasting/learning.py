@@ -18,7 +18,6 @@ from etascli.forecasting.sequences.zones import YEAR, under_way
 from etascli.model.magnitudes import GutenbergRichter
 
 _QUIET_DAYS, _FRESH_DAYS = 30.0, 60.0
-_LAST_EVENTS = 10
 
 
 def rise_for(domain: Domain) -> Rise:
@@ -42,7 +41,7 @@ def learn(
         return None
     domain = fit.selection
     setting = Setting(
-        fit.to_model(), law, origin.sources, domain.window[0], origin.at, background, generic, threshold,
+        fit.to_model(), law, origin.sources, domain.window[0], origin.known, background, generic, threshold,
         rise_for(domain), origin.observed.mc_steps,
     )  # fmt: skip
     zones = under_way(setting)
@@ -65,16 +64,15 @@ def holds_one_sequence(fit: Fit, origin: Origin, threshold: float) -> bool:
     # Unlike a steady background, a sequence crowds into the first half of its time.
     after = times[times >= since]
     return bool(
-        len(after) > len(times) / 2 and np.median(after) < (max(start, since) + min(end, origin.at)) / 2
+        len(after) > len(times) / 2 and np.median(after) < (max(start, since) + min(end, origin.known)) / 2
     )
 
 
 def without_fit(warnings: tuple[str, ...]) -> list[str]:
-    """An origin's warnings, as they apply to the generic model. `generic_warnings` judges a silence."""
-    kept = (warning for warning in warnings if "update the catalog" not in warning)
+    """An origin's warnings, as they apply to the generic model."""
     return [
         w.replace("the fit's region", "the region").replace("fit again with --region auto or", "give")
-        for w in kept
+        for w in warnings
     ]
 
 
@@ -87,13 +85,7 @@ def generic_warnings(origin: Origin, sequence: Sequence) -> list[str]:
             f"The mainshock was {age:.0f} days ago, so other earthquakes may outnumber its aftershocks, and this "
             "forecast leaves them out. Fit the region with `etascli fit`, and forecast from that."
         )
-    silence = origin.at - times[-1]
-    if len(times) > _LAST_EVENTS and silence > times[-1] - times[-1 - _LAST_EVENTS]:
-        found.append(
-            f"The catalog has nothing in the {silence:,.3g} days before --at, longer than its last {_LAST_EVENTS} "
-            "events took. That time counts as quiet; if events are missing from it, update the catalog."
-        )
-    elif not sequence.n_events and age > 0.1:
+    if not sequence.n_events and origin.known - times[-1] > 0.1:
         found.append(
             "The catalog holds no aftershock, which counts as a quiet sequence. If any are missing, update it."
         )

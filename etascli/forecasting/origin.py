@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 from msgspec.structs import replace
 
-from etascli.catalog.clock import format_day, parse_time, to_days
+from etascli.catalog.clock import format_day, parse_instant
 from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
 from etascli.catalog.selection import observe
 from etascli.errors import InputError
 from etascli.estimation.result import Fit, StoredEvents
 from etascli.estimation.revision import reconcile
+from etascli.forecasting.days import span
 from etascli.io.words import counted
 from etascli.simulation.events import on_clock
 
@@ -27,17 +27,20 @@ _LAST_DAYS, _NEARBY = 30.0, 0.25
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The `sources` before the instant `at`, of which the first `n_fitted` were in the fit.
+    """A forecast counts from `at`. Its `sources` are known up to `known`, and each run simulates the time between.
 
-    Nothing here depends on later events, except `doubt`, which says that the catalog differs from the
-    fit's where that cannot be traced to before or after `at`.
+    The first `n_fitted` sources were in the fit. Of later events only their being there matters, which shows that
+    the catalog is complete up to `at`. `doubt` says that the catalog differs from the fit's, where that cannot be
+    traced to before or after `at`.
     """
 
     at: float
+    known: float
     observed: Observed
     sources: Catalog
     n_fitted: int
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]
     doubt: str | None
 
 
@@ -46,11 +49,16 @@ def find_origin(fit: Fit, catalog: Catalog, at: str | float | None) -> Origin:
     domain = fit.selection
     start, end = domain.window
     fitted_to = _just_after(end, domain.dated) if domain.end_included else end
-    doubt = None
-    if at is None:
-        instant = max([fitted_to, *(_just_after(last, domain.dated) for last in catalog.time[-1:])])
-    else:
-        instant = instant_of(at, domain.dated)
+    known = catalog.complete_until
+    data_end = max([fitted_to, *(_just_after(last, domain.dated) for last in catalog.time[-1:])])
+    instant = max(data_end, known or -np.inf) if at is None else parse_instant(at, domain.dated, "--at")
+    notes, doubt = [], None
+    if len(tied := catalog.magnitude[(catalog.time == instant) & (catalog.magnitude >= domain.mc)]):
+        notes.append(
+            f"An event of M {tied.max():g} falls exactly at --at, so the forecast starts just after it."
+        )
+        instant = _just_after(instant, domain.dated)
+    known = min(data_end if known is None else _stated(catalog, known, instant, fitted_to), instant)
     revised: tuple[str, ...] = ()
     if instant >= end:
         reconciled = reconcile(fit, catalog)
@@ -63,22 +71,48 @@ def find_origin(fit: Fit, catalog: Catalog, at: str | float | None) -> Origin:
                 f"{catalog.name} differs from the catalog that was fitted. That is harmless if it differs only "
                 "after --at; its events before then are used as they are."
             )
-    observed = observe(catalog, domain.with_window(start, instant))
+    observed = observe(catalog, domain.with_window(start, known))
     if fit.model.integral == "approx":
         observed = observed.only_targets()
     if fit.model.spatial:
         _ = observed.xy  # refuses sources that lie off the map
     # Every batch copies its history, so only the columns that productivity needs are kept.
     sources = StoredEvents.of(observed.sources, fit.terms).to_catalog(domain)
-    warnings = (*revised, *_warnings(fit, catalog, instant, len(sources)), *_outside(fit, catalog, instant))
-    return Origin(instant, observed, sources, int((sources.time < fitted_to).sum()), warnings, doubt)
+    warnings = [
+        *catalog.notes,
+        *revised,
+        *_warnings(fit, instant, len(sources)),
+        *_outside(fit, catalog, known),
+    ]
+    if fit.model.triggers and known < instant:
+        is_stale = _is_long(fit, catalog, known, instant - known)
+        (warnings if is_stale else notes).append(
+            f"The catalog ends at {format_day(known, domain.dated)}, {span(float(f'{instant - known:.2g}'))} before "
+            "the forecast starts. That time is unknown, so each run simulates it. "
+            + ("Update the catalog; or if it was" if is_stale else "If it was")
+            + " quiet, say so with --complete-until."
+        )
+    fitted = int((sources.time < fitted_to).sum())
+    return Origin(
+        instant,
+        known if fit.model.triggers else instant,
+        observed,
+        sources,
+        fitted,
+        tuple(warnings),
+        tuple(notes),
+        doubt,
+    )
 
 
-def instant_of(at: str | float, dated: bool) -> float:
-    """A time as users give it, or "now", in days."""
-    if str(at).strip().lower() == "now" and dated:
-        return float(to_days(np.array([int(time.time()) * 10**6]))[0])
-    return parse_time(at, dated, "--at")
+def _stated(catalog: Catalog, until: float, at: float, fitted_to: float) -> float:
+    """The instant after which a catalog that is complete `until` then holds nothing more."""
+    if later := int(((catalog.time > until) & (catalog.time < at)).sum()):
+        raise InputError(
+            f"--complete-until is {format_day(until, catalog.dated)}, but {catalog.name} has "
+            f"{counted(later, 'event')} between then and the forecast's start. Give a later time, or omit it."
+        )
+    return max(_just_after(until, catalog.dated) if (catalog.time == until).any() else until, fitted_to)
 
 
 def _just_after(days: float, dated: bool) -> float:
@@ -115,29 +149,20 @@ def _outside(fit: Fit, catalog: Catalog, at: float) -> list[str]:
     ]
 
 
-def _warnings(fit: Fit, catalog: Catalog, at: float, sources: int) -> tuple[str, ...]:
+def _warnings(fit: Fit, at: float, sources: int) -> list[str]:
     domain, found = fit.selection, []
-    start, end = domain.window
-    if at < end:
+    if at < (end := domain.window[1]):
         found.append(
             f"The fit's window runs to {format_day(end, domain.dated)}, past --at, so its parameters and "
             "background have seen what is forecast. For a fair test, fit with --end at that instant."
         )
-    tied = catalog.magnitude[(catalog.time == at) & (catalog.magnitude >= domain.mc)]
-    if fit.model.triggers and len(tied):
-        found.append(
-            f"An event of M {tied.max():g} falls exactly at --at, so it is not a source. "
-            "To forecast its aftershocks, give a slightly later time."
-        )
     if fit.model.triggers and not sources:
         found.append("No selected event comes before --at, so the forecast starts without any history.")
-    recent = catalog.time[catalog.time < at][-_RECENT:]
-    silence, rate = at - max([end, *recent[-1:]]), fit.derived.get("background_rate")
-    due = (rate.value if rate else fit.n_events / (end - start)) * silence
-    unheard_of = len(recent) > _RECENT / 10 and silence > 2 * np.diff(recent).max()
-    if fit.model.triggers and (due > _SUSPECT_SILENCE or unheard_of):
-        found.append(
-            f"The catalog has nothing in the {silence:,.4g} days before --at, which is unusual for it. "
-            "That time counts as quiet; if events are missing from it, update the catalog."
-        )
-    return tuple(found)
+    return found
+
+
+def _is_long(fit: Fit, catalog: Catalog, since: float, days: float) -> bool:
+    """Whether the catalog would hardly have been silent for so many days."""
+    recent, rate = catalog.time[catalog.time < since][-_RECENT:], fit.derived.get("background_rate")
+    unheard_of = len(recent) > _RECENT / 10 and days > 2 * np.diff(recent).max()
+    return bool(unheard_of or (rate is not None and rate.value * days > _SUSPECT_SILENCE))

@@ -50,5 +50,4 @@ def narrowed(domain: Domain, given: Given) -> tuple[Domain, list[str]]:
 def within(batch: Batch, region: Region) -> Batch:
     """The events of the runs that fall in a region."""
     assert batch.events.x is not None and batch.events.y is not None
-    inside = region.contains(batch.events.x, batch.events.y)
-    return Batch(batch.events.take(inside), batch.replicate[inside], batch.exploded)
+    return batch.take(region.contains(batch.events.x, batch.events.y))

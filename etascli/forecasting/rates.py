@@ -98,7 +98,7 @@ class Integrator:
         assert region is not None
         if model.spec.triggers and model.parameters["kappa0"] < 0:
             # The floor at zero has no simple integral, so here the events are counted.
-            before = (events.time < ends[:, None]).astype(float)
+            before = ((events.time >= self._at) & (events.time < ends[:, None])).astype(float)
             if model.spec.background == "uniform":
                 return np.outer(self._of_area * before.sum(axis=1), self._even)
             return grid.total(region, *_places(model, events), before)

@@ -143,6 +143,7 @@ class Sequence(msgspec.Struct, kw_only=True):
 class Forecast(msgspec.Struct, Tabular, kw_only=True):
     """Counts and probabilities in `region`, or else the fit's whole region, from `at` to each horizon.
 
+    The catalog was `complete_until` then or earlier, and the runs fill any time between.
     `incomplete_catalogs` numbers the runs of the longest horizon that were stopped at `max_events`.
     `sequences` are those under way, the most active first. `regime` names their generic prior, and is None
     without the update. A `generic` forecast rests on that prior alone, and on no fit.
@@ -154,6 +155,7 @@ class Forecast(msgspec.Struct, Tabular, kw_only=True):
     warnings: list[str]
     notes: list[str]
     at: str | float
+    complete_until: str | float | None = None
     at_is_end_of_data: bool
     simulations: int
     seed: int

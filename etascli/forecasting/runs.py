@@ -121,7 +121,7 @@ class Runner:
         )
         # The size is settled beforehand: trying again after an overflow would select against large runs.
         size = max(MAX_BATCH_EVENTS // 2 // self.max_events, 1)
-        window = self.origin.at, float(ends[-1])
+        at, window = self.origin.at, (self.origin.known, float(ends[-1]))
         breeder = SequenceBreeder(group.sequences, model.region, window) if group.sequences else None
         for first in range(0, group.runs, size):
             try:
@@ -138,8 +138,14 @@ class Runner:
             if self.integrator is not None:
                 with np.errstate(all="ignore"):
                     done.cells = done.cells + self.integrator.total(
-                        model, batch, ends, grid_rng, breeder, part
+                        model,
+                        batch,
+                        ends,
+                        grid_rng,
+                        breeder and replace(breeder, window=(at, window[1])),
+                        part,
                     )
+            batch = batch.take(batch.events.time >= at) if window[0] < at else batch
             batch = batch if part is None else within(batch, part)
             done.tallies.append(Tally.of(batch, group.law, ends, self.thresholds, index))
             if keep:

@@ -18,6 +18,8 @@ from etascli.forecasting.result import Outlook, Sequence
 PERIODS = {"1 Day": 1.0, "1 Week": 7.0, "1 Month": 30.0, "1 Year": 365.0}
 FRACTILES = [round(0.01 + 0.005 * k, 3) for k in range(197)]
 BARS = [0, 1, 2, 5, 10, 20, 50, 100, 200, 500]
+# The days after a mainshock from which the USGS advises on a month, and on a year.
+_MONTH_FROM, _YEAR_FROM = 26, 343
 
 
 def usgs_plan(plan: Plan) -> Plan:
@@ -86,7 +88,7 @@ def product(plan: Plan) -> tuple[dict[str, Any], list[str]]:
     contents = {
         "creationTime": int(1000 * time.time()),
         "expireTime": periods[-1]["timeEnd"],
-        "advisoryTimeFrame": "1 Week" if age < 14 else "1 Month" if age < 180 else "1 Year",
+        "advisoryTimeFrame": "1 Week" if age < _MONTH_FROM else "1 Month" if age < _YEAR_FROM else "1 Year",
         "template": "Mainshock",
         "injectableText": "",
         "observations": [{"magnitude": m, "count": int((so_far >= m - TOLERANCE).sum())} for m in magnitudes],

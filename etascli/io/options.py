@@ -46,6 +46,8 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True)
     merge_copies: bool = False
     bin_width: float | None = None
     skip_bad_rows: bool = False
+    complete_from: str | float | None = None
+    complete_until: str | float | None = None
 
     series_column: dict[str, str] = {}
     series_time_format: TimeFormat | None = None

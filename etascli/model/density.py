@@ -9,6 +9,7 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.region import Region
+from etascli.errors import attempts
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,9 @@ class KernelDensity:
         xs, ys = ([v] for v in region.sample(rng, flat))
         cumulative = np.cumsum(self.weight)
         missing = n - flat
-        while missing > 0:
+        for _ in attempts("Drawing background events in the region", 100):
+            if not missing:
+                break
             inside_share = (1 - self.uniform_share) / cumulative[-1]
             size = min(int(1.1 * missing / inside_share) + 16, 4_000_000)
             j = np.searchsorted(cumulative, rng.random(size) * cumulative[-1])

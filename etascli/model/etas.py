@@ -17,7 +17,7 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.region import Region
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
-from etascli.errors import InputError
+from etascli.errors import InputError, attempts
 from etascli.model.density import KernelDensity
 from etascli.model.groups import source_groups
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS, Curve, Shape, SpaceKernel
@@ -179,7 +179,9 @@ class EtasModel:
         peak = self._trend(*self.region.corners.T).max()
         kept_share = self._trend_total() / (peak * self.area)
         places = np.empty((2, 0))
-        while places.shape[1] < n:
+        for _ in attempts("Drawing background events in the region", 100):
+            if places.shape[1] >= n:
+                break
             size = min(int(1.1 * (n - places.shape[1]) / kept_share) + 16, 4_000_000)
             x, y = self.region.sample(rng, size)
             places = np.hstack([places, np.array([x, y])[:, rng.random(size) * peak < self._trend(x, y)]])

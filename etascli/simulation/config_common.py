@@ -71,6 +71,7 @@ def domain_of(settings: schema.Space) -> Domain:
         for note in notes:
             progress.warn(note)
         region = Region(geometry, geographic=geographic, projection=settings.projection)
+        region.refuse_pole()
     return Domain(
         mc=settings.mc,
         start=stamp(start, dated),

@@ -21,7 +21,7 @@ from etascli.catalog.region import Region
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.result import Fit
-from etascli.estimation.stored import read_fit, rebinned, series_of
+from etascli.estimation.stored import catalog_of, read_fit, rebinned, series_of
 from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
 from etascli.io.series.reader import read_all_series
@@ -98,7 +98,8 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
         raise InputError("key 'fit': expected the name of a fit's file. Mend it.")
     path = None if isinstance(settings.fit, Fit) else settings.fit
     fit: Fit = settings.fit if isinstance(settings.fit, Fit) else read_fit(settings.fit)
-    fit = rebinned(fit, path, (), reading)
+    if reading.bin_width not in (None, fit.magnitudes.bin_width):
+        fit = rebinned(fit, catalog_of(fit, path, None, reading), reading)
     own, model = fit.selection, fit.to_model()
     given = (
         own.start if settings.start is None else settings.start,

@@ -43,6 +43,10 @@ class Batch:
     def counts(self) -> Ints:
         return np.bincount(self.replicate, minlength=len(self.exploded))
 
+    def take(self, rows: Bools) -> Batch:
+        """Some of the events. Their `parent` no longer counts rows."""
+        return Batch(self.events.take(rows), self.replicate[rows], self.exploded)
+
     def catalog(self, index: int) -> Catalog:
         """One replicate."""
         return self.events.take(np.arange(*np.searchsorted(self.replicate, [index, index + 1])))

@@ -19,7 +19,7 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
-from etascli.errors import InputError
+from etascli.errors import InputError, attempts
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation.branching import MAX_EVENTS, limit_error
@@ -79,7 +79,9 @@ def simulate_by_thinning(
     peak = rate * float(model.density_at(*corners).max())
     size = int(min(1.2 * peak * model.area * duration + 256, _CHUNK))
     state, parts = np.zeros(3), []
-    while state[0] < duration:
+    for _ in attempts("Thinning", 100_000):
+        if state[0] >= duration:
+            break
         x, y = _places(model, rng, size)
         draws, magnitude = np.ones((4, size)), magnitudes.sample(rng, size)
         rng.standard_exponential(out=draws[0])

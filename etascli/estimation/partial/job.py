@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 
+from etascli.catalog.coverage import check_coverage
 from etascli.catalog.delays import delayed
 from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
@@ -111,6 +112,7 @@ def _component(
         task = prepare(catalog, series, replace(job, spec=spec, background_from=None))
         return task.observed, fit_temporal(task, series, job, request)
     observed = select(catalog, job.selection, spatial=request.part == "spatial")
+    check_coverage(catalog, observed)
     observed = observed.with_b_value(job.spec.b_value) if request.part != "magnitude" else observed
     if request.part == "magnitude":
         from etascli.estimation.partial.magnitude import fit_marks

@@ -87,9 +87,7 @@ def run_task(replay: Replay, task: Task) -> Done:
 def _fitted(replay: Replay, end: float) -> Fit:
     catalog = replay.catalog
     selection = msgspec.structs.replace(replay.fit.selection, end=stamp(end, catalog.dated))
-    fit = fitting.run(
-        catalog.take(catalog.time < end), replay.series, replace(replay.fit, selection=selection)
-    )[0]
+    fit = fitting.run(catalog.before(end), replay.series, replace(replay.fit, selection=selection))[0]
     if not fit.converged:
         raise NoAnswerError("It did not converge.")
     return fit
@@ -131,7 +129,7 @@ class _Scorer:
             quantiles=LEVELS,
             seed=seed,
         )
-        plan = forecasting.Plan(self.fit, replay.catalog.take(replay.catalog.time < start), job)
+        plan = forecasting.Plan(self.fit, replay.catalog.before(start), job)
         targets = self.everything.targets
         came = targets.take(
             (targets.time >= start)
@@ -152,7 +150,8 @@ class _Scorer:
             shares = None if outcome.rates is None else outcome.rates.expected[0]
             scored = self._scored(occasion, magnitude, events, [q.count for q in outlook.quantiles], shares)
             # Only quantiles are scored, so a doubt about the mean does not matter here.
-            scored.warnings = [text for text in outcome.forecast.warnings if UNSTEADY_MEAN not in text]
+            warnings = (text for text in outcome.forecast.warnings if text not in replay.catalog.notes)
+            scored.warnings = [text for text in warnings if UNSTEADY_MEAN not in text]
             scored.fit_end = self.fit.selection.end
             ours.append(scored)
             baseline = reasenberg_jones(plan.origin.observed, occasion, magnitude, prior, rng)

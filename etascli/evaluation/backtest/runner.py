@@ -57,7 +57,7 @@ def prepare(
     start, end = whole.window
     first = schedule.start(whole.window, whole.dated)
     early = msgspec.structs.replace(fit.selection, start=whole.start, end=stamp(first, whole.dated))
-    settled = fitting.prepare(catalog.take(catalog.time < first), series, replace(fit, selection=early))
+    settled = fitting.prepare(catalog.before(first), series, replace(fit, selection=early))
     domain = settled.observed.domain
     selection = msgspec.structs.replace(early, mc=domain.mc, region=domain.region)
     # Every recorded event counts, whatever Mc(t) is.
@@ -156,7 +156,7 @@ def _summary(replay: Replay, done: Sequence[Done], warnings: list[str], total: i
         )
     scores, job = summed(ours), replay.forecast
     return Backtest(
-        warnings=warnings,
+        warnings=[*replay.catalog.notes, *(n for s in replay.series.values() for n in s.notes), *warnings],
         loss=scores.loss,
         coverage=scores.coverage,
         spatial_score=scores.spatial_score,

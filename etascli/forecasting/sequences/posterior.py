@@ -9,10 +9,9 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.forecasting.sequences.likelihood import Laws, Record
-from etascli.forecasting.sequences.prior import Prior, normal_points
+from etascli.forecasting.sequences.prior import ENOUGH, Prior, normal_points
 
 _ROUNDS = 12
-_ENOUGH = 0.15  # of the points, as an effective number
 _WIDER = 1.25  # a proposal should be wider than what it stands for
 
 
@@ -37,9 +36,7 @@ class Posterior:
 def posterior(prior: Prior, record: Record | None) -> Posterior:
     """Without a record it is the prior itself. No random numbers are used."""
     points = normal_points(prior.dimensions, 11)
-    centre, root = np.zeros(prior.dimensions), np.eye(prior.dimensions)
-    while (allowed := prior.allows(prior.laws(centre + points)).mean()) < _ENOUGH:
-        centre[0] -= 0.5  # under a low b-value only an unproductive sequence dies out
+    centre, root = prior.centre(points), np.eye(prior.dimensions)
     allowed = max(prior.allows(prior.laws(points)).mean(), 1 / len(points))
     for attempt in range(_ROUNDS):
         z = centre + points @ root.T
@@ -47,11 +44,11 @@ def posterior(prior: Prior, record: Record | None) -> Posterior:
         logs = ((points**2).sum(axis=1) - (z**2).sum(axis=1)) / 2 + np.log(np.diag(root)).sum()
         logs = np.where(prior.allows(laws), logs + (record.log_likelihood(laws) if record else 0.0), -np.inf)
         weight = flatter = np.exp(logs - logs.max())
-        if record is None or (attempt and _effective(weight) >= _ENOUGH):
+        if record is None or (attempt and _effective(weight) >= ENOUGH):
             break
         for power in 0.7 ** np.arange(40):
             flatter = np.exp(power * (logs - logs.max()))
-            if _effective(flatter) >= _ENOUGH / 3:
+            if _effective(flatter) >= ENOUGH / 3:
                 break
         centre = np.average(z, axis=0, weights=flatter)
         root = _WIDER * np.linalg.cholesky(np.cov(z.T, aweights=flatter, ddof=0) + 1e-6 * np.eye(len(centre)))

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from etascli.arrays import Bools, Floats
+from etascli.errors import NoAnswerError
 from etascli.forecasting.sequences.likelihood import Laws, Record, by_magnitude, omori_count
 from etascli.forecasting.sequences.setting import SPAN, Setting
 from etascli.forecasting.sequences.zones import FIRST_DAYS, YEAR, Zone
@@ -25,6 +26,7 @@ _P_SPREAD, _LOG_C_SPREAD = 0.15, 0.5
 _MOST_SWARM = 1.0
 _HIGHEST = 0.6  # above the regime's level; California's most productive mainshocks reach it
 MAX_BRANCHING = 0.9
+ENOUGH = 0.15  # of a set of points, as an effective number
 _OMORI_LIKE = ("omori", "tapered")
 
 
@@ -95,6 +97,19 @@ class Prior:
         in_a_year = omori_count(laws.p, laws.c, YEAR) / omori_count(laws.p, laws.c, FIRST_DAYS)
         return mean * in_a_year <= MAX_BRANCHING
 
+    def centre(self, points: Floats) -> Floats:
+        """A shift of standard normal points that leaves enough of them allowed.
+
+        Under a low b-value only an unproductive sequence dies out.
+        """
+        for step in range(200):
+            centre = np.r_[-0.5 * step, np.zeros(self.dimensions - 1)]
+            if self.allows(self.laws(centre + points)).mean() >= ENOUGH:
+                return centre
+        raise NoAnswerError(
+            "No sequence dies out under this b-value and largest magnitude. Lower --max-magnitude, or give --b-value."
+        )
+
 
 class Experience:
     """What past mainshocks showed. `regional` is the chance that a sequence follows the regional model."""
@@ -130,8 +145,9 @@ class Experience:
         """The normal measurement that would move the regime's prior as a past sequence does, and the log
         of the odds that the sequence gives to the regional model."""
         record, prior = Record(self._setting, zone), self._prior(np.zeros(1), self._spread)
-        laws = prior.laws(normal_points(prior.dimensions, 9))
-        laws = laws.take(np.flatnonzero(prior.allows(laws))) if prior.allows(laws).any() else laws
+        points = normal_points(prior.dimensions, 9)
+        laws = prior.laws(prior.centre(points) + points)
+        laws = laws.take(np.flatnonzero(prior.allows(laws)))
         logs = record.log_likelihood(laws)
         weight, level = np.exp(logs - logs.max()), laws.large[:, 0]
         mean = np.average(level, weights=weight)

@@ -6,6 +6,7 @@ al. (2022), and for the model of Reasenberg and Jones (1989) after Page et al. (
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from etascli.errors import InputError
@@ -22,19 +23,31 @@ class Generic(NamedTuple):
 
 
 class Regime(NamedTuple):
-    """`etas` counts an event's direct aftershocks, and `reasenberg_jones` those of all generations."""
+    """`etas` counts an event's direct aftershocks, and `reasenberg_jones` those of all generations.
+
+    The a of `etas` holds for events from the magnitude `reference` up to `largest`.
+    """
 
     usgs_name: str
     etas: Generic
     reasenberg_jones: Generic
+    largest: float = 9.0
+    reference: float = 4.5
+
+    def above(self, mc: float) -> Generic:
+        """`etas` for another Mc. Each unit of magnitude triggers as much, so a follows the range that is counted."""
+        ratio = (self.largest - self.reference) / max(self.largest - mc, 1.0)
+        return self.etas._replace(a=self.etas.a + math.log10(ratio))
 
 
 DEFAULT = "global"
 # The USGS gives no global Reasenberg–Jones values; those of shallow continental crust lie mid-way among its regimes.
 _CONTINENTAL = Generic(-2.42, 0.63, 0.98, 0.018)
 REGIMES = {
-    "global": Regime("global-average", Generic(-2.43, 0.40, 0.97, 0.0027), _CONTINENTAL),
-    "california": Regime("california", Generic(-2.35, 0.30, 1.01, 0.017), Generic(-2.30, 0.50, 0.83, 0.0033)),
+    "global": Regime("global-average", Generic(-2.43, 0.40, 0.97, 0.0027), _CONTINENTAL, 9.5),
+    "california": Regime(
+        "california", Generic(-2.35, 0.30, 1.01, 0.017), Generic(-2.30, 0.50, 0.83, 0.0033), reference=2.5
+    ),
     "active-continental": Regime("ansr-shalcon", Generic(-2.46, 0.30, 0.96, 0.0017), _CONTINENTAL),
     "deep-continental": Regime(
         "ansr-deepcon", Generic(-2.23, 0.32, 1.08, 0.0087), Generic(-2.13, 0.52, 0.98, 0.018)
@@ -42,12 +55,18 @@ REGIMES = {
     "stable-continental": Regime(
         "scr-generic", Generic(-2.36, 0.71, 1.04, 0.054), Generic(-2.85, 0.78, 0.73, 0.018)
     ),
-    "subduction": Regime("sz-generic", Generic(-2.27, 0.29, 0.98, 0.0034), Generic(-2.47, 0.63, 0.88, 0.018)),
-    "subduction-onshore": Regime(
-        "sz-onshore", Generic(-2.28, 0.37, 0.93, 0.0019), Generic(-2.34, 0.60, 0.81, 0.018)
+    "subduction": Regime(
+        "sz-generic", Generic(-2.27, 0.29, 0.98, 0.0034), Generic(-2.47, 0.63, 0.88, 0.018), 9.5
     ),
-    "back-arc": Regime("sz-inlback", Generic(-2.47, 0.39, 0.98, 0.0004), Generic(-2.43, 0.66, 0.86, 0.018)),
-    "outer-rise": Regime("sz-outertr", Generic(-2.30, 0.39, 1.02, 0.0024), Generic(-2.42, 0.64, 0.92, 0.018)),
+    "subduction-onshore": Regime(
+        "sz-onshore", Generic(-2.28, 0.37, 0.93, 0.0019), Generic(-2.34, 0.60, 0.81, 0.018), 9.5
+    ),
+    "back-arc": Regime(
+        "sz-inlback", Generic(-2.47, 0.39, 0.98, 0.0004), Generic(-2.43, 0.66, 0.86, 0.018), 9.5
+    ),
+    "outer-rise": Regime(
+        "sz-outertr", Generic(-2.30, 0.39, 1.02, 0.0024), Generic(-2.42, 0.64, 0.92, 0.018), 9.5
+    ),
     "oceanic-boundary": Regime(
         "ansr-oceanbd", Generic(-2.96, 0.42, 1.01, 0.0027), Generic(-3.19, 0.60, 1.08, 0.018)
     ),

@@ -70,6 +70,7 @@ def under_way(setting: Setting) -> list[Zone]:
         # An event belongs to a larger one whose circle its own circle's inner half touches.
         radius = setting.radius(sources.magnitude[rows])
         joined = np.hypot(x[rows] - x[rows[0]], y[rows] - y[rows[0]]) <= radius[0] + radius / 2
+        joined[0] = True  # even if its radius is NaN, so that the loop ends
         others = rows[joined][1:]
         others = others[np.argsort(-rate[others], kind="stable")][: _MOST_LARGE - 1]
         groups.append(np.r_[rows[0], others[rate[others] >= _MINOR * rate[rows[joined]].max()]])

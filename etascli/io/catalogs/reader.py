@@ -16,6 +16,7 @@ from etascli.catalog.magnitudes import TOLERANCE, without_noise
 from etascli.errors import InputError
 from etascli.io import limits
 from etascli.io.catalogs import columns
+from etascli.io.catalogs.compiled import with_span
 from etascli.io.catalogs.copies import agency_copies, equal_rows
 from etascli.io.catalogs.depths import check_metres, read_depths
 from etascli.io.catalogs.event_types import is_withdrawn, other_events
@@ -67,7 +68,7 @@ def read_catalog_report(paths: Files, options: ReadOptions | None = None) -> tup
         catalog, notes=(*catalog.notes, *(f"{path}: there are no rows of data." for path in empty))
     )
     catalog = _without_repeats(catalog, [versions for _, versions in parts], options, reading)
-    return with_bin(replace(catalog, paths=on_disk(names)), options), reading
+    return with_span(with_bin(replace(catalog, paths=on_disk(names)), options), options), reading
 
 
 def _without_repeats(

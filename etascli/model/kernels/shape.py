@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etascli.arrays import Floats
+from etascli.errors import attempts
 
 
 class Shape(NamedTuple):
@@ -87,7 +88,9 @@ class Shape(NamedTuple):
         early = head.integral(low, knee)
         late = head.value(knee) * tail.integral(knee - low, high - low)
         draws, todo = low.copy(), np.flatnonzero(high > low)
-        while todo.size:
+        for _ in attempts("Drawing from the tapered kernel", 100_000):
+            if not todo.size:
+                break
             a, k, b = low[todo], knee[todo], high[todo]
             first = rng.random(todo.size) * (early[todo] + late[todo]) < early[todo]
             v = np.where(first, head.sample(rng, a, k), tail.sample(rng, k, b))
