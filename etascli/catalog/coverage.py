@@ -32,12 +32,12 @@ def check_window(catalog: Catalog, start: float, end: float, end_flag: str = "--
     last = max(time[-1], -np.inf if catalog.complete_until is None else catalog.complete_until)
     usual = max(3 * float(pauses.max()), _NEGLIGIBLE * (end - start))
     for flag, edge, silence, word, statement in (
-        ("--start", first, first - start, "before the start", "--complete-from"),
-        (end_flag, last, end - last, "after the end", "--complete-until"),
+        ("--start", first, first - start, "before its start", "--complete-from"),
+        (end_flag, last, end - last, "after its end", "--complete-until"),
     ):
         if silence > usual:
             raise InputError(
-                f"{flag} is {float(f'{silence:.4g}'):,g} days {word} of {catalog.name}, at "
+                f"{catalog.name} does not cover the window: {flag} is {float(f'{silence:.4g}'):,g} days {word}, at "
                 f"{format_day(edge, catalog.dated)}, and "
                 f"that time would count as quiet. Move {flag}; or if it really was quiet, give {statement} too."
             )

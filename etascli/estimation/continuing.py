@@ -93,7 +93,8 @@ def left_behind(
         found = _for_another_form(found, spec)
     if cut is not None and "max_magnitude" not in named:
         found["max_magnitude"] = cut
-    if {"background", "background_from"} & set(named) or not spec.spatial:
+    foreign = [n for n in named if was_spec.background not in SMOOTHING_OPTIONS.get(n, [was_spec.background])]
+    if {"background", "background_from"} & set(named) or foreign or not spec.spatial:
         return {n: v for n, v in found.items() if n not in ("background", *SMOOTHING_OPTIONS)}
     held = earlier.background is not None and earlier.background.held
     return found | ({"background_from": earlier} if held else {})

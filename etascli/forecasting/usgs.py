@@ -129,7 +129,10 @@ def _bin(outlook: Outlook, counts: Ints) -> dict[str, Any]:
         {q.level: q.count for q in outlook.quantiles},
         float(f"{outlook.probability:.4g}"),
     )
-    bars = np.floor(100 * np.histogram(counts, [*BARS, np.inf])[0] / len(counts) + 0.5).astype(int).tolist()
+    shares = np.histogram(counts, [*BARS, np.inf])[0] / len(counts)
+    # A small probability comes from the magnitude law, not from the few runs that had such an event.
+    others = shares[1:] / shares[1:].sum() if shares[1:].any() else np.eye(len(BARS) - 1)[0]
+    bars = [0, *np.floor(100 * probability * others + 0.5).astype(int).tolist()]
     # The specification ties the first bar to the probability, rounded in its own way.
     bars[0] = 0 if probability > 0.99 else 100 if probability < 0.01 else 100 - int(100 * probability + 0.5)
     return {

@@ -55,7 +55,7 @@ def as_exponentials(offset: float, power: float, rate: float, span: float) -> tu
     It is the trapezoid rule in log s for Γ(p)^−1 ∫ s^(p−1) exp(−s (1 + u / offset)) ds, to about 1e-10.
     """
     if power == 0:
-        return np.ones(1), np.full(1, rate)
+        return np.ones(1), np.full(1, max(rate, 1e-100))  # the integrals divide by it
     step = 0.35 / math.sqrt(max(power / 2, 1.0))
     log_s = np.arange(math.log(1e-11 * offset / (span + offset)), math.log(40 + 4 * power), step)
     amplitudes = step * np.exp(power * log_s - np.exp(log_s) - math.lgamma(power))
