@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
+from etascli.catalog.coverage import check_coverage
 from etascli.catalog.events import Catalog
 from etascli.catalog.region import Region
 from etascli.catalog.resolution import repeat_resolution
@@ -159,13 +160,14 @@ def test_a_malformed_catalog_from_python_is_refused(changes, cause):
         select(events([0, 1], [0, 1], **changes), Selection(mc=3.0))
 
 
-def test_a_selection_that_reaches_past_the_file_is_warned_of():
+def test_a_selection_that_reaches_past_the_file_is_refused():
     x, y, excess = np.random.default_rng(0).random((3, 300))
     catalog = events(x, y, magnitude=(3 - np.log10(excess)).round(1))
-    assert not select(catalog, Selection(mc=2.95, start=-2.0, end=302.0)).notes
+    check_coverage(catalog, select(catalog, Selection(mc=2.95, start=-2.0, end=302.0)))
     for asked, flag in (
         ({"start": -50.0}, "--start is 50 days"),
         ({"end": 400.0}, "--end"),
-        ({"mc": 2.9}, "--mc 2.9"),
+        ({"mc": 2.9}, "Mc = 2.9"),
     ):
-        assert flag in select(catalog, Selection(**{"mc": 3.0} | asked)).notes[0]
+        with pytest.raises(InputError, match=flag):
+            check_coverage(catalog, select(catalog, Selection(**{"mc": 3.0} | asked)))

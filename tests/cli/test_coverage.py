@@ -2,9 +2,13 @@
 
 import json
 from dataclasses import replace
+from datetime import timedelta
 
+import forecast_cases as cases
+import nights
 import numpy as np
 import pytest
+from fdsn_service import serving, set_clock
 from folders import SAMPLES
 
 import etascli
@@ -35,6 +39,21 @@ def test_a_window_far_past_the_events_is_refused_unless_it_was_observed(window, 
     assert etascli.fit(steady(), mc=3, **window, **statement, **POISSON).values["mu"] == pytest.approx(
         500 / 5650
     )
+
+
+def test_a_download_knows_up_to_when_it_checked(cli, monkeypatch, tmp_path):
+    truth, path = nights.as_events(cases.events()), tmp_path / "c.csv"
+    now = truth[-1].time.replace(microsecond=0) + timedelta(days=400)
+    with serving(monkeypatch) as service:
+        service.events = truth
+        set_clock(monkeypatch, now)
+        cli("download", "--service", service.url, "--start", "2020-01-01", "-o", path)
+    fit = etascli.fit(path, mc=3, end=now.isoformat(), space_kernel="none")
+    result = etascli.forecast(etascli.fit(path, mc=3, space_kernel="none"), simulations=10)
+    assert result.at == result.complete_until == fit.selection.end
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
+    with pytest.raises(InputError, match="would count as quiet"):
+        etascli.fit(path, mc=3, end=now.isoformat(), space_kernel="none")
 
 
 def test_a_missing_year_is_refused():

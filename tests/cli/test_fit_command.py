@@ -255,7 +255,7 @@ def test_the_linear_link_stops_where_the_rate_reaches_zero(fit, tmp_path):
     write_table(tmp_path / "z.csv", {"time": np.arange(301.0), "value": np.arange(301.0)})
     late = planar(tmp_path / "c.csv", time=np.linspace(200, 299, 300))
     options = ["--start", 0, "--end", 300, "--series", f"z={tmp_path / 'z.csv'}", "--link", "linear"]
-    result = fit(*late, *options, "--time-kernel", "none", "--space-kernel", "none")
+    result = fit(*late, *options, "--complete-from", 0, "--time-kernel", "none", "--space-kernel", "none")
     assert result["parameters"]["mu"]["value"] == pytest.approx(0, abs=1e-9)
     assert result["parameters"]["mu"]["se"] is None and any("reaches zero" in w for w in result["warnings"])
 

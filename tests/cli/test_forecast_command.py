@@ -44,10 +44,10 @@ def test_the_default_instant_follows_the_last_event_and_can_be_given_again(run):
     assert run("--at", result["at"]) == result | {"at_is_end_of_data": False}
 
 
-def test_an_event_exactly_at_the_instant_is_no_source_and_the_user_is_told(run):
+def test_an_event_exactly_at_the_instant_is_a_source_and_the_user_is_told(run):
     result = run("--at", format_time(cases.events().time[-1], True))
-    assert result["sources"]["n_events"] == len(cases.events()) - 1
-    assert "exactly at --at" in result["warnings"][0]
+    assert result["sources"]["n_events"] == len(cases.events())
+    assert "exactly at --at" in result["notes"][0]
 
 
 def test_the_data_end_no_earlier_than_the_fits_window(run, tmp_path):
@@ -67,6 +67,7 @@ def test_events_after_the_instant_change_no_byte(folder, cli, tmp_path, day):
         names = {flag: tmp_path / f"{k}{flag}.txt" for flag in ("-o", "--grid", "--catalogs", "--csep-grid")}
         shown = cli(
             "forecast", folder / "fit.json", *QUICK, "--at", format_time(START + day, True), "--cell-size", 0.25,
+            "--complete-until", format_time(START + day, True),
             "--catalog", cases.save(variant, tmp_path / f"{k}.csv"), *(v for pair in names.items() for v in pair),
         )  # fmt: skip
         written.append([shown.stdout, *(path.read_bytes() for path in names.values())])
@@ -103,7 +104,7 @@ def test_a_revised_past_gets_a_warning_and_another_past_is_refused(folder, cli, 
 
 def test_a_stale_catalog_is_pointed_out(run):
     assert not run()["warnings"]
-    assert "update the catalog" in run("--at", "now")["warnings"][0]
+    assert "Update the catalog" in run("--at", "now")["warnings"][0]
 
 
 def test_neither_threads_nor_outputs_change_the_numbers(run, tmp_path):

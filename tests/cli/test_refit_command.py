@@ -56,18 +56,28 @@ def test_one_command_serves_the_first_night_but_a_wrong_name_is_refused(cli, ref
 
 
 @pytest.mark.parametrize("released", [False, True])
-def test_an_outgrown_region_is_told_every_night_until_it_is_widened(cli, refit, released):
+def test_an_automatic_region_grows(cli, refit, released):
     refit(*PLAIN)
     if released:
         etascli.write_fit(msgspec.structs.replace(stored(), record=None), "fit.json")
     cases.save(joined([EARLY, OUTSIDE]), "c.csv")
-    for _ in range(2):
-        said = refit(*PLAIN)
-        assert "leaves out 3 events" in said and "M 7.1" in said and "--region auto" in said
     forecast = ["forecast", "fit.json", "--simulations", 20, "--quiet"]
     assert "3 events just outside the fit's region" in cli(*forecast).stderr
-    assert "leaves out" not in refit(*PLAIN, "--region", "auto") and stored().n_events == len(EARLY) + 3
+    refit(*PLAIN)
+    cold = etascli.fit("c.csv", mc=3, background="uniform")
+    assert "has grown" in stored().notes[0] and stored().n_events == len(EARLY) + 3
+    assert stored().selection == cold.selection and stored().values == pytest.approx(cold.values, rel=1e-3)
     assert "outside" not in cli(*forecast).stderr
+    refit(*PLAIN)
+    assert stored().selection == cold.selection and stored().record.auto_region and not stored().notes
+
+
+def test_another_kernel_drops_only_what_it_has_no_use_for(refit):
+    refit(*PLAIN, "--fix", "p=1.2", "--fix", "gamma=0", "--productivity", "depth")
+    refit("--time-kernel", "exponential")
+    assert (stored().model.fix, stored().model.productivity) == ({"gamma": 0}, ("depth",))
+    refit("--time-kernel", "none")
+    assert stored().model.background == "uniform" and set(stored().values) == {"mu"}
 
 
 def test_a_chosen_region_is_kept_without_a_word(refit):
@@ -84,19 +94,25 @@ def test_auto_is_no_file_name_in_a_config(refit):
 
 
 @pytest.mark.parametrize("released", [False, True])
-def test_dropped_terms_are_named_and_can_be_kept(refit, released):
+def test_the_model_is_kept_and_named_unless_it_is_dropped(refit, released):
     model = ["--temperature", "heat.csv", "--productivity", "depth", "--fix", "gamma=0", "--max-depth", 14]
     refit(*PLAIN, *model, "--start", "2020-02-01", "--series-timezone", "Asia/Tokyo")
     first = msgspec.structs.replace(stored(), **({"record": None} if released else {}))
     cases.save(EVENTS, "c.csv")
     etascli.write_fit(first, "fit.json")
-    said = refit(*PLAIN, "--fix", "p=1.2")
-    assert "drops 5 parts" in said and "--keep-model" in said
+    refit(*PLAIN, "--no-keep-model")
+    assert (
+        list(stored().values) == ["mu", "kappa0", "c", "p", "d", "q", "alpha", "gamma"]
+        and not stored().model.fix
+    )
+    etascli.write_fit(first, "fit.json")
+    refit(*PLAIN, "--fix", "p=1.2")
+    said = stored().notes[-1]
     assert all(f"{flag} {value}" in said for flag, value in zip(model[::2], model[1::2], strict=True))
 
     etascli.write_fit(first, "fit.json")
     for _ in range(2):
-        assert "drops" not in refit("--keep-model")
+        refit()
         kept = stored()
         assert (kept.model, kept.inputs.reading) == (first.model, first.inputs.reading)
         assert kept.selection.window[1] > first.selection.window[1]
@@ -127,8 +143,8 @@ def test_a_kept_model_is_the_model_of_the_same_flags(flags):
     }
     etascli.fit("c.csv", mc=3, output="fit.json", **flags)
     cases.save(EVENTS, "c.csv")
-    kept, again = (etascli.fit("c.csv", init="fit.json", **how) for how in ({"keep_model": True}, flags))
-    assert kept == again and not any("drops" in warning for warning in kept.warnings)
+    kept, again = (etascli.fit("c.csv", init="fit.json", **how) for how in ({}, flags))
+    assert kept.notes.pop().startswith("Kept from --init") and kept == again
 
 
 def test_a_held_background_is_kept():

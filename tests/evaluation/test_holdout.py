@@ -86,9 +86,10 @@ def test_an_impossible_event_gives_no_score(catalog):
     assert "no chance at all" in found.warnings[0]
 
 
-def test_a_catalog_that_stops_early_is_pointed_out(catalog, fit):
+def test_a_catalog_that_stops_early_is_refused(catalog, fit):
     assert not score(fit, catalog, None, END).warnings
-    assert "long before --test-end" in score(fit, catalog, None, 2 * END).warnings[0]
+    with pytest.raises(InputError, match="--test-end is 1,600 days after its end"):
+        score(fit, catalog, None, 2 * END)
 
 
 def test_bad_input(catalog, fit, heat):

@@ -26,9 +26,8 @@ AT = stamp(SHOCK + 1, True)
 
 
 def forecast(fit, catalog, days=7, **options):
-    return etascli.forecast(
-        fit, days, catalog=catalog, **{"at": AT, "simulations": 30, "seed": 1, "threads": 1} | options
-    )
+    options = {"at": AT, "simulations": 30, "seed": 1, "threads": 1} | options
+    return etascli.forecast(fit, days, catalog=catalog, **{"complete_until": options["at"]} | options)
 
 
 def median(result):
@@ -97,7 +96,7 @@ def test_past_mainshocks_move_the_prior():
 def rupture():
     """The runs and the map of a sequence that lines 35 km to the east of its epicentre."""
     catalog, batches = after_quiet(sequence(-1.3, magnitude=7.0, km=(35, 1))), []
-    plan = Plan(regional(), catalog, Job(at=AT, simulations=60, seed=1))
+    plan = Plan(regional(), catalog.before(SHOCK + 1), Job(at=AT, simulations=60, seed=1))
     return plan.run(Grid(plan.model.region, 0.05), batches.append), batches
 
 
@@ -273,6 +272,14 @@ def test_bad_input_is_refused(fitted, options, words):
     given = {"catalog": after_quiet()} if fitted else {"catalog": sequence(), "mc": 3}
     with pytest.raises(InputError, match=words):
         forecast(regional() if fitted else None, **given | options)
+
+
+@pytest.mark.parametrize(
+    ("age", "frame"), [(25, "1 Week"), (27, "1 Month"), (342, "1 Month"), (344, "1 Year")]
+)
+def test_the_usgs_file_advises_on_the_period_that_the_usgs_does(tmp_path, age, frame):
+    forecast(None, sequence(-1.8), mc=3, at=stamp(SHOCK + age, True), simulations=4, usgs=tmp_path / "f.json")
+    assert json.loads((tmp_path / "f.json").read_text())["advisoryTimeFrame"] == frame
 
 
 def test_the_usgs_file_keeps_to_its_specification(tmp_path, request):

@@ -228,7 +228,7 @@ def serving(monkeypatch, events=(), **habits):
 def set_clock(monkeypatch, now):
     """Make `now` the time for `download` and for `forecast --at now`."""
     clock = SimpleNamespace(time=now.replace(tzinfo=UTC).timestamp)
-    for module in ("etascli.api.download", "etascli.forecasting.origin"):
+    for module in ("etascli.api.download", "etascli.catalog.clock"):
         monkeypatch.setattr(f"{module}.time", clock)
 
 

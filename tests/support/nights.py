@@ -78,8 +78,7 @@ def _files():
 def run_nights(cli, monkeypatch, truth, first_night, *, count=30, model, limit, simulations, tolerance):
     """Run the loop in this folder, and check each night against the service's own events.
 
-    The user reads the mail, and adds --region auto the day after a warning asks for it. `tolerance` is how far,
-    in standard errors, the night's estimates may lie from those of a fit that starts afresh.
+    `tolerance` is how far, in standard errors, the night's estimates may lie from those of a fit that starts afresh.
     """
     flags, nights = [text for name, value in model.items() for text in (f"--{name}", value)], []
     with serving(monkeypatch, limit=limit, too_large="usgs") as service:
@@ -105,8 +104,6 @@ def run_nights(cli, monkeypatch, truth, first_night, *, count=30, model, limit, 
                 json.loads(Path(name).read_text()) for name in ("c.csv.download.json", "forecast.json")
             )
             _check(night, as_catalog(service.events), model, tolerance)
-            if "--region auto" in night.said and "auto" not in flags:
-                flags += ["--region", "auto"]
     return nights
 
 
@@ -119,6 +116,7 @@ def _check(night, catalog, model, tolerance):
         assert estimate.se is None or abs(fit.values[name] - estimate.value) < tolerance * estimate.se, name
     options = {
         "at": night.now.isoformat(),
+        "complete_until": night.now.isoformat(),
         "simulations": night.forecast["simulations"],
         "seed": night.number,
     }
@@ -154,9 +152,8 @@ def run_simulated(cli, monkeypatch, *, count, mainshock):
         simulations=100,
         tolerance=0.02,
     )
-    # The night of the mainshock, both commands say that the region misses it. The next night has it.
+    # The region grows on the night of the mainshock, and nobody need read the mail.
     before, struck, after = found[mainshock - 1 : mainshock + 2]
-    assert "--init keeps the earlier fit's region" in struck.said and "just outside" in struck.said
-    assert not any("region" in night.said for night in found if night is not struck)
-    assert expected_events(after) > 3 * expected_events(before)
+    assert not any("region" in night.said for night in found)
+    assert min(expected_events(struck), expected_events(after)) > 3 * expected_events(before)
     return found
