@@ -45,7 +45,7 @@ def continued(
     if keep_model is False:
         return job, series, []
     # The command line passes a flag that was not given as None, False or an empty list.
-    named = [n for n, v in keywords.items() if v is not None and v is not False and not _is_empty(v)]
+    named = [n for n, v in keywords.items() if v is not None and not _is_empty(v)]
     choices = left_behind(earlier, job.spec, job.selection, named)
     lacking = [name for name in earlier.model.series if name not in series]
 
