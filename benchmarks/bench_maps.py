@@ -15,7 +15,7 @@ REGIONS = {
 
 
 def seconds(bounds, geographic):
-    from etascli.catalog.region import Region, box
+    from etascli.geometry.region import Region, box
     from etascli.report.figures import figure_bytes, new_figure
     from etascli.report.maps.frame import Frame
 

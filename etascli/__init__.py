@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from etascli.api.study import study
     from etascli.catalog.events import Catalog
     from etascli.catalog.series import Series
-    from etascli.estimation.result import Estimate, Fit
-    from etascli.estimation.stored import read_fit
+    from etascli.estimation.results.fit import Estimate, Fit
+    from etascli.estimation.results.reading import read_fit
     from etascli.io.catalogs.reader import read_catalog
     from etascli.io.options import ReadOptions
     from etascli.io.series.reader import read_series
@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `etascli --help` imports nothing heavy.
 _HOMES = {
     "Catalog": "catalog.events",
-    "Estimate": "estimation.result",
-    "Fit": "estimation.result",
+    "Estimate": "estimation.results.fit",
+    "Fit": "estimation.results.fit",
     "ReadOptions": "io.options",
     "Series": "catalog.series",
     "backtest": "api.backtest",
@@ -45,7 +45,7 @@ _HOMES = {
     "inspect": "api.inspect",
     "pmle": "api.pmle",
     "read_catalog": "io.catalogs.reader",
-    "read_fit": "estimation.stored",
+    "read_fit": "estimation.results.reading",
     "read_series": "io.series.reader",
     "schema": "api.schema",
     "simulate": "api.simulate",

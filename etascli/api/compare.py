@@ -13,8 +13,8 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.partial.result import DEFAULT_SEED
-from etascli.estimation.result import Fit
-from etascli.estimation.stored import catalog_of, read_fit, series_of
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.reading import catalog_of, read_fit, series_of
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, Output, paths
 from etascli.io.writing import kinds

@@ -12,7 +12,7 @@ from etascli.api.keywords import ReadingKeywords, named_keywords
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.evaluation.checks.pearson import DEFAULT_GRID
 from etascli.evaluation.diagnose import DEFAULT_SIMULATIONS, Analysis, analyse
 from etascli.evaluation.diagnosis import Diagnosis

@@ -9,7 +9,7 @@ from etascli.api.inputs import reading_from
 from etascli.api.keywords import ReadingKeywords, named_keywords
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.evaluation.comparison import Comparison
 from etascli.evaluation.diagnose import Analysis, analyse
 from etascli.io.geojson import Faults

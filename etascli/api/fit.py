@@ -12,8 +12,8 @@ from etascli.api.refit import continued, is_first_run
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError, NotConvergedError
-from etascli.estimation.result import Fit
-from etascli.estimation.stored import catalog_of
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.reading import catalog_of
 from etascli.io.paths import Files, Output
 from etascli.io.writing import kinds
 from etascli.io.writing.output import (
@@ -127,7 +127,8 @@ def fit(
         if progressive_figure:
             progressive.draw(result, str(progressive_figure))
     if lag_figure or time_background_figure:
-        from etascli.report import figures, timing
+        from etascli.report import figures
+        from etascli.report import temporal as timing
 
         if lag_figure:
             figures.save_figure(timing.draw_lags(result), lag_figure)

@@ -18,16 +18,16 @@ from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
-from etascli.estimation.stored import catalog_of, read_fit, rebinned, series_of
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.reading import catalog_of, read_fit, rebinned, series_of
 from etascli.forecasting import job
 from etascli.forecasting import usgs as usgs_product
 from etascli.forecasting.days import parse_days
 from etascli.forecasting.future import EVERY, Choice
 from etascli.forecasting.generic import generic_fit
-from etascli.forecasting.grid import Grid
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.sequences.regimes import REGIMES
+from etascli.geometry.grid import Grid
 from etascli.io import csep
 from etascli.io.geojson import Faults, read_region
 from etascli.io.paths import Files, Output, paths

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from etascli.errors import InputError
 from etascli.forecasting import zoom
-from etascli.forecasting.grid import Grid
 from etascli.forecasting.job import Outcome, Plan
 from etascli.forecasting.rates import Rates
 from etascli.forecasting.runs import Sink
+from etascli.geometry.grid import Grid
 from etascli.io.geojson import Faults, read_faults
 from etascli.io.paths import Output
 from etascli.io.writing.output import write_bytes

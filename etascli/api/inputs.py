@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from etascli.catalog.events import Catalog
-from etascli.catalog.selection import Selection
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.stored import read_fit, read_start
+from etascli.estimation.results.reading import read_fit, read_start
 from etascli.io.geojson import read_region, read_traces
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, paths
 from etascli.io.periods import read_periods
 from etascli.model.spec import ModelSpec, make_spec
+from etascli.selection.select import Selection
 
 if TYPE_CHECKING:
     from etascli.estimation.job import Job

@@ -13,7 +13,6 @@ from etascli.api.inputs import files_in, files_of, named, reading_from, selectio
 from etascli.api.keywords import InspectKeywords, named_keywords
 from etascli.catalog.clock import parse_time
 from etascli.catalog.events import Catalog
-from etascli.catalog.selection import Selection, select
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.evaluation.inspection import Inspection, completeness_of, inspect_catalog, inspect_series
@@ -28,6 +27,7 @@ from etascli.io.writing import kinds
 from etascli.io.writing.output import catalog_columns, check_outputs, time_column, write_json, write_table
 from etascli.numerics.threads import limit
 from etascli.report.figures import check_figure_path
+from etascli.selection.select import Selection, select
 
 
 @named_keywords(InspectKeywords)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args, get_type_hints
 
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.io import options
 from etascli.io.periods import PeriodsLike
 from etascli.io.words import suggestion

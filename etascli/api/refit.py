@@ -13,9 +13,9 @@ from msgspec.structs import asdict, replace
 from etascli import progress
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.continuing import kept_note, left_behind
-from etascli.estimation.result import Fit
-from etascli.estimation.stored import reading_of, series_files
+from etascli.estimation.earlier_fit import kept_note, left_behind
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.reading import reading_of, series_files
 from etascli.io.paths import Files, Output
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import msgspec
 
 from etascli.errors import InputError
 from etascli.estimation.partial.result import PartialFit
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.evaluation.backtest.result import Backtest
 from etascli.evaluation.comparison import Comparison
 from etascli.evaluation.diagnosis import Diagnosis

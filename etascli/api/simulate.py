@@ -8,7 +8,7 @@ from etascli.api.inputs import files_in, reading_from
 from etascli.api.keywords import ReadingKeywords, RegionLike, Time, Values, Words, named_keywords
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.io.paths import Files, Output, is_table, paths
 from etascli.io.writing import kinds
 from etascli.io.writing.output import check_outputs, check_table_path

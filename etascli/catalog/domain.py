@@ -13,10 +13,10 @@ from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog import magnitudes
 from etascli.catalog.clock import format_time, parse_time
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Completeness, exposure
 from etascli.errors import InputError
+from etascli.geometry.region import Region
 
 
 class Domain(msgspec.Struct, frozen=True, kw_only=True):
@@ -166,3 +166,58 @@ class Observed:
 def stamp(days: float, dated: bool) -> str | float:
     """A time as a domain stores it."""
     return format_time(days, True) if dated else float(days)
+
+
+def observe(catalog: Catalog, domain: Domain, region: Region | None = None) -> Observed:
+    """The sources and targets of a settled domain. Passing its `region` saves building it again."""
+    catalog.check()
+    region = region or domain.to_region()
+    if catalog.dated != domain.dated:
+        kinds = ("plain days", "dates")
+        raise InputError(
+            f"{catalog.name} has {kinds[catalog.dated]}, but the fit has {kinds[domain.dated]}. "
+            "Give the catalog that was fitted."
+        )
+    if region is not None and (catalog.x is None or catalog.geographic != domain.geographic):
+        needed = "longitude and latitude" if domain.geographic else "planar x and y"
+        raise InputError(
+            f"The region needs {needed}, which {catalog.name} lacks. Give a catalog that has them."
+        )
+    start, end = domain.window
+    keep = (catalog.magnitude >= domain.mc - magnitudes.TOLERANCE) & is_shallow(catalog, domain.max_depth)
+    keep &= catalog.time <= end if domain.end_included else catalog.time < end
+    if domain.history_start is not None:
+        keep &= catalog.time >= domain.days(domain.history_start)
+    sources = catalog.take(keep)
+    inside = is_inside(sources, region)
+    if region is not None and domain.source_buffer is not None and not inside.all():
+        near = inside.copy()
+        if domain.source_buffer > 0:
+            outside = sources.take(~inside)
+            assert outside.x is not None and outside.y is not None
+            near[~inside] = region.distance(*region.project(outside.x, outside.y)) <= domain.source_buffer
+        sources, inside = sources.take(near), inside[near]
+    notes: tuple[str, ...] = ()
+    if domain.max_depth is not None and sources.depth is not None and np.isnan(sources.depth).any():
+        notes = (f"{np.isnan(sources.depth).sum():,} events have no depth; --max-depth keeps them.",)
+    observed = Observed(domain, region, sources, inside & (sources.time >= start), notes)
+    if domain.completeness is None:
+        return observed
+    first = float(sources.time.min(initial=start))
+    observed = replace(observed, mc_steps=domain.completeness.steps(sources, domain.mc, (first, end)))
+    complete = observed.is_complete
+    return replace(observed, is_target=observed.is_target & complete, is_below=observed.is_target & ~complete)
+
+
+def is_shallow(catalog: Catalog, max_depth: float | None) -> Bools:
+    if max_depth is None:
+        return np.ones(len(catalog), bool)
+    if catalog.depth is None:
+        raise InputError(f"{catalog.name} has no depth column. Omit --max-depth, or use --column depth=NAME.")
+    return ~(catalog.depth > max_depth)
+
+
+def is_inside(catalog: Catalog, region: Region | None) -> Bools:
+    if region is None or catalog.x is None or catalog.y is None:
+        return np.ones(len(catalog), bool)
+    return region.contains(catalog.x, catalog.y)

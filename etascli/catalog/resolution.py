@@ -3,8 +3,8 @@
 import numpy as np
 
 from etascli.catalog.events import Catalog
+from etascli.geometry.projection import KM_A_DEGREE
 
-KM_A_DEGREE = 111.2
 _CLOCK_STEPS = {"a day": 86_400, "an hour": 3600, "10 minutes": 600, "a minute": 60, "a second": 1}
 
 

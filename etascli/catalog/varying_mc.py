@@ -14,6 +14,7 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.catalog.clock import parse_time
 from etascli.catalog.events import Catalog
+from etascli.catalog.large_events import LARGE_SHOCK
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.steps import Steps
 from etascli.errors import InputError
@@ -21,8 +22,6 @@ from etascli.errors import InputError
 # F, G and H of Mc(t) = F · M − G − H · log10(days since a shock of magnitude M).
 Rise = tuple[float, float, float]
 RISES: dict[str, Rise] = {"california": (1.0, 4.5, 0.75), "global": (0.5, 0.25, 1.0)}
-# Only shocks this far above Mc raise it.
-LARGE_SHOCK = 1.5
 
 
 class Completeness(msgspec.Struct, frozen=True, kw_only=True):

@@ -75,7 +75,7 @@ def _one_background(ctx: click.Context, param: click.Parameter, value: str | Non
     both = ctx.params | {param.name or "": value}
     typed = ctx.get_parameter_source("background") is click.core.ParameterSource.COMMANDLINE
     if typed and all(isinstance(both.get(name), str) for name in ("background", "background_from")):
-        from etascli.estimation.stored import read_fit
+        from etascli.estimation.results.reading import read_fit
 
         if both["background"] != read_fit(str(both["background_from"])).model.background:
             raise InputError("--background and --background-from name different backgrounds. Keep one.")

@@ -9,7 +9,7 @@ import numpy as np
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.domain import Observed
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import kernel_mass
 

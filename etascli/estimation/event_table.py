@@ -10,7 +10,7 @@ import numpy as np
 from etascli.catalog.clock import format_times
 from etascli.catalog.domain import Observed
 from etascli.estimation.attribution import Attribution, attribute
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.io.writing.output import catalog_columns, write_table
 
 

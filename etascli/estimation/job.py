@@ -10,24 +10,24 @@ import msgspec
 import numpy as np
 
 from etascli import progress
-from etascli.catalog.coverage import check_coverage
 from etascli.catalog.domain import Domain, Observed
 from etascli.catalog.events import Catalog
-from etascli.catalog.selection import Selection, select
 from etascli.catalog.series import Series
-from etascli.catalog.symptoms import one_sequence, symptoms
+from etascli.completeness.losses import loss_warnings, one_sequence
 from etascli.errors import InputError
-from etascli.estimation import refits
-from etascli.estimation.continuing import grown, had_auto_region, record_of
+from etascli.estimation import stepwise as refits
+from etascli.estimation.earlier_fit import grown, had_auto_region, record_of
 from etascli.estimation.fitting import Start, estimate
-from etascli.estimation.result import Fit
-from etascli.estimation.stored_density import StoredDensity
+from etascli.estimation.results.density import StoredDensity
+from etascli.estimation.results.fit import Fit
 from etascli.estimation.traces import matched
 from etascli.io.options import ReadOptions
 from etascli.model.parameters import check_values
 from etascli.model.productivity import resolve_terms
 from etascli.model.spec import SMOOTHING_OPTIONS, ModelSpec
 from etascli.model.summation import Method
+from etascli.selection.coverage import check_coverage
+from etascli.selection.select import Selection, select
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +134,7 @@ def run(catalog: Catalog, series: Mapping[str, Series], job: Job) -> tuple[Fit, 
             fit.warnings.append(
                 f"{failed} of the {job.progressive} growing windows have no fit; each says why."
             )
-    fit.warnings += symptoms(observed)
+    fit.warnings += loss_warnings(observed)
     if fit.model.triggers and not {"mu", "intercept"} & set(fit.model.fix):
         fit.warnings += one_sequence(observed)
     fit.record = record_of(

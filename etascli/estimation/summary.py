@@ -3,39 +3,54 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 
 import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.resolution import time_resolution
 from etascli.errors import InputError
-from etascli.estimation import accuracy, result
-from etascli.estimation.derived import derived_values
-from etascli.estimation.hashes import events_hash, source_hashes
-from etascli.estimation.likelihood import Likelihood
-from etascli.estimation.packing import pack
-from etascli.estimation.problem import Problem
-from etascli.estimation.result import Estimate, Estimation, Fit
-from etascli.estimation.uncertainty import Uncertainty
+from etascli.estimation.core import accuracy
+from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.parts import ModelPart
+from etascli.estimation.core.problem import Problem
+from etascli.estimation.core.search import Search
+from etascli.estimation.results import fit as result
+from etascli.estimation.results.fit import Estimate, Estimation, Fit
+from etascli.estimation.results.hashes import events_hash, source_hashes
+from etascli.estimation.results.packing import pack
+from etascli.estimation.uncertainty.derived import derived_values
+from etascli.estimation.uncertainty.standard_errors import Uncertainty
 from etascli.io.options import ReadOptions
 from etascli.model.parameters import declared, heavy_tails, is_positive, unit
 from etascli.numerics.newton import Optimum
 
 
 def summarise(
-    likelihood: Likelihood,
+    search: Search,
     optimum: Optimum,
     log_likelihood: float,
-    estimation: Estimation,
+    error: result.Approximation | None,
+    parts: Sequence[ModelPart],
     notes: list[str],
     max_magnitude: float | None,
     reading: ReadOptions,
-    settled: bool,
-    added_covariance: Floats | None = None,
 ) -> Fit:
-    problem, observed, spec = likelihood.problem, likelihood.problem.observed, likelihood.problem.spec
+    """The result, but for what the `parts` add to it."""
+    likelihood, problem = search.likelihood, search.likelihood.problem
+    observed, spec = problem.observed, problem.spec
     w, free = likelihood.coordinates.working(optimum.point), len(optimum.point)
-    uncertainty = Uncertainty(likelihood, optimum, settled, added_covariance)
+    failures = [part.failure for part in parts if not part.settled]
+    added = [more for part in parts if (more := part.added_covariance()) is not None]
+    uncertainty = Uncertainty(likelihood, optimum, not failures, np.sum(added, axis=0) if added else None)
+    estimation = Estimation(
+        method="fast" if problem.fast else "exact",
+        steps=search.steps,
+        passes=problem.passes,
+        rounds=0,
+        newton_decrement=optimum.decrement,
+        error=error,
+    )
     units = {name: series.unit for name, series in problem.series.items()}
     with np.errstate(all="ignore"):
         jets = likelihood.natural(w)
@@ -61,15 +76,13 @@ def summarise(
         )
     warnings = [
         *notes,
+        *failures,
         *_warnings(likelihood, optimum, uncertainty, parameters, derived),
         *_error_warnings(problem, estimation),
         *_coarse_times(problem, parameters),
     ]
     return Fit(
-        format_version=max(
-            result.format_version(spec, observed.domain), result.reading_version(reading, law)
-        ),
-        converged=optimum.converged and settled,
+        converged=optimum.converged and not failures,
         warnings=list(dict.fromkeys(warnings)),
         notes=list(observed.choices),
         n_events=problem.n,

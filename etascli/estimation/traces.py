@@ -10,10 +10,12 @@ import numpy as np
 from etascli.catalog.clock import format_day, parse_time
 from etascli.catalog.domain import stamp
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
+from etascli.catalog.large_events import RUPTURE_MAGNITUDE, patch_reach
 from etascli.errors import InputError
+from etascli.geometry import plane
+from etascli.geometry.region import Region
 from etascli.model.rupture_kernel import Trace
-from etascli.model.ruptures import LARGE, along, is_large, reach
+from etascli.model.ruptures import along, is_large
 
 
 def matched(traces: Sequence[Trace], catalog: Catalog, region: Region) -> tuple[tuple[Trace, ...], list[str]]:
@@ -27,7 +29,9 @@ def matched(traces: Sequence[Trace], catalog: Catalog, region: Region) -> tuple[
     found: dict[int, Trace] = {}
     for number, trace in enumerate(traces, 1):
         trace_x, trace_y = along(trace, region.project)
-        near = np.hypot(x[:, None] - trace_x, y[:, None] - trace_y).min(axis=1) <= reach(events.magnitude)
+        near = plane.distance(x[:, None], y[:, None], trace_x, trace_y).min(axis=1) <= patch_reach(
+            events.magnitude
+        )
         if trace.time is not None:
             time = parse_time(trace.time, catalog.dated, f"--rupture-traces, trace {number}")
             lag, whole_day = events.time - time, catalog.dated and time % 1 == 0
@@ -35,7 +39,8 @@ def matched(traces: Sequence[Trace], catalog: Catalog, region: Region) -> tuple[
         if not near.any():
             when = "" if trace.time is None else f" at {trace.time}"
             raise InputError(
-                f"--rupture-traces: {catalog.name} has no event of M ≥ {LARGE:g} near trace {number}{when}. "
+                f"--rupture-traces: {catalog.name} has no event of M ≥ {RUPTURE_MAGNITUDE:g} near trace "
+                f"{number}{when}. "
                 "Check its time, which is UTC, and that longitude comes before latitude, or remove it."
             )
         j = int(np.flatnonzero(near)[events.magnitude[near].argmax()])

@@ -6,10 +6,10 @@ import msgspec
 import numpy as np
 
 from etascli import progress
-from etascli.catalog.selection import observe
+from etascli.catalog.domain import observe
 from etascli.errors import EtasError
 from etascli.estimation.fitting import Start, estimate
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.evaluation.nesting import Bootstrap, share_density
 from etascli.simulation.from_fit import simulate_fit, with_history
 

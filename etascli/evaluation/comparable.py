@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from etascli.catalog.clock import format_day
 from etascli.errors import InputError
-from etascli.estimation.packing import unpack
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.packing import unpack
 from etascli.model.parameters import delay_names
 
 _SAME_SELECTION = "Fit both to one catalog with the same selection flags."

@@ -13,7 +13,7 @@ from etascli.catalog.domain import Domain
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.result import Estimate, Fit
+from etascli.estimation.results.fit import Estimate, Fit
 from etascli.evaluation import nesting
 from etascli.evaluation.comparable import edited_estimates, why_unranked
 from etascli.evaluation.holdout import DEFAULT_SEED, Holdout, score_blocks
@@ -24,7 +24,7 @@ from etascli.tabular import Tabular, row
 from etascli.version import __version__
 
 # Version 2 is that of fits which are not ranked.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # From a fit's name to its whole catalog and series.
 Data = Callable[[str], tuple[Catalog, Mapping[str, Series]]]
 
@@ -117,7 +117,6 @@ def compare_fits(
         if not unranked and nesting.is_nested(fits[a], fits[b])
     ]
     result = Comparison(
-        format_version=2 if unranked else FORMAT_VERSION,
         warnings=unranked or _ranking_warnings(fits),
         notes=list(dict.fromkeys(note for model in models for note in mean_notes(model.compared))),
         n_events=first.n_events,

@@ -16,9 +16,9 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.gaps import cover
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
-from etascli.estimation.revision import observe_now, reconcile
-from etascli.estimation.stored import catalog_of, read_fit, rebinned
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.reading import catalog_of, read_fit, rebinned
+from etascli.estimation.results.revision import observe_now, reconcile
 from etascli.evaluation.checks.count import count
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.k_function import k_function

@@ -9,12 +9,13 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.evaluation.checks.fitted_data import FittedData
-from etascli.evaluation.checks.grid import Grid
 from etascli.evaluation.checks.outcome import NotApplicable
+from etascli.geometry import plane
+from etascli.geometry.even_grid import EvenGrid
 from etascli.model.intensity import Intensity
 from etascli.model.plain_sums import Targets, pair_terms
 from etascli.model.sampling import BACKGROUND
-from etascli.model.triggering import Part
+from etascli.model.triggering import GroupTerms
 from etascli.numerics.residuals import parent_histograms
 
 _PIXELS, _BINS, _MOMENTS = 180, 24, 10_000
@@ -28,7 +29,7 @@ _EVENTS, _FEWEST_EVENTS, _PAIRS = 5000, 500, 3e8
 class IntensityMaps:
     """The window's mean intensity in each cell of `grid`, as events a day and unit of area; NaN outside."""
 
-    grid: Grid
+    grid: EvenGrid
     background: Floats
     total: Floats
 
@@ -36,7 +37,7 @@ class IntensityMaps:
 def intensity_maps(data: FittedData) -> IntensityMaps:
     """The background at each pixel's middle, and that plus the triggered intensity over the pixel."""
     region, simulated = data.region, data.simulated
-    grid = Grid(region, _PIXELS)
+    grid = EvenGrid(region, _PIXELS)
     west, south, east, north = grid.bounds
     middle = (west + east) / 2, (south + north) / 2
     inside = region.contains(*middle)
@@ -97,7 +98,7 @@ def kernel_profiles(data: FittedData) -> tuple[Profile, Profile | None]:
     lags = drawn.t - sources.time[drawn.parent]
     if np.count_nonzero(lags > 0) < 100:
         raise NotApplicable("The model expects next to no triggered events.")
-    distances = np.hypot(drawn.x - intensity.x[drawn.parent], drawn.y - intensity.y[drawn.parent])
+    distances = plane.distance(drawn.x, drawn.y, intensity.x[drawn.parent], intensity.y[drawn.parent])
     radial = model.space_kernel.radial
     lag_edges = _edges(lags, data.time_step)
     distance_edges = _edges(distances, data.rounding) if radial else np.array([0.0, np.inf])
@@ -121,7 +122,7 @@ def kernel_profiles(data: FittedData) -> tuple[Profile, Profile | None]:
 
 
 def _by_parent(
-    part: Part,
+    part: GroupTerms,
     intensity: Intensity,
     targets: Targets,
     weight: Floats,
@@ -144,7 +145,7 @@ def _by_parent(
         )
     by_lag, by_distance = np.zeros(len(lag_edges) - 1), np.zeros(len(distance_edges) - 1)
     for i, j, terms in pair_terms(part, theta, log_kappa, targets):
-        distance = np.hypot(x[i] - intensity.x[sources.event[j]], y[i] - intensity.y[sources.event[j]])
+        distance = plane.distance(x[i], y[i], intensity.x[sources.event[j]], intensity.y[sources.event[j]])
         by_lag += np.histogram(t[i] - sources.time[j], lag_edges, weights=weight[i] * terms)[0]
         by_distance += np.histogram(distance, distance_edges, weights=weight[i] * terms)[0]
     return by_lag, by_distance

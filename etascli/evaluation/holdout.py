@@ -11,17 +11,16 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_day, parse_time
-from etascli.catalog.coverage import check_window
 from etascli.catalog.delays import continued, cover_delayed
-from etascli.catalog.domain import Observed, stamp
+from etascli.catalog.domain import Observed, observe, stamp
 from etascli.catalog.events import Catalog
-from etascli.catalog.selection import observe
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.model.intensity import Intensity
 from etascli.model.summation import Method
+from etascli.selection.coverage import check_window
 
 DEFAULT_SEED = 0
 _RESAMPLES = 4000

@@ -10,18 +10,18 @@ import msgspec
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.catalog.cautions import precision_notes
 from etascli.catalog.clock import format_time
-from etascli.catalog.completeness import completeness
 from etascli.catalog.events import Catalog
 from etascli.catalog.gaps import find_gaps
 from etascli.catalog.magnitudes import TOLERANCE, b_value
-from etascli.catalog.mc_through_time import mc_through_time
-from etascli.catalog.region import bounding_box
 from etascli.catalog.series import Series
-from etascli.catalog.short_term import estimate_rise
 from etascli.catalog.varying_mc import Completeness
+from etascli.completeness.short_term import estimate_rise
+from etascli.completeness.threshold import completeness
+from etascli.completeness.through_time import mc_through_time
+from etascli.geometry.region import bounding_box
 from etascli.io.reports import FileReport, Reading
+from etascli.selection.cautions import precision_notes
 from etascli.tabular import Tabular, row
 from etascli.version import __version__
 

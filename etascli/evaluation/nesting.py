@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from etascli.catalog.delays import Delay
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.model.etas import step_edges
 from etascli.model.parameters import delay_names
 from etascli.model.productivity import design

@@ -16,7 +16,7 @@ from etascli.errors import InputError, NotConvergedError
 from etascli.estimation.fitting import Start, estimate
 from etascli.estimation.job import Job, prepare
 from etascli.estimation.partial.result import DEFAULT_SEED, FORMAT_VERSION, MATTERS, Source
-from etascli.estimation.result import Estimate, Fit
+from etascli.estimation.results.fit import Estimate, Fit
 from etascli.evaluation.nesting import LEVEL, RatioTest, null_value, ratio_test
 from etascli.evaluation.omission_size import Size, term_size
 from etascli.evaluation.shifts import Pair, at_means, mean_notes, paired, shifts_of

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from etascli.catalog.symptoms import symptoms
+from etascli.completeness.losses import loss_warnings
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.magnitudes import MagnitudeCheck, better_mc
 from etascli.evaluation.checks.outcome import LEVEL, Check, Test, dispersion
@@ -75,7 +75,7 @@ class Remedies:
             flags.append("a larger rise in --short-term-mc F,G,H" if has_rise else "--short-term-mc auto")
         if not _fails(check.distribution):
             return _advice(flags, _LAW)
-        if any("--completeness" in note for note in symptoms(self._data.observed)):
+        if any("--completeness" in note for note in loss_warnings(self._data.observed)):
             return (
                 _advice([*flags, "--completeness FILE"], "")
                 + " `inspect --completeness-table FILE` writes one."

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.evaluation.nesting import covariates, null_value, same_covariate
 from etascli.model.parameters import TREND
 from etascli.numerics.jet import Jet

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.forecasting.days import span
 from etascli.forecasting.result import Draws, Horizon
 from etascli.forecasting.runs import Group, Runner

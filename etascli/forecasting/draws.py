@@ -17,7 +17,7 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError, NoAnswerError
-from etascli.estimation.result import Estimate, Fit
+from etascli.estimation.results.fit import Estimate, Fit
 from etascli.forecasting.result import Draws
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity

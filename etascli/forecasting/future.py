@@ -14,7 +14,7 @@ from etascli.catalog.delays import continued, cover_delayed, earliest_use
 from etascli.catalog.gaps import check_alike, fill_values
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.forecasting.result import FutureSeries
 from etascli.model.etas import step_edges
 

@@ -10,24 +10,24 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_time, parse_instant
-from etascli.catalog.coverage import check_mc
-from etascli.catalog.domain import Domain, Observed
+from etascli.catalog.domain import Domain, Observed, observe
 from etascli.catalog.events import Catalog
+from etascli.catalog.large_events import least_mainshock, rupture_length
 from etascli.catalog.magnitudes import LN10, TOLERANCE
-from etascli.catalog.region import Region, box, pole_error
-from etascli.catalog.selection import Selection, observe, select
 from etascli.catalog.varying_mc import RISES, short_term_mc
 from etascli.errors import InputError
-from etascli.estimation import result
-from etascli.estimation.hashes import events_hash, source_hashes
-from etascli.estimation.result import Estimate, Fit
+from etascli.estimation.results import fit as result
+from etascli.estimation.results.fit import Estimate, Fit
+from etascli.estimation.results.hashes import events_hash, source_hashes
 from etascli.forecasting.sequences.regimes import Generic, Regime
-from etascli.forecasting.sequences.setting import least_mainshock, rupture_length
 from etascli.forecasting.sequences.zones import YEAR
+from etascli.geometry.projection import KM_A_DEGREE, rough_distance
+from etascli.geometry.region import Region, box, pole_error
 from etascli.model.spec import ModelSpec
+from etascli.selection.coverage import check_mc
+from etascli.selection.select import Selection, select
 
 TELESEISMIC_MC = 4.0  # a catalog that is complete only from here up comes from distant stations
-_KM_A_DEGREE = 111.2
 _Q = 1.75
 
 
@@ -129,13 +129,6 @@ def _reach(magnitude: Floats, mc: float) -> Floats:
     return np.minimum(1.2 * (rupture_length(magnitude) + np.maximum(kernel, 10.0)), 1200.0)
 
 
-def _distances(events: Catalog, rows: Any, x: float, y: float) -> Floats:
-    """In km, good enough for choosing a sequence."""
-    assert events.x is not None and events.y is not None
-    east = ((events.x[rows] - x + 180) % 360 - 180) * math.cos(math.radians(y))
-    return _KM_A_DEGREE * np.hypot(east, events.y[rows] - y)
-
-
 def _leading(events: Catalog, mc: float, threshold: float, at: float, asked: Region | None) -> int:
     """The row of the mainshock whose sequence is the most active."""
     recent = np.flatnonzero(events.time >= at - YEAR)
@@ -156,7 +149,8 @@ def _leading(events: Catalog, mc: float, threshold: float, at: float, asked: Reg
     row = rows[np.argmax(10 ** events.magnitude[rows] / (at - events.time[rows] + 0.01))]
     if events.geographic and events.x is not None and events.y is not None:
         rows = rows[
-            _distances(events, rows, events.x[row], events.y[row]) <= _reach(events.magnitude[rows], mc)
+            rough_distance(events.x[rows], events.y[rows], events.x[row], events.y[row])
+            <= _reach(events.magnitude[rows], mc)
         ]
     return int(rows[events.magnitude[rows].argmax()])
 
@@ -165,7 +159,7 @@ def _box_round(events: Catalog, row: int, mc: float, asked: Region | None) -> di
     """A box of whole tenths of a degree."""
     assert events.x is not None and events.y is not None
     x, y = float(events.x[row]), float(events.y[row])
-    north = float(_reach(events.magnitude[row : row + 1], mc)[0]) / _KM_A_DEGREE
+    north = float(_reach(events.magnitude[row : row + 1], mc)[0]) / KM_A_DEGREE
     east = north / math.cos(math.radians(min(abs(y) + north, 89.9)))
     if east > 80:
         raise pole_error(f"The aftershock zone at latitude {y:g} reaches too near the pole")

@@ -13,24 +13,24 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.catalog.domain import stamp
 from etascli.catalog.events import Catalog
+from etascli.catalog.large_events import least_mainshock
 from etascli.catalog.series import Series
 from etascli.errors import InputError, NoAnswerError
-from etascli.estimation.hashes import events_hash
-from etascli.estimation.result import Fit, format_version
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.hashes import events_hash
 from etascli.forecasting import cautions, learning, magnitudes
 from etascli.forecasting.cost import warn_of_runs
 from etascli.forecasting.draws import Sampler, draw_parameters, has_rate
 from etascli.forecasting.future import Choice, future_series
 from etascli.forecasting.generic import in_place_of
-from etascli.forecasting.grid import Grid
 from etascli.forecasting.origin import Origin, find_origin
-from etascli.forecasting.part import Given, narrowed
 from etascli.forecasting.rates import Integrator, Rates
-from etascli.forecasting.result import FORMAT_VERSION, Draws, Forecast, Horizon, Sources
+from etascli.forecasting.result import Draws, Forecast, Horizon, Sources
 from etascli.forecasting.runs import Group, Runner, Sink, group_sizes
 from etascli.forecasting.sequences import regimes
-from etascli.forecasting.sequences.setting import least_mainshock
+from etascli.forecasting.subregion import Given, narrowed
 from etascli.forecasting.tally import Tally
+from etascli.geometry.grid import Grid
 from etascli.model.etas import EtasModel
 
 DAYS = (7.0,)
@@ -194,7 +194,7 @@ class Plan:
         rng = None if self.job.fixed_parameters else np.random.default_rng([self.seed, 2])
         record.count = 0 if rng is None else len(groups)
         return [
-            replace(group, parameters=update.surroundings(group.parameters, rng), sequences=drawn)
+            replace(group, parameters=update.at_recent_level(group.parameters, rng), sequences=drawn)
             for group, drawn in zip(groups, update.draw(len(groups), rng), strict=True)
         ], record
 
@@ -276,11 +276,7 @@ class Plan:
                     cells.insert(0, _scaled(mean[h], se[h], outlooks[0].expected_events))
         sources = origin.sources
         sequences = self.update.describe() if self.update else []
-        same_as_released = (
-            part is None and not self.generic and format_version(self.fit.model, self.fit.selection) == 1
-        )
         forecast = Forecast(
-            format_version=1 if same_as_released else FORMAT_VERSION,
             warnings=[
                 *self.warnings,
                 *cautions.draw_warnings(draws),

@@ -7,12 +7,12 @@ import numpy as np
 from etascli.catalog.domain import Domain
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.varying_mc import RISES, Rise
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.forecasting.generic import TELESEISMIC_MC
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.result import Sequence
+from etascli.forecasting.sequences.history import History
 from etascli.forecasting.sequences.regimes import Generic
-from etascli.forecasting.sequences.setting import Setting
 from etascli.forecasting.sequences.update import Update
 from etascli.forecasting.sequences.zones import YEAR, under_way
 from etascli.model.magnitudes import GutenbergRichter
@@ -40,12 +40,12 @@ def learn(
     if not fit.model.triggers or fit.values["kappa0"] < 0 or not len(origin.sources):
         return None
     domain = fit.selection
-    setting = Setting(
+    history = History(
         fit.to_model(), law, origin.sources, domain.window[0], origin.known, background, generic, threshold,
         rise_for(domain), origin.observed.mc_steps,
     )  # fmt: skip
-    zones = under_way(setting)
-    return Update(setting, zones, trusted=trusted) if zones else None
+    zones = under_way(history)
+    return Update(history, zones, trusted=trusted) if zones else None
 
 
 def holds_one_sequence(fit: Fit, origin: Origin, threshold: float) -> bool:

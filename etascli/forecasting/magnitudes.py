@@ -10,7 +10,7 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.forecasting.origin import Origin
 from etascli.model.magnitudes import GutenbergRichter
 

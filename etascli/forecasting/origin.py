@@ -8,12 +8,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from etascli.catalog.clock import format_day, parse_instant
-from etascli.catalog.domain import Observed
+from etascli.catalog.domain import Observed, observe
 from etascli.catalog.events import Catalog
-from etascli.catalog.selection import observe
+from etascli.catalog.large_events import least_mainshock
 from etascli.errors import InputError
-from etascli.estimation.result import Fit, StoredEvents
-from etascli.estimation.revision import reconcile
+from etascli.estimation.results.fit import Fit, StoredEvents
+from etascli.estimation.results.revision import reconcile
 from etascli.forecasting.days import span
 from etascli.io.words import counted
 from etascli.simulation.events import on_clock
@@ -137,7 +137,7 @@ def _outside(fit: Fit, catalog: Catalog, at: float) -> list[str]:
         return []
     largest = near[recent.magnitude[near].argmax()]
     is_large = recent.magnitude[largest] >= max(
-        domain.mc + 2.5, recent.magnitude[inside].max(initial=-np.inf)
+        least_mainshock(domain.mc), recent.magnitude[inside].max(initial=-np.inf)
     )
     if not is_large and len(near) < max(20, 3 * inside.sum()):
         return []

@@ -14,12 +14,12 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
-from etascli.forecasting.grid import Grid
+from etascli.geometry.grid import Grid
+from etascli.geometry.region import Region
 from etascli.model.etas import EtasModel
 from etascli.model.offspring import Offspring
 from etascli.simulation.branching import Batch
-from etascli.simulation.families import Breeder, without_family
+from etascli.simulation.families import OwnLaws, without_family
 
 # The triggering kernels are sampled at this many points a run, or more where runs are few for the cells.
 _POINTS_A_RUN, _POINTS_A_CELL = 200, 100
@@ -82,7 +82,9 @@ class Integrator:
             )
         self._shares = self._even if shares is None else shares
         if shares is None and (density := model.density) is not None:
-            self._shares = grid.shares(replace(density, uniform_share=density.uniform_share * self._of_area))
+            self._shares = replace(density, uniform_share=density.uniform_share * self._of_area).in_cells(
+                grid
+            )
 
     def total(
         self,
@@ -90,7 +92,7 @@ class Integrator:
         batch: Batch,
         ends: Floats,
         rng: np.random.Generator,
-        breeder: Breeder | None = None,
+        own_laws: OwnLaws | None = None,
         part: Region | None = None,
     ) -> Floats:
         """By horizon and cell, the sum over the batch's runs. `part` is the caller's copy of the grid's region."""
@@ -107,7 +109,7 @@ class Integrator:
             shares = np.maximum(model.density_at(grid.x, grid.y), 0.0) * grid.area
         background = model.rate_steps(self._at, float(ends[-1])).cumulative(ends) * self._of_background
         total = np.outer(runs * background, shares / shares.sum())
-        parents = self._parents(model, batch, float(ends[-1]), breeder)
+        parents = self._parents(model, batch, float(ends[-1]), own_laws)
         if not parents:
             return total
         due = np.array([np.concatenate([w * each.mean_until(end) for each, w in parents]) for end in ends])
@@ -126,19 +128,19 @@ class Integrator:
         return total + grid.total(region, x, y, due[:, j] * (weight / chance[j] * cumulative[-1] / n))
 
     def _parents(
-        self, model: EtasModel, batch: Batch, end: float, breeder: Breeder | None
+        self, model: EtasModel, batch: Batch, end: float, own_laws: OwnLaws | None
     ) -> list[tuple[Offspring, Floats | float]]:
         """The offspring of known and simulated events, with the number of runs in which each source has them."""
         found: list[tuple[Offspring, Floats | float]] = []
         places = _places(model, batch.events)
         for law, events, xy, runs, families in (
-            (model, self._sources, self._xy, len(batch.exploded), breeder.known() if breeder else []),
+            (model, self._sources, self._xy, len(batch.exploded), own_laws.known() if own_laws else []),
             (
                 model.without_ruptures(),
                 batch.events,
                 places,
                 1,
-                breeder.simulated(batch.events, *places, None) if breeder else [],
+                own_laws.simulated(batch.events, *places, None) if own_laws else [],
             ),
         ):
             found += [(family.offspring, runs) for family in families]

@@ -11,8 +11,7 @@ from etascli.model.spec import ModelSpec
 from etascli.tabular import Tabular, row
 from etascli.version import __version__
 
-# The newest version. A forecast of a fit's whole region, which version 1 can express, is stored as that.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Quantile(msgspec.Struct, kw_only=True):
@@ -149,7 +148,7 @@ class Forecast(msgspec.Struct, Tabular, kw_only=True):
     without the update. A `generic` forecast rests on that prior alone, and on no fit.
     """
 
-    format_version: int = 1
+    format_version: int = FORMAT_VERSION
     kind: Literal["forecast"] = "forecast"
     version: str = __version__
     warnings: list[str]

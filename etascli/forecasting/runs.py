@@ -15,15 +15,15 @@ from etascli import progress
 from etascli.arrays import Floats
 from etascli.catalog.domain import Domain
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
 from etascli.errors import NoAnswerError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.forecasting.cost import warn_of_events
 from etascli.forecasting.origin import Origin
-from etascli.forecasting.part import within
 from etascli.forecasting.rates import Integrator, RateSum
-from etascli.forecasting.sequences.breeding import Drawn, SequenceBreeder
+from etascli.forecasting.sequences.offspring import Drawn, SequenceLaws
+from etascli.forecasting.subregion import within
 from etascli.forecasting.tally import Tally
+from etascli.geometry.region import Region
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.numerics import threads
@@ -122,13 +122,13 @@ class Runner:
         # The size is settled beforehand: trying again after an overflow would select against large runs.
         size = max(MAX_BATCH_EVENTS // 2 // self.max_events, 1)
         at, window = self.origin.at, (self.origin.known, float(ends[-1]))
-        breeder = SequenceBreeder(group.sequences, model.region, window) if group.sequences else None
+        own_laws = SequenceLaws(group.sequences, model.region, window) if group.sequences else None
         for first in range(0, group.runs, size):
             try:
                 batch = simulate_batch(
                     model, group.law, *window, rng, min(size, group.runs - first),
                     dated=self.fit.selection.dated, history=self.origin.sources, marks=marks,
-                    max_events=self.max_events, breeder=breeder,
+                    max_events=self.max_events, own_laws=own_laws,
                 )  # fmt: skip
             except EventLimitError:
                 raise NoAnswerError(
@@ -142,7 +142,7 @@ class Runner:
                         batch,
                         ends,
                         grid_rng,
-                        breeder and replace(breeder, window=(at, window[1])),
+                        own_laws and replace(own_laws, window=(at, window[1])),
                         part,
                     )
             batch = batch.take(batch.events.time >= at) if window[0] < at else batch

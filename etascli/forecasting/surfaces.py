@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 from etascli.arrays import Floats
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.region import Region
-from etascli.forecasting.grid import Box
 from etascli.forecasting.rates import Rates
+from etascli.geometry.grid import Box
+from etascli.geometry.region import Region
 from etascli.simulation.branching import Batch
 
 # Widths of smoothing in cells, and the relative error that is aimed at.

@@ -14,7 +14,7 @@ import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.estimation.uncertainty import Z95
+from etascli.estimation.results.fit import Z95
 from etascli.forecasting.result import Outlook, Quantile
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation.branching import Batch

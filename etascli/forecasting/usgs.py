@@ -14,6 +14,7 @@ from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import InputError
 from etascli.forecasting.job import Plan
 from etascli.forecasting.result import Outlook, Sequence
+from etascli.geometry.plane import displaced
 
 PERIODS = {"1 Day": 1.0, "1 Week": 7.0, "1 Month": 30.0, "1 Year": 365.0}
 FRACTILES = [round(0.01 + 0.005 * k, 3) for k in range(197)]
@@ -35,9 +36,7 @@ def usgs_plan(plan: Plan) -> Plan:
     record = plan.update.sequences[0].record
     assert record is not None
     zone, angle = record.zone, np.linspace(0, 2 * np.pi, 129)[np.r_[:128, 0]]
-    x, y = region.unproject(
-        zone.x[0] + zone.radius[0] * np.cos(angle), zone.y[0] + zone.radius[0] * np.sin(angle)
-    )
+    x, y = region.unproject(*displaced(zone.x[0], zone.y[0], zone.radius[0], angle))
     circle = {"type": "Polygon", "coordinates": [np.column_stack([region.unwrap(x), y]).tolist()]}
     main = float(plan.origin.sources.magnitude[zone.large[0]])
     return plan.asking(

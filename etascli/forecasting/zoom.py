@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from etascli.catalog.region import Region
-from etascli.forecasting.grid import Box
+from etascli.catalog.large_events import rupture_length
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.rates import Rates
-from etascli.forecasting.sequences.setting import rupture_length
+from etascli.geometry import plane
+from etascli.geometry.grid import Box
+from etascli.geometry.region import Region
 
 # Radii within which a map gives the chance of an event, as multiples of a power of ten.
 _RADII = np.array([1, 1.5, 2, 3, 5, 7.5])
@@ -66,6 +67,6 @@ def nearby(box: Box, region: Region) -> float:
     x, y = region.project(
         np.array([*box[:2], middle[0], middle[0]]), np.array([middle[1], middle[1], *box[2:]])
     )
-    tenth = min(np.hypot(x[1] - x[0], y[1] - y[0]), np.hypot(x[3] - x[2], y[3] - y[2])) / 10
+    tenth = min(plane.distance(x[1], y[1], x[0], y[0]), plane.distance(x[3], y[3], x[2], y[2])) / 10
     radii = _RADII * 10 ** np.floor(np.log10(tenth))
     return float(radii[radii <= tenth * (1 + 1e-9)][-1])

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from etascli.catalog.periods import PeriodTable
+from etascli.completeness.periods import PeriodTable
 from etascli.errors import InputError
 from etascli.io.options import ReadOptions
 

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.catalog.region import Region
 from etascli.errors import attempts
+from etascli.geometry.grid import Grid
+from etascli.geometry.region import Region
+
+_NODES = 400_000  # at which a density is evaluated for a grid
+_NARROW_POINTS = 256  # drawn from each kernel that could slip between those nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +71,32 @@ class KernelDensity:
             missing -= len(keep)
         order = rng.permutation(n)
         return np.concatenate(xs)[order], np.concatenate(ys)[order]
+
+    def in_cells(self, grid: Grid) -> Floats:
+        """Its share of the mass in each cell."""
+        region, side = grid.region, min(max(math.isqrt(_NODES // len(grid)), 2), 16)
+        u, v = (np.indices((side, side)).reshape(2, -1) + 0.5) / side
+        x = grid.x_edges[grid.column, None] + u * np.diff(grid.x_edges)[grid.column, None]
+        y = grid.y_edges[grid.row, None] + v * np.diff(grid.y_edges)[grid.row, None]
+        inside = region.contains(x, y)
+        cell = np.nonzero(inside)[0]
+        slivers = np.flatnonzero(~inside.any(axis=1))
+        x, y = region.project(x[inside], y[inside])
+        x, y, cell = np.r_[x, grid.x[slivers]], np.r_[y, grid.y[slivers]], np.r_[cell, slivers]
+        narrow = np.minimum(self.hx, self.hy) < math.sqrt(grid.area.max()) / side
+        kernels = np.array([self.x, self.y, self.weight, self.hx, self.hy])
+        mass = grid.area * self.uniform_share / region.area
+        if not narrow.all():
+            cx, cy, weight, hx, hy = np.ascontiguousarray(kernels[:, ~narrow])
+            values = KernelDensity(cx, cy, weight, hx, hy).at(x, y, region)
+            mass += grid.area * np.bincount(cell, values) / np.bincount(cell)
+        # A sunflower of points with equal shares of a Gaussian's mass.
+        k = np.arange(_NARROW_POINTS) + 0.5
+        spiral = np.sqrt(-2 * np.log(k / _NARROW_POINTS)) * np.exp(1j * math.pi * (3 - math.sqrt(5)) * k)
+        for piece in np.array_split(kernels[:, narrow], narrow.sum() // 4096 + 1, axis=1):
+            cx, cy, weight, hx, hy = piece[:, :, None]
+            weights = np.repeat(weight / _NARROW_POINTS, _NARROW_POINTS)[None]
+            mass += grid.total(
+                region, (cx + hx * spiral.real).ravel(), (cy + hy * spiral.imag).ravel(), weights
+            )[0]
+        return mass / mass.sum()

@@ -14,10 +14,10 @@ from etascli.arrays import Floats
 from etascli.catalog.clock import format_time
 from etascli.catalog.delays import Delay, delayed
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
 from etascli.errors import InputError, attempts
+from etascli.geometry.region import Region
 from etascli.model.density import KernelDensity
 from etascli.model.groups import source_groups
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS, Curve, Shape, SpaceKernel

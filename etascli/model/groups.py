@@ -10,7 +10,7 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
+from etascli.geometry.region import Region
 from etascli.model.kernels import SPACE_KERNELS, Parameters
 from etascli.model.kernels.base import LogFactor
 from etascli.model.parameters import declared

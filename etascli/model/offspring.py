@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
-from etascli.catalog.region import Region
+from etascli.geometry.plane import displaced, sectors_of
 from etascli.model.etas import EtasModel
 from etascli.model.kernels import Shape
 from etascli.model.sources import Sources
@@ -88,7 +88,7 @@ class _Sectors:
         self._f, self._x, self._y = sources.kernel.shape(model.parameters), sources.x, sources.y
         with np.errstate(over="ignore", invalid="ignore"):
             self._scale = np.exp(log_scale)
-            near, far, self._first_angle, self._angle = _sectors(model.region, sources.x, sources.y)
+            near, far, self._first_angle, self._angle = sectors_of(model.region, sources.x, sources.y)
             self._near, self._far = near / self._scale, far / self._scale
             self._integral = self._f.integral(self._near, self._far)
             self.mass: Floats = self._angle / 2 * self._integral
@@ -104,18 +104,4 @@ class _Sectors:
 
     def places(self, rng: np.random.Generator, j: Ints, v: Floats) -> tuple[Floats, Floats]:
         r, angle = np.sqrt(self._scale[j] * v), self._first_angle[j] + self._angle[j] * rng.random(len(j))
-        return self._x[j] + r * np.cos(angle), self._y[j] + r * np.sin(angle)
-
-
-def _sectors(region: Region, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """The least and greatest squared distance of the box round the region, its first direction and its angle."""
-    west, south, east, north = region.outline.bounds
-    half_x, half_y = (east - west) * 0.50001, (north - south) * 0.50001
-    dx, dy = (west + east) / 2 - x, (south + north) / 2 - y
-    near = np.maximum(np.abs(dx) - half_x, 0) ** 2 + np.maximum(np.abs(dy) - half_y, 0) ** 2
-    far = (np.abs(dx) + half_x) ** 2 + (np.abs(dy) + half_y) ** 2
-    first, angle, radius = np.zeros(len(x)), np.full(len(x), 2 * np.pi), np.hypot(half_x, half_y)
-    out = np.flatnonzero(dx**2 + dy**2 > radius**2)
-    half = np.arcsin(np.minimum(radius / np.hypot(dx[out], dy[out]), 1.0))
-    first[out], angle[out] = np.arctan2(dy[out], dx[out]) - half, 2 * half
-    return near, far, first, angle
+        return displaced(self._x[j], self._y[j], r, angle)

@@ -9,14 +9,19 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.model.kernels import Parameters
 from etascli.model.kernels.derivatives import Differences
-from etascli.model.triggering import Part
+from etascli.model.triggering import GroupTerms
 from etascli.numerics.pairs import count_sums
 
 Targets = tuple[Floats, Floats, Floats]
 
 
 def _factors(
-    part: Part, theta: Parameters, log_kappa: float, points: Targets, order: int, event: Ints | None = None
+    part: GroupTerms,
+    theta: Parameters,
+    log_kappa: float,
+    points: Targets,
+    order: int,
+    event: Ints | None = None,
 ) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
     """Blocks of pairs: the point, the source, and the tables of the term's factors in time and in space."""
     (t, x, y), sources, log_scale = points, part.sources, part.log_scale(theta)
@@ -31,7 +36,7 @@ def _factors(
         yield i, j, in_time.values(theta, t[i] - sources.time[j], order) * amplitude[j, None], space
 
 
-def plain_sums(part: Part, theta: Parameters, log_kappa: float, points: Targets, order: int) -> Floats:
+def plain_sums(part: GroupTerms, theta: Parameters, log_kappa: float, points: Targets, order: int) -> Floats:
     """What `pairs.exact_sums` gives, with derivatives for features."""
     picks = part.picks()[: count_sums(len(part.features), order)]
     own = np.vstack([np.ones(len(part.sources)), part.own_features(theta).T])
@@ -45,7 +50,7 @@ def plain_sums(part: Part, theta: Parameters, log_kappa: float, points: Targets,
 
 
 def pair_terms(
-    part: Part, theta: Parameters, log_kappa: float, points: Targets, event: Ints | None = None
+    part: GroupTerms, theta: Parameters, log_kappa: float, points: Targets, event: Ints | None = None
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Blocks of pairs: the point, the source, and what the source adds to the intensity there."""
     for i, j, time, space in _factors(part, theta, log_kappa, points, 0, event):

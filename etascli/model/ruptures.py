@@ -16,7 +16,9 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.catalog.clock import parse_time
 from etascli.catalog.events import Catalog
+from etascli.catalog.large_events import RUPTURE_MAGNITUDE, patch_reach
 from etascli.catalog.magnitudes import TOLERANCE
+from etascli.geometry import plane
 from etascli.model.kernels import Parameters, SpaceKernel
 from etascli.model.kernels.base import Curvatures, Slopes
 from etascli.model.kernels.derivatives import derivatives_of
@@ -24,19 +26,14 @@ from etascli.model.rupture_kernel import N0, PATCH, Trace
 from etascli.model.sources import Sources, Weight, spread
 from etascli.numerics.jet import Jet
 
-LARGE, PATCHES, DAYS = 5.5, 60, 1.0
+PATCHES, DAYS = 60, 1.0
 # A revised origin time may differ from a trace's by this many days.
 _SAME_TIME = 10 / 86400
 Project = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
-def reach(magnitude: Floats) -> Floats:
-    """How far patches may lie, in km: the subsurface rupture length of Wells and Coppersmith (1994), plus 2."""
-    return 10 ** (-2.44 + 0.59 * magnitude) + 2
-
-
 def is_large(magnitude: Floats) -> Ints:
-    return np.flatnonzero(magnitude >= LARGE - TOLERANCE)
+    return np.flatnonzero(magnitude >= RUPTURE_MAGNITUDE - TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +53,7 @@ def find_ruptures(
     time, magnitude, found = events.time, events.magnitude, {}
     for j in is_large(magnitude).tolist():
         first, last = np.searchsorted(time, [time[j], time[j] + DAYS], side="right")
-        near = np.hypot(x[first:last] - x[j], y[first:last] - y[j]) <= reach(magnitude[j])
+        near = plane.distance(x[first:last], y[first:last], x[j], y[j]) <= patch_reach(magnitude[j])
         rows = first + np.flatnonzero(near)[:PATCHES]
         if len(rows):
             found[j] = Rupture(j, time[rows], x[rows], y[rows])

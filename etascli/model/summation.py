@@ -12,7 +12,7 @@ import numpy as np
 from etascli.arrays import Bools, Floats, Ints
 from etascli.model.kernels import Parameters
 from etascli.model.plain_sums import Targets, pair_terms, plain_sums
-from etascli.model.triggering import Part, Triggering
+from etascli.model.triggering import GroupTerms, Triggering
 from etascli.numerics.jet import Jet
 from etascli.numerics.moments import unpack
 from etascli.numerics.pairs import exact_sums
@@ -30,7 +30,7 @@ _PLAIN = 150
 # The sources that a quick underestimate counts.
 _LATEST = 256
 # Each group of sources has one tree, whatever the points.
-_TREES: WeakKeyDictionary[Part, SourceTree] = WeakKeyDictionary()
+_TREES: WeakKeyDictionary[GroupTerms, SourceTree] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Sums:
 
     theta: Parameters
     size: int
-    tables: list[tuple[Part, Floats, Ints | slice]]
+    tables: list[tuple[GroupTerms, Floats, Ints | slice]]
 
     @cached_property
     def value(self) -> Floats:
@@ -53,7 +53,7 @@ class Sums:
 
     def take(self, points: Ints) -> Sums:
         """At some of the points, given in order."""
-        tables: list[tuple[Part, Floats, Ints | slice]] = []
+        tables: list[tuple[GroupTerms, Floats, Ints | slice]] = []
         for part, table, rows in self.tables:
             if isinstance(rows, slice):
                 tables.append((part, table[points], rows))
@@ -85,10 +85,10 @@ class Sums:
         return sum(jets[1:], jets[0])
 
 
-class _PartSummation:
+class _GroupSummation:
     """One group of sources. The plain summation serves any, and the other methods are quicker where they apply."""
 
-    def __init__(self, part: Part, points: Targets, method: Method, passes: int) -> None:
+    def __init__(self, part: GroupTerms, points: Targets, method: Method, passes: int) -> None:
         self.part, sources, t = part, part.sources, points[0]
         self.rows: Ints | slice = slice(None)
         point, first, count = sources.acting(t)
@@ -152,7 +152,7 @@ class Summation:
     ) -> None:
         """`passes` is about how many sums will be asked for, which decides whether a tree pays."""
         self._triggering, self._points = triggering, (t, x, y)
-        self._parts = [_PartSummation(part, self._points, method, passes) for part in triggering.parts]
+        self._parts = [_GroupSummation(part, self._points, method, passes) for part in triggering.parts]
         # The work of one exact pass, in pairs of the vector loop.
         self.cost = sum(p.pairs * (1 if p.part.vectorised else _PLAIN) for p in self._parts)
         self.plain = not all(part.vectorised for part in triggering.parts)

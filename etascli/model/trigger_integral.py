@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.catalog.region import Region
 from etascli.catalog.steps import Steps
+from etascli.geometry.region import Region
 from etascli.model.kernels import Parameters
 from etascli.model.kernels.derivatives import derivatives_of
 from etascli.model.sources import Sources
-from etascli.model.triggering import Part, Triggering
+from etascli.model.triggering import GroupTerms, Triggering
 from etascli.numerics.exposure import Exposure
 from etascli.numerics.jet import Jet
 from etascli.numerics.moments import combine
@@ -117,7 +117,9 @@ class TriggerIntegral:
         return jet.log() + float(eta.max())
 
 
-def _mass(part: Part, in_time: OverTime, in_space: OverRegion | None, theta: Parameters) -> tuple[Jet, float]:
+def _mass(
+    part: GroupTerms, in_time: OverTime, in_space: OverRegion | None, theta: Parameters
+) -> tuple[Jet, float]:
     """One group's mass, and the log of the unit that it is in."""
     eta = part.log_productivity(theta)
     time = in_time.integrate(lambda low, high: part.in_time.moments(theta, low, high))

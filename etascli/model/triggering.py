@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Triggering:
-    """Every source of a catalog, as one `Part` for each group. Derivatives are in the order of `names`."""
+    """Every source of a catalog, as one `GroupTerms` for each group. Derivatives are in the order of `names`."""
 
     def __init__(
         self,
@@ -37,10 +37,10 @@ class Triggering:
         self.time_kernel, self.space_kernel = TIME_KERNELS[spec.time_kernel], SPACE_KERNELS[spec.space_kernel]
         self.covariates = np.column_stack([events.magnitude - mc, design(terms, events)])
         self.coefficients = ("alpha", *(name for term in terms for name in term.parameters))
-        self.parts = [Part(self, group) for group in groups]
+        self.parts = [GroupTerms(self, group) for group in groups]
 
 
-class Part:
+class GroupTerms:
     """Turns parameters into one group's terms, and sums of term · feature · feature into derivatives.
 
     Where gamma is fixed its derivatives are left incomplete, which spares the loops one feature.

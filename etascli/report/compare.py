@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 
 from etascli.errors import InputError
-from etascli.estimation.result import Estimate
+from etascli.estimation.results.fit import Estimate
 from etascli.evaluation.comparison import Comparison, Model
 from etascli.io.writing.output import is_stdout, write_bytes, write_table
 from etascli.report.console import number, p_text, plain_table

@@ -8,10 +8,10 @@ from rich.console import Console
 from rich.table import Table
 
 from etascli.catalog.varying_mc import Completeness, formula
-from etascli.estimation.result import Estimate, Fit
+from etascli.estimation.results.fit import Estimate, Fit
 from etascli.model.spec import ModelSpec
 from etascli.report.console import number, plain_table
-from etascli.report.timing import series_words, timing_tests
+from etascli.report.temporal import series_words, timing_tests
 
 _NO_ERROR = {
     "fixed": "fixed",

@@ -6,9 +6,9 @@ import msgspec
 from rich.console import Console
 from rich.table import Table
 
-from etascli.catalog.region import Region
 from etascli.forecasting.days import span
 from etascli.forecasting.result import Forecast, FutureSeries, Horizon, Outlook, Sequence
+from etascli.geometry.region import Region
 from etascli.report.console import number, plain_table
 from etascli.report.fit import describe, short_time
 

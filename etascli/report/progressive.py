@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.model.parameters import is_positive
 from etascli.report.figures import BLUE, GREY, RED, label, new_figure, save_figure, time_axis
 

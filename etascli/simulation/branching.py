@@ -18,7 +18,7 @@ from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
-from etascli.simulation.families import Breeder
+from etascli.simulation.families import OwnLaws
 from etascli.simulation.generations import MAX_BATCH_EVENTS as MAX_BATCH_EVENTS
 from etascli.simulation.generations import Batch as Batch
 from etascli.simulation.generations import Brood, Run
@@ -65,7 +65,7 @@ def simulate_batch(
     marks: Marks = None,
     burn_in: float = 0.0,
     max_events: int = MAX_EVENTS,
-    breeder: Breeder | None = None,
+    own_laws: OwnLaws | None = None,
 ) -> Batch:
     """Independent catalogs that share one history, whose cost is paid once. See `simulate`.
 
@@ -77,7 +77,7 @@ def simulate_batch(
     if model.spec.spatial and model.region is None:
         raise InputError("A model in space needs a region. Give one, or use the space kernel none.")
     model = model.all_recorded()
-    run = Run(model, magnitudes, (start - burn_in, end), rng, dated, marks, replicates, max_events, breeder)
+    run = Run(model, magnitudes, (start - burn_in, end), rng, dated, marks, replicates, max_events, own_laws)
     with np.errstate(over="ignore"):
         rate = _rate_steps(model, start - burn_in, start, end)
     background, sources = run.background(rate), _sources(model, history, end)
@@ -85,7 +85,7 @@ def simulate_batch(
     if kappa0 < 0:
         background = run.inhibited(background, rate.at(background.events.time), sources)
     run.add(background)
-    if kappa0 > 0 or breeder is not None:
+    if kappa0 > 0 or own_laws is not None:
         run.branch(sources)
     return run.batch(start)
 

@@ -10,8 +10,8 @@ import msgspec
 from etascli import progress
 from etascli.catalog.clock import parse_time
 from etascli.catalog.domain import Domain, stamp
-from etascli.catalog.region import Region, box, settle_long_edges
 from etascli.errors import InputError
+from etascli.geometry.region import Region, box, settle_long_edges
 from etascli.io.geojson import read_region
 from etascli.io.settings import spelled
 from etascli.model.magnitudes import GutenbergRichter

@@ -17,11 +17,11 @@ from etascli.catalog.domain import Domain
 from etascli.catalog.events import Catalog
 from etascli.catalog.gaps import check_alike
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.region import Region
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
-from etascli.estimation.stored import catalog_of, read_fit, rebinned, series_of
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.reading import catalog_of, read_fit, rebinned, series_of
+from etascli.geometry.region import Region
 from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
 from etascli.io.series.reader import read_all_series

@@ -21,7 +21,7 @@ class Family(NamedTuple):
     lineage: int = 0
 
 
-class Breeder(Protocol):
+class OwnLaws(Protocol):
     """Chooses the events that have families. They then trigger nothing else."""
 
     def known(self) -> list[Family]:

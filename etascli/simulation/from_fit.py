@@ -8,7 +8,7 @@ import numpy as np
 
 from etascli.arrays import Ints
 from etascli.catalog.events import Catalog
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.simulation.branching import MAX_EVENTS, simulate
 from etascli.simulation.events import joined, renumbered
 from etascli.simulation.recording import recorded

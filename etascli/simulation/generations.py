@@ -15,7 +15,7 @@ from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.offspring import Offspring
 from etascli.model.ruptures import DAYS, PATCHES, find_ruptures, is_large
 from etascli.simulation.events import NO_PARENT, UNLISTED_PARENT, joined, on_clock, renumbered
-from etascli.simulation.families import LINEAGE, Breeder, Family, without_family
+from etascli.simulation.families import LINEAGE, Family, OwnLaws, without_family
 from etascli.simulation.marks import Marks, draw_marks
 from etascli.simulation.ruptures import Growing, ready
 
@@ -76,9 +76,9 @@ class Run:
         marks: Marks,
         replicates: int,
         max_events: int,
-        breeder: Breeder | None = None,
+        own_laws: OwnLaws | None = None,
     ) -> None:
-        self.breeder = breeder
+        self.own_laws = own_laws
         self.model, self.magnitudes, self.rng, self.dated, self.marks = model, magnitudes, rng, dated, marks
         self.start, self.end = window
         self.max_events, self.rows = max_events, 0
@@ -143,13 +143,13 @@ class Run:
         )
 
     def breed(self, brood: Brood, generation: Ints) -> None:
-        """Add the direct offspring: of the breeder's families, and by the model of all other events."""
+        """Add the direct offspring: of the own_laws's families, and by the model of all other events."""
         families, known = [], brood.replicate is None
-        if self.breeder is not None:
+        if self.own_laws is not None:
             families = (
-                self.breeder.known()
+                self.own_laws.known()
                 if known
-                else self.breeder.simulated(brood.events, brood.x, brood.y, self.rng)
+                else self.own_laws.simulated(brood.events, brood.x, brood.y, self.rng)
             )
         for family in families:
             self.bear(brood, generation, family, family.offspring.mean)

@@ -11,7 +11,7 @@ from typing import Any
 
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.io.options import ReadOptions
 from etascli.simulation.config import build, located, naming, read_settings, split_run
 from etascli.simulation.config_common import merged

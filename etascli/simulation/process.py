@@ -10,7 +10,7 @@ import numpy as np
 
 from etascli.catalog.domain import Domain
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
+from etascli.geometry.region import Region
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation.branching import MAX_EVENTS, simulate

@@ -6,12 +6,12 @@ import msgspec
 import numpy as np
 
 from etascli.arrays import Bools
-from etascli.catalog.choose_completeness import with_periods
 from etascli.catalog.domain import Domain
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.periods import from_table
 from etascli.catalog.varying_mc import Completeness, parse_rise
+from etascli.completeness.choose import with_periods
+from etascli.completeness.periods import from_table
 from etascli.errors import InputError
 from etascli.io.options import ReadOptions
 from etascli.io.periods import read_periods

@@ -11,9 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from etascli.arrays import Floats, Ints
+from etascli.catalog.large_events import patch_reach
+from etascli.geometry import plane
+from etascli.geometry.plane import displaced
 from etascli.model.etas import EtasModel
 from etascli.model.rupture_kernel import N0, PATCH
-from etascli.model.ruptures import DAYS, PATCHES, reach
+from etascli.model.ruptures import DAYS, PATCHES
 
 # No region reaches this squared distance.
 _FAR = 1e14
@@ -37,14 +40,14 @@ class Growing:
         """Take in those of some new events that are patches."""
         rows = np.flatnonzero((time > self.time) & (time <= self.time + DAYS))
         rows = rows if replicate is None else rows[replicate[rows] == self.replicate]
-        rows = rows[np.hypot(x[rows] - self.x, y[rows] - self.y) <= self.reach]
+        rows = rows[plane.distance(x[rows], y[rows], self.x, self.y) <= self.reach]
         if len(rows):
             patches = np.hstack([self.patches, [time[rows], x[rows], y[rows]]])
             self.patches = patches[:, np.argsort(patches[0], kind="stable")[:PATCHES]]
 
     @property
     def reach(self) -> float:
-        return float(reach(np.array(self.magnitude)))
+        return float(patch_reach(np.array(self.magnitude)))
 
     def place(self, model: EtasModel, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """The time and place of the next offspring, or of all the rest if no patch can come after it."""
@@ -62,7 +65,7 @@ class Growing:
                     beyond, np.nan, s * shape.sample(rng, np.zeros(n), np.full(n, _FAR / s))
                 )
         r, angle = np.sqrt(squares), rng.uniform(0, 2 * np.pi, size)
-        return time, centres[0] + r * np.cos(angle), centres[1] + r * np.sin(angle)
+        return time, *displaced(centres[0], centres[1], r, angle)
 
 
 def ready(growing: list[Growing]) -> list[Growing]:
@@ -72,7 +75,7 @@ def ready(growing: list[Growing]) -> list[Growing]:
     for each in sorted(growing, key=lambda rupture: rupture.due[0]):
         others = earlier.setdefault(each.replicate, [])
         x, y, radius = np.reshape(others, (-1, 3)).T
-        if not (np.hypot(x - each.x, y - each.y) < radius + each.reach).any():
+        if not (plane.distance(x, y, each.x, each.y) < radius + each.reach).any():
             found.append(each)
         others.append((each.x, each.y, each.reach))
     return found

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.catalog.region import Region
+from etascli.geometry.region import Region
 from etascli.simulation.branching import MAX_EVENTS, EventLimitError
 from etascli.simulation.events import NO_PARENT
 

@@ -18,8 +18,8 @@ import numpy as np
 
 from etascli.catalog.varying_mc import parse_rise
 from etascli.errors import InputError
-from etascli.estimation.result import Fit
-from etascli.estimation.stored_density import StoredDensity
+from etascli.estimation.results.density import StoredDensity
+from etascli.estimation.results.fit import Fit
 from etascli.io.options import ReadOptions
 from etascli.io.settings import Settings, checked, flat, spelled
 from etascli.io.toml import load_toml

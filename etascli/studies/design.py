@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from etascli.catalog.delays import Delay
-from etascli.estimation.stored_density import StoredDensity
+from etascli.estimation.results.density import StoredDensity
 from etascli.model.parameters import TREND
 from etascli.model.productivity import MC_RISE
 from etascli.model.spec import ModelSpec

@@ -9,11 +9,10 @@ import msgspec
 import numpy as np
 
 from etascli.arrays import Bools, Floats
-from etascli.catalog.choose_completeness import choose
-from etascli.catalog.domain import Observed
-from etascli.catalog.periods import PeriodTable, from_table
-from etascli.catalog.selection import observe
+from etascli.catalog.domain import Observed, observe
 from etascli.catalog.varying_mc import Completeness
+from etascli.completeness.choose import choose
+from etascli.completeness.periods import PeriodTable, from_table
 from etascli.errors import EtasError
 from etascli.estimation.fitting import Start, estimate
 from etascli.model.etas import EtasModel

@@ -13,11 +13,11 @@ from folders import FIXTURES, SAMPLES
 import etascli
 from etascli.api import keywords
 from etascli.api.simulate import ConfigKeywords
-from etascli.catalog.selection import Selection
 from etascli.cli.config import config_keys
 from etascli.cli.main import COMMANDS
 from etascli.estimation.job import Job
 from etascli.model.spec import ModelSpec
+from etascli.selection.select import Selection
 from etascli.simulation import schema
 
 CATALOG, FIT = FIXTURES / "fit_v1_catalog.csv", FIXTURES / "fit_v1.json"

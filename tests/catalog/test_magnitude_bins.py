@@ -7,9 +7,9 @@ import pytest
 from folders import ROOT
 
 import etascli
-from etascli.catalog.completeness import completeness
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import b_value, bin_width, mixed_precision, without_noise
+from etascli.completeness.threshold import completeness
 from etascli.errors import InputError
 
 TEMPORAL = {"space_kernel": "none", "time_kernel": "none"}

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from etascli.catalog.coverage import check_coverage
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
 from etascli.catalog.resolution import repeat_resolution
-from etascli.catalog.selection import Selection, select
 from etascli.errors import InputError
+from etascli.geometry.region import Region
 from etascli.io.geojson import read_region
+from etascli.selection.coverage import check_coverage
+from etascli.selection.select import Selection, select
 
 
 def events(x, y, time=None, magnitude=None, **fields):

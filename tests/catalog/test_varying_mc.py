@@ -7,12 +7,12 @@ from incomplete_cases import CALIFORNIA, naive_mc, truth
 import etascli
 from etascli.api.inputs import selection_from
 from etascli.catalog.events import Catalog
-from etascli.catalog.mc_through_time import mc_through_time
-from etascli.catalog.periods import PeriodTable
-from etascli.catalog.selection import Selection, select
 from etascli.catalog.steps import Steps
-from etascli.catalog.symptoms import one_sequence, symptoms
 from etascli.catalog.varying_mc import RISES, short_term_mc
+from etascli.completeness.losses import loss_warnings, one_sequence
+from etascli.completeness.periods import PeriodTable
+from etascli.completeness.through_time import mc_through_time
+from etascli.selection.select import Selection, select
 
 MAINSHOCK = [{"time": -1e-5, "magnitude": 7.5}]
 
@@ -95,16 +95,16 @@ def test_the_periods_are_estimated():
 def test_each_loss_is_named_until_it_is_allowed_for(loss, flag):
     config = truth(history=MAINSHOCK, with_history=True)
     catalog = etascli.simulate(config | loss, seed=1)
-    assert [flag in warning for warning in symptoms(selected(catalog, start=0))] == [True]
+    assert [flag in warning for warning in loss_warnings(selected(catalog, start=0))] == [True]
     flags = selection_from(loss | {"mc": 2.5, "start": 0})
-    assert symptoms(select(catalog, flags, spatial=False)) == []
-    assert symptoms(selected(etascli.simulate(config, seed=1), start=0)) == []
+    assert loss_warnings(select(catalog, flags, spatial=False)) == []
+    assert loss_warnings(selected(etascli.simulate(config, seed=1), start=0)) == []
 
 
 @pytest.mark.parametrize(("b", "words"), [(2.2, "saturate"), (0.4, "missing")])
 def test_an_unusual_b_value_is_named(b, words):
     catalog = etascli.simulate(truth(alpha=0.5, branching=0.1, top=12), seed=1, b_value=b)
-    assert any("far outside" in warning and words in warning for warning in symptoms(selected(catalog)))
+    assert any("far outside" in warning and words in warning for warning in loss_warnings(selected(catalog)))
 
 
 def test_one_sequence_without_quiet_time_is_named():

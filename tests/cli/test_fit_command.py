@@ -362,7 +362,7 @@ def test_many_events_at_one_place_are_named(cli, tmp_path, background):
 
 
 def test_a_job_too_large_or_too_slow_says_so_at_the_start(cli, monkeypatch):
-    from etascli.estimation import checks
+    from etascli.estimation.core import checks
 
     monkeypatch.setattr(checks, "_SECONDS_A_PAIR", 1.0)
     assert "hours" in cli("fit", *UNIFORM, "--method", "exact", "--quiet").stderr

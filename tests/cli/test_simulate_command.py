@@ -12,7 +12,7 @@ from simulation_cases import SMALL, z_score
 
 import etascli
 from etascli import simulate, simulate_many
-from etascli.catalog.selection import observe
+from etascli.catalog.domain import observe
 from etascli.simulation.from_fit import simulate_fit, with_history
 from etascli.simulation.job import prepare
 

@@ -12,11 +12,11 @@ from stored import assert_holds
 
 import etascli
 from etascli.estimation.attribution import attribute
-from etascli.estimation.cross_validation import own_kernels
+from etascli.estimation.background.cross_validation import own_kernels
+from etascli.estimation.background.smoothing import Adaptive
+from etascli.estimation.core.problem import Problem
 from etascli.estimation.fitting import estimate
-from etascli.estimation.problem import Problem
-from etascli.estimation.smoothing import Adaptive
-from etascli.estimation.stored_density import CrossFitted
+from etascli.estimation.results.density import CrossFitted
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.model.spec import make_spec
 from etascli.numerics.polygons import gaussian_mass

@@ -15,12 +15,12 @@ from core_cases import (
 )
 from incomplete_cases import truth
 
-from etascli.catalog.selection import observe
+from etascli.catalog.domain import observe
 from etascli.catalog.varying_mc import Completeness
+from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.problem import Problem
 from etascli.estimation.fitting import estimate
-from etascli.estimation.likelihood import Likelihood
-from etascli.estimation.problem import Problem
-from etascli.estimation.unrecorded import period_factors
+from etascli.estimation.temporal.unrecorded import period_factors
 from etascli.model.intensity import Intensity
 from etascli.model.sampling import draw_points
 from etascli.simulation.job import prepare

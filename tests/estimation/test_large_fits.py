@@ -7,10 +7,11 @@ import pytest
 from core_cases import WEATHER, draw, label, true_model
 
 from etascli.catalog.series import Series
-from etascli.estimation import bandwidths, search, start
+from etascli.estimation.background import bandwidths
+from etascli.estimation.core import search, start
+from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.problem import Problem
 from etascli.estimation.fitting import estimate
-from etascli.estimation.likelihood import Likelihood
-from etascli.estimation.problem import Problem
 from etascli.model.spec import make_spec
 from etascli.numerics import threads
 

@@ -20,10 +20,10 @@ from core_cases import (
     true_model,
 )
 
-from etascli.estimation.bandwidths import ForwardLikelihood
+from etascli.estimation.background.bandwidths import ForwardLikelihood
+from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.problem import Problem
 from etascli.estimation.fitting import estimate
-from etascli.estimation.likelihood import Likelihood
-from etascli.estimation.problem import Problem
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import kernel_mass
 from etascli.model.spec import make_spec

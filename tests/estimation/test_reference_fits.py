@@ -45,7 +45,7 @@ def test_reference_fit(cli, shared, name, method):
 @pytest.mark.parametrize("name", UNIFORM)
 @pytest.mark.slow
 def test_scattered_starts_reach_the_same_maximum(cli, shared, name, monkeypatch):
-    from etascli.estimation import start
+    from etascli.estimation.core import start
 
     # Without the data's own starts to fall back on, each of these has to get there by itself.
     monkeypatch.setattr(start, "STRETCHES", ())

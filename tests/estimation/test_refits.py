@@ -8,10 +8,10 @@ import pytest
 from core_cases import CONCAVE, draw, true_model
 
 import etascli
-from etascli.catalog.selection import observe
-from etascli.estimation import update
-from etascli.estimation.likelihood import Likelihood
-from etascli.estimation.problem import Problem
+from etascli.catalog.domain import observe
+from etascli.estimation import warm_start as update
+from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.problem import Problem
 
 CATALOG = draw(true_model(4000, background="kernel"), 4000, 0).sources
 LAST = len(CATALOG) - 40

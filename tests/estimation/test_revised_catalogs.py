@@ -10,7 +10,7 @@ import pytest
 from folders import FIXTURES
 
 import etascli
-from etascli.estimation.revision import reconcile
+from etascli.estimation.results.revision import reconcile
 from etascli.simulation.branching import simulate
 
 EVENTS, DAYS = cases.events(), 800
@@ -134,7 +134,7 @@ def test_recent_events_of_another_catalog_are_refused(kind, released):
 
 
 def test_a_large_fit_knows_its_latest_events_and_counts_the_others(monkeypatch):
-    monkeypatch.setattr("etascli.estimation.continuing.STORED_SOURCES", 100)
+    monkeypatch.setattr("etascli.estimation.earlier_fit.STORED_SOURCES", 100)
     large = cases.fit(EVENTS)
     assert large.record.sources.count == 100
     for catalog, words in [

@@ -11,10 +11,10 @@ import etascli
 from etascli import InputError
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
-from etascli.estimation.dispersion import dispersion
-from etascli.estimation.linearised import Linearised
-from etascli.estimation.result import Fit
-from etascli.estimation.spline import Spline, choose_knots, gram
+from etascli.estimation.core.linearised import Linearised
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.temporal.dispersion import dispersion
+from etascli.estimation.temporal.spline import Spline, choose_knots, gram
 from etascli.model.intensity import Intensity
 
 AUTO = {"injection": "auto"}

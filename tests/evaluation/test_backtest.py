@@ -16,7 +16,6 @@ from stored import assert_holds
 
 import etascli
 from etascli.catalog.domain import stamp
-from etascli.catalog.selection import Selection, select
 from etascli.evaluation.backtest import replay
 from etascli.evaluation.backtest.baseline import reasenberg_jones
 from etascli.evaluation.backtest.result import Backtest
@@ -24,6 +23,7 @@ from etascli.evaluation.backtest.schedule import Schedule
 from etascli.evaluation.backtest.scores import loss, summed
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.io.geojson import read_region
+from etascli.selection.select import Selection, select
 
 QUICK = {"mc": 3, "space_kernel": "none", "simulations": 9, "seed": 1}
 REGULAR = {"every": 100, "first": stamp(START + 550, True), "refit": 200, **QUICK}

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from etascli.catalog.region import Region, box
-from etascli.evaluation.checks.grid import Grid
 from etascli.evaluation.checks.outcome import dispersion, holm, monte_carlo
+from etascli.geometry.even_grid import EvenGrid
+from etascli.geometry.region import Region, box
 
 
 def test_holm():
@@ -26,17 +26,17 @@ def test_dispersion_keeps_its_size_however_little_is_expected(expected):
 
 def test_cells_cut_by_the_edge_have_their_part_of_the_area():
     triangle = {"type": "Polygon", "coordinates": [[[0, 0], [4, 0], [0, 4], [0, 0]]]}
-    assert Grid(Region(triangle, geographic=False), 2).areas == pytest.approx([4, 2, 2, 0])
+    assert EvenGrid(Region(triangle, geographic=False), 2).areas == pytest.approx([4, 2, 2, 0])
 
 
 def test_a_grid_across_180_degrees():
     region = Region(box(179, -179, 0, 2, geographic=True), geographic=True)
     x, y = region.project(np.array([179.5, -179.5, -179.0]), np.array([0.5, 1.5, 0.0]))
-    assert Grid(region, 2).cells(x, y).tolist() == [0, 3, 1]
+    assert EvenGrid(region, 2).cells(x, y).tolist() == [0, 3, 1]
 
 
 def test_pooling_leaves_no_group_short_and_large_cells_alone():
-    grid = Grid(Region(box(0, 1, 0, 1, geographic=False), geographic=False), 20)
+    grid = EvenGrid(Region(box(0, 1, 0, 1, geographic=False), geographic=False), 20)
     mass = np.random.default_rng(6).exponential(size=400) ** 3
     groups = grid.pooled(mass, 5)
     assert np.bincount(groups, mass).min() >= 5 and groups.max() > 50

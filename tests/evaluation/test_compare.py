@@ -16,7 +16,7 @@ from partial_cases import clustered, daily, los_angeles, los_angeles_weather, we
 import etascli
 from etascli import InputError, compare, pmle
 from etascli.estimation.partial.result import PartialFit
-from etascli.estimation.result import Approximation
+from etascli.estimation.results.fit import Approximation
 from etascli.evaluation.comparison import Comparison
 from etascli.evaluation.omission import Omission
 

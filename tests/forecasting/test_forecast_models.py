@@ -12,11 +12,11 @@ from pyarrow import csv
 import etascli
 from etascli import InputError, forecast
 from etascli.catalog.clock import format_time
-from etascli.catalog.region import Region, box
-from etascli.estimation.result import Covariance
+from etascli.estimation.results.fit import Covariance
 from etascli.forecasting.future import future_series
-from etascli.forecasting.grid import Grid
 from etascli.forecasting.job import Job, Plan
+from etascli.geometry.grid import Grid
+from etascli.geometry.region import Region, box
 from etascli.io.writing.output import write_table
 from etascli.model.density import KernelDensity
 from etascli.model.intensity import Intensity
@@ -129,7 +129,7 @@ def test_cell_masses_of_wide_and_narrow_kernels_match_the_normal_law():
 
     grid = Grid(Region(box(*PLANE, geographic=False), geographic=False), 10)
     x, y, h = np.array([[31.0, 70.01], [42.0, 20.0], [12.0, 0.02]])
-    shares = grid.shares(KernelDensity(x, y, np.array([0.6, 0.4]), h, h))
+    shares = KernelDensity(x, y, np.array([0.6, 0.4]), h, h).in_cells(grid)
     west, east, south, north = (edge[:, None] for edge in grid.bounds())
     exact = (ndtr((east - x) / h) - ndtr((west - x) / h)) * (ndtr((north - y) / h) - ndtr((south - y) / h))
     assert shares == pytest.approx(exact @ [0.6, 0.4] / (exact @ [0.6, 0.4]).sum(), abs=4e-3)

@@ -17,10 +17,10 @@ import etascli
 from etascli import InputError
 from etascli.catalog.domain import stamp
 from etascli.forecasting.days import parse_days, span
-from etascli.forecasting.grid import Grid
 from etascli.forecasting.job import Job, Plan
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.sequences.regimes import REGIMES
+from etascli.geometry.grid import Grid
 
 AT = stamp(SHOCK + 1, True)
 

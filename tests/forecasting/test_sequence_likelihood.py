@@ -20,7 +20,7 @@ def learnt(days=1.0, **sequence):
 
 
 def plain_log_likelihood(record, kernel, productivity):
-    time, (edges, weights) = record.setting.sources.time[record.zone.members], record._weight
+    time, (edges, weights) = record.history.sources.time[record.zone.members], record._weight
     strength = productivity * record._seen
     rates = [record.background + strength[time < t] @ kernel.value(t - time[time < t]) for t in record._kept]
     lags = np.maximum(edges[:, None] - time, 0.0)
@@ -37,9 +37,9 @@ def test_the_sums_of_exponentials_give_the_plain_likelihood():
         plain_log_likelihood(record, Shape(c, p), k) for c, p, k in zip(laws.c, laws.p, members, strict=True)
     ]
     assert record.log_likelihood(laws) == pytest.approx(plain, rel=1e-4)
-    regional = record._regional_productivity(record.setting.sources.take(record.zone.members))
+    regional = record._regional_productivity(record.history.sources.take(record.zone.members))
     assert record.regional_log_likelihood() == pytest.approx(
-        plain_log_likelihood(record, record.setting.model.time_kernel, regional), rel=1e-6
+        plain_log_likelihood(record, record.history.model.time_kernel, regional), rel=1e-6
     )
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region, box
-from etascli.forecasting.grid import Grid
 from etascli.forecasting.rates import Rates, RateSum
 from etascli.forecasting.surfaces import LargeEvents, chance_surface, rate_surface
+from etascli.geometry.grid import Grid
+from etascli.geometry.region import Region, box
 from etascli.model.density import KernelDensity
 from etascli.simulation.branching import Batch
 
@@ -40,7 +40,7 @@ def test_a_finer_focus_keeps_the_areas_and_the_backgrounds_shares():
     coarse, fine = Grid(PLANE, 5), Grid(PLANE, 5, (21.5, 43.5, 52.2, 70))
     assert fine.area.sum() == pytest.approx(coarse.area.sum()) and fine.area.min() < 0.05
     density = KernelDensity(*np.array([[30, 70], [60, 20], [0.25, 0.75], [4, 4], [4, 4]], float))
-    assert fine.shares(density)[fine.x < 50].sum() == pytest.approx(0.25, abs=0.002)
+    assert density.in_cells(fine)[fine.x < 50].sum() == pytest.approx(0.25, abs=0.002)
 
 
 @pytest.mark.parametrize("together", [1, 6])

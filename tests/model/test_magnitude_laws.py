@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from etascli.catalog.completeness import completeness
 from etascli.catalog.magnitudes import b_value, bin_width
+from etascli.completeness.threshold import completeness
 from etascli.errors import InputError
 from etascli.model.magnitudes import GutenbergRichter
 

@@ -9,8 +9,8 @@ from core_cases import CONCAVE, assert_derivatives, draw, region_grid, true_mode
 from scipy.stats import kstest
 
 import etascli
-from etascli.estimation.likelihood import Likelihood
-from etascli.estimation.problem import Problem
+from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.problem import Problem
 from etascli.evaluation.diagnose import analyse
 from etascli.model import kernels
 from etascli.model.intensity import Intensity

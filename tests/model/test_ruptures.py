@@ -20,12 +20,12 @@ from core_cases import (
 from incomplete_cases import BOX, truth
 
 import etascli
-from etascli.catalog.selection import Selection, select
-from etascli.estimation.likelihood import Likelihood
-from etascli.estimation.problem import Problem
+from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.problem import Problem
 from etascli.model.intensity import Intensity
 from etascli.model.rupture_kernel import Trace
 from etascli.model.sampling import draw_points
+from etascli.selection.select import Selection, select
 
 DAYS = 30
 FORMS = [

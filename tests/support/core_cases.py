@@ -5,9 +5,8 @@ import json
 import numpy as np
 
 from etascli.catalog.events import Catalog
-from etascli.catalog.region import Region
-from etascli.catalog.selection import Selection, select
 from etascli.catalog.series import Series
+from etascli.geometry.region import Region
 from etascli.model.density import KernelDensity
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
@@ -15,6 +14,7 @@ from etascli.model.parameters import complete
 from etascli.model.productivity import Term
 from etascli.model.spec import make_spec
 from etascli.numerics.polygons import gaussian_mass
+from etascli.selection.select import Selection, select
 from etascli.simulation.branching import simulate
 
 # An L with a square hole, its outer ring clockwise: three rectangles less one.

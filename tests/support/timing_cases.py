@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from etascli.catalog.selection import Selection, select
 from etascli.catalog.series import Series
 from etascli.estimation.fitting import estimate
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import complete
 from etascli.model.spec import make_spec
+from etascli.selection.select import Selection, select
 from etascli.simulation.branching import simulate
 from etascli.simulation.weather import Weather
 

@@ -13,7 +13,7 @@ import pytest
 from folders import SAMPLES
 
 import etascli
-from etascli.catalog.selection import observe
+from etascli.catalog.domain import observe
 from etascli.estimation.fitting import Start, estimate
 from etascli.evaluation.checks import outcome
 from etascli.evaluation.checks.fitted_data import FittedData

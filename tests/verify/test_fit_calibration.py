@@ -8,7 +8,7 @@ from core_cases import draw, true_model
 
 from etascli.estimation.attribution import attribute
 from etascli.estimation.fitting import estimate
-from etascli.estimation.result import StoredDensity
+from etascli.estimation.results.fit import StoredDensity
 from etascli.model.spec import make_spec
 
 

@@ -5,8 +5,8 @@ import pytest
 from incomplete_cases import BOX, CALIFORNIA, truth
 
 import etascli
-from etascli.catalog.selection import Selection, select
-from etascli.catalog.symptoms import one_sequence, symptoms
+from etascli.completeness.losses import loss_warnings, one_sequence
+from etascli.selection.select import Selection, select
 
 CATALOGS, NAMES = 200, ("mu", "c", "p", "alpha", "b_value")
 MAINSHOCK = [{"time": -1e-5, "magnitude": 7.0, "x": 150, "y": 150}]
@@ -74,7 +74,7 @@ def test_auto_recovers_the_rise(rise):
 def test_complete_catalogs_seldom_get_a_warning(alpha, days, width):
     catalogs = etascli.simulate_many(truth(alpha, days, 2.0, magnitude_bin=width), 400, seed=1)
     selected = [select(catalog, Selection(mc=2.0), spatial=False) for catalog in catalogs]
-    share = np.mean([bool(symptoms(observed) + one_sequence(observed)) for observed in selected])
+    share = np.mean([bool(loss_warnings(observed) + one_sequence(observed)) for observed in selected])
     print(f"\nalpha {alpha}, {days} days, bin {width}: {share:.1%} warned")
     assert share <= 0.05
 

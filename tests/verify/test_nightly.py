@@ -11,7 +11,7 @@ import pytest
 
 import etascli
 from etascli.catalog.clock import parse_time
-from etascli.estimation.revision import reconcile
+from etascli.estimation.results.revision import reconcile
 from etascli.simulation.branching import simulate
 
 

@@ -6,7 +6,7 @@ from folders import ROOT
 from simulation_cases import z_score
 
 import etascli
-from etascli.catalog.selection import observe
+from etascli.catalog.domain import observe
 from etascli.model.intensity import Intensity
 from etascli.simulation.from_fit import simulate_fit, with_history
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 
-from etascli.catalog.coverage import check_coverage
 from etascli.catalog.delays import delayed
 from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
-from etascli.catalog.selection import select
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.hashes import events_hash
 from etascli.estimation.job import Job, prepare
 from etascli.estimation.partial.result import Component, PartialFit, Request, Source
-from etascli.estimation.timing import Timing
+from etascli.estimation.results.hashes import events_hash
+from etascli.estimation.temporal.delays import Delays
 from etascli.model.spec import ModelSpec
+from etascli.selection.coverage import check_coverage
+from etascli.selection.select import select
 
 # The options that each part uses, besides the selection.
 _USES = {
@@ -131,8 +131,8 @@ def _component(
         raise InputError(
             "--part covariate does not search for a lag or memory. Give the days, or use `etascli fit`."
         )
-    timing = Timing(spec, observed, series, job.reading.gaps)
-    covered = {name: delayed(s, timing.delays[name]) for name, s in timing.series.items()}
+    delays = Delays(spec, observed, series, job.reading.gaps)
+    covered = {name: delayed(s, delays.first[name]) for name, s in delays.series.items()}
     found = fit_covariates(observed, covered, spec.link, request)
     return observed, replace(
         found, warnings=[*(n for s in covered.values() for n in s.notes), *found.warnings]

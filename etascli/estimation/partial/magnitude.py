@@ -17,7 +17,7 @@ from etascli.errors import InputError
 from etascli.estimation.partial import mark_laws
 from etascli.estimation.partial.result import Component, Condition, PartialEstimate, Request
 from etascli.estimation.partial.separability import LEVEL, marks_condition
-from etascli.estimation.uncertainty import wald
+from etascli.estimation.results.fit import wald
 from etascli.io.words import listed
 
 LAWS = ("gutenberg-richter", "pareto", "truncated", "tapered")

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import msgspec
 
 from etascli.catalog.domain import Domain
-from etascli.estimation.result import Estimate
+from etascli.estimation.results.fit import Estimate
 from etascli.tabular import Tabular, estimate_rows
 from etascli.version import __version__
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.domain import Observed
-from etascli.catalog.region import Region
 from etascli.catalog.resolution import repeat_resolution
 from etascli.errors import InputError
 from etascli.estimation.partial.leave_one_out import LeaveOneOut
 from etascli.estimation.partial.poisson import BLOCKS, Design, blocks_of, regress
 from etascli.estimation.partial.result import Component, Condition, PartialEstimate, Request
 from etascli.estimation.partial.separability import space_time_condition, space_time_verdict
+from etascli.geometry.region import Region
 from etascli.model.parameters import TREND, unit
 from etascli.model.spec import ModelSpec
 

@@ -11,13 +11,14 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.catalog.domain import Observed
+from etascli.catalog.large_events import least_mainshock, rupture_length
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.varying_mc import exposure, short_term_mc
 from etascli.evaluation.backtest.schedule import Mainshock, Occasion
 from etascli.forecasting.learning import rise_for
 from etascli.forecasting.sequences.regimes import Generic
-from etascli.forecasting.sequences.setting import least_mainshock, rupture_length
 from etascli.forecasting.sequences.zones import YEAR
+from etascli.geometry import plane
 from etascli.model.kernels import Shape
 
 _DRAWS = 10_000
@@ -37,7 +38,7 @@ class Baseline:
         """Of the cells at (x, y): aftershocks evenly over the zone, and the others as the `background`."""
         expected = background * max(float(self.others.mean()), 1e-3)
         if self.mainshock is not None:
-            distance = np.hypot(x - self.mainshock.x, y - self.mainshock.y)
+            distance = plane.distance(x, y, self.mainshock.x, self.mainshock.y)
             zone = area * (distance <= max(self.radius, distance.min()))
             expected = expected + self.aftershocks.mean() * zone / zone.sum()
         return expected / expected.sum()
@@ -61,7 +62,7 @@ def reasenberg_jones(
         radius = float(np.clip(rupture_length(np.array(shock.magnitude)) + 10, 20, 600))
     rise, since = rise_for(known.domain), (np.full(1, shock.time), np.full(1, shock.magnitude))
     steps = short_term_mc(*since, mc, rise, known.bin_width, (shock.time, at))
-    seen = (events.time > shock.time) & ~known.is_history & (np.hypot(x - shock.x, y - shock.y) <= radius)
+    seen = (events.time > shock.time) & ~known.is_history & (plane.distance(x, y, shock.x, shock.y) <= radius)
     count = (events.magnitude[seen] >= steps.at(events.time[seen]) - TOLERANCE).sum()
     omori, lags = Shape(prior.c, prior.p), steps.edges - shock.time
     a = prior.a + prior.spread * np.linspace(-5, 5, 1001)

@@ -10,22 +10,21 @@ import msgspec
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.catalog.domain import Domain, Observed, stamp
+from etascli.catalog.domain import Domain, Observed, observe, stamp
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.selection import observe
 from etascli.catalog.series import Series
 from etascli.errors import EtasError, NoAnswerError
 from etascli.estimation import job as fitting
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.evaluation.backtest.baseline import reasenberg_jones
 from etascli.evaluation.backtest.result import LEVELS, Failure, Scored
 from etascli.evaluation.backtest.schedule import Occasion
 from etascli.evaluation.backtest.scores import loss
 from etascli.forecasting import job as forecasting
 from etascli.forecasting.cautions import UNSTEADY_MEAN
-from etascli.forecasting.grid import Grid
 from etascli.forecasting.sequences.regimes import REGIMES
+from etascli.geometry.grid import Grid
 
 _EVEN = 1e-6  # of a map is spread evenly, so that a cell that the sampling missed is not impossible
 
@@ -113,7 +112,7 @@ class _Scorer:
         model, grid = self.fit.to_model(), self.grid
         assert grid is not None
         if model.density is not None:
-            return grid.shares(model.density)
+            return model.density.in_cells(grid)
         mass = np.maximum(model.density_at(grid.x, grid.y), 0.0) * grid.area
         return mass / mass.sum()
 

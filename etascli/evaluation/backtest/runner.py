@@ -16,20 +16,19 @@ import msgspec
 import numpy as np
 
 from etascli import progress
-from etascli.catalog.domain import stamp
+from etascli.catalog.domain import observe, stamp
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.selection import observe
 from etascli.catalog.series import Series
 from etascli.errors import InputError, NoAnswerError
 from etascli.estimation import job as fitting
-from etascli.estimation.hashes import source_hashes
+from etascli.estimation.results.hashes import source_hashes
 from etascli.evaluation.backtest.replay import Done, Replay, Task, run_task
 from etascli.evaluation.backtest.result import Backtest
 from etascli.evaluation.backtest.schedule import Schedule
 from etascli.evaluation.backtest.scores import difference_error, summed
 from etascli.forecasting import job as forecasting
-from etascli.forecasting.grid import Grid
+from etascli.geometry.grid import Grid
 from etascli.io.writing.checkpoint import Checkpoint, Kind
 from etascli.model.productivity import resolve_terms
 from etascli.simulation.workers import results

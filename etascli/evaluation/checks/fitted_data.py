@@ -12,10 +12,10 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.catalog.clock import format_day, format_times
 from etascli.catalog.domain import Observed
-from etascli.catalog.region import Region
 from etascli.catalog.resolution import repeat_resolution
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.evaluation.checks.outcome import NotApplicable, Table
+from etascli.geometry.region import Region
 from etascli.model.intensity import Intensity
 from etascli.model.sampling import Points, draw_points
 

@@ -10,10 +10,10 @@ from etascli.arrays import Floats
 from etascli.catalog.delays import Delay, delayed, remembered
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
-from etascli.estimation.dispersion import Dispersion, dispersion
-from etascli.estimation.lag_effect import Effect
-from etascli.estimation.lag_profile import DROP, Range, default_max_lag
-from etascli.estimation.linearised import Linearised
+from etascli.estimation.core.linearised import Linearised
+from etascli.estimation.temporal.dispersion import Dispersion, dispersion
+from etascli.estimation.temporal.lag_effect import Effect
+from etascli.estimation.temporal.lag_profile import DROP, Range, default_max_lag
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.outcome import LEVEL, Test
 from etascli.evaluation.shifts import at_means

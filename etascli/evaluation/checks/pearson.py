@@ -6,8 +6,8 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.evaluation.checks.fitted_data import FittedData
-from etascli.evaluation.checks.grid import Grid
 from etascli.evaluation.checks.outcome import LEVEL, Check, Outcome, Table, Test, dispersion, joined, largest
+from etascli.geometry.even_grid import EvenGrid
 from etascli.model.sampling import BACKGROUND
 
 DEFAULT_GRID = 20
@@ -37,7 +37,7 @@ class Pearson(Check, kw_only=True):
 
 def pearson(data: FittedData, side: int = DEFAULT_GRID) -> Outcome[Pearson]:
     """Compare each cell's events over the whole window with the integral of λ over its part of the region."""
-    grid, simulated = Grid(data.region, side), data.simulated
+    grid, simulated = EvenGrid(data.region, side), data.simulated
     data.require_events()
     of_event = grid.cells(data.x, data.y)
     of_point = grid.cells(simulated.x, simulated.y, data.rounding)
@@ -108,7 +108,7 @@ def _scaled(counts: Floats, total: float) -> Floats:
     return counts * total / max(counts.sum(), 1.0)
 
 
-def _mean_weight(data: FittedData, grid: Grid, group: Ints) -> Floats:
+def _mean_weight(data: FittedData, grid: EvenGrid, group: Ints) -> Floats:
     """The mean background probability w of each group's background events.
 
     A sum of w over the events has the variance ∫ w² λ, which is this times its expectation. One added

@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from etascli.evaluation.checks.fitted_data import SAMPLE, FittedData
-from etascli.evaluation.checks.grid import Grid
 from etascli.evaluation.checks.outcome import Check, Outcome, Test, dispersion, joined, largest
+from etascli.geometry.even_grid import EvenGrid
 
 # Points that a cell of the map expects, and so the number of slices of time that each is cut into.
 _PER_CELL = 8
@@ -39,7 +39,7 @@ def super_thinning(data: FittedData) -> Outcome[SuperThinning]:
     t, x, y = (np.r_[a[kept], b[added]] for a, b in ((data.t, t), (data.x, x), (data.y, y)))
 
     if spatial:
-        grid = Grid(data.region, max(round(np.sqrt(size / _PER_CELL)), 2))
+        grid = EvenGrid(data.region, max(round(np.sqrt(size / _PER_CELL)), 2))
         cell, shares, slices = grid.cells(x, y), grid.areas / data.region.area, _PER_CELL
     else:
         cell, shares, slices = np.zeros(len(t), int), np.ones(1), _PER_CELL * max(size // _PER_CELL, 2)

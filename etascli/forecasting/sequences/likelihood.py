@@ -16,8 +16,8 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import LN10, TOLERANCE
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Rise, exposure, short_term_mc
+from etascli.forecasting.sequences.history import History
 from etascli.forecasting.sequences.places import kernels_of, seen_shares
-from etascli.forecasting.sequences.setting import Setting
 from etascli.forecasting.sequences.zones import FIRST_DAYS, Zone
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
@@ -60,9 +60,9 @@ def by_magnitude(excess: Floats) -> Floats:
     return 10 ** np.array([excess, _PIVOT + _SHALLOW * (excess - _PIVOT)])
 
 
-def _productivities(setting: Setting, zone: Zone) -> Floats:
+def _productivities(history: History, zone: Zone) -> Floats:
     """The members' productivities are a combination of these rows: one for each large event, and two for the rest."""
-    both = by_magnitude(setting.sources.magnitude[zone.members] - setting.law.mc)
+    both = by_magnitude(history.sources.magnitude[zone.members] - history.law.mc)
     is_large = zone.members == zone.large[:, None]
     return np.vstack([is_large * both[0], both * ~is_large.any(axis=0)])
 
@@ -91,18 +91,18 @@ class Record:
     share of events that is kept.
     """
 
-    def __init__(self, setting: Setting, zone: Zone) -> None:
-        self.setting, self.zone, self.kernels = setting, zone, kernels_of(setting, zone)
-        self._events = events = setting.sources.take(zone.members)
-        self.window = start, end = float(setting.sources.time[zone.large].min()), zone.end
-        self.aftershocks = (events.time > start) & setting.in_region[zone.members]
+    def __init__(self, history: History, zone: Zone) -> None:
+        self.history, self.zone, self.kernels = history, zone, kernels_of(history, zone)
+        self._events = events = history.sources.take(zone.members)
+        self.window = start, end = float(history.sources.time[zone.large].min()), zone.end
+        self.aftershocks = (events.time > start) & history.in_region[zone.members]
         self.rise, mc_steps = self._completeness()
-        self.recorded = exposure(mc_steps, setting.law.mc, setting.law.b_value).between(start, end)
+        self.recorded = exposure(mc_steps, history.law.mc, history.law.b_value).between(start, end)
         self.complete = events.time[
             self.aftershocks & (events.magnitude >= mc_steps.at(events.time) - TOLERANCE)
         ]
-        self._seen = seen_shares(setting, zone, self.kernels)
-        self.productivities = _productivities(setting, zone)
+        self._seen = seen_shares(history, zone, self.kernels)
+        self.productivities = _productivities(history, zone)
         self._weights = self.productivities * self._seen
         self.background = self._background()
         self._kept, weight = _forgetting(self.complete, start, end)
@@ -113,14 +113,14 @@ class Record:
 
     def _completeness(self) -> tuple[Rise, Steps]:
         """Mc(t), raised by as much as the magnitudes above it show that small events are still missing."""
-        setting, events, law = self.setting, self._events, self.setting.law
-        f, g, h = setting.rise
+        history, events, law = self.history, self._events, self.history.law
+        f, g, h = history.rise
         for lift in np.arange(0, 1.6, 0.25):
             rise = f, g - float(lift), h
             steps = short_term_mc(events.time, events.magnitude, law.mc, rise, law.bin_width, self.window)
-            if setting.mc_steps is not None:
-                edges = steps.times(setting.mc_steps).edges
-                steps = Steps(edges, np.maximum(steps.at(edges[:-1]), setting.mc_steps.at(edges[:-1])))
+            if history.mc_steps is not None:
+                edges = steps.times(history.mc_steps).edges
+                steps = Steps(edges, np.maximum(steps.at(edges[:-1]), history.mc_steps.at(edges[:-1])))
             excess = (events.magnitude - steps.at(events.time))[self.aftershocks]
             excess = (
                 (excess[excess >= -TOLERANCE][:_MEMORY] + law.bin_width / 2) * min(law.b_value, 1.0) * LN10
@@ -131,17 +131,17 @@ class Record:
 
     def _background(self) -> float:
         """The regional model's rate in the zone, from its background and from events older than the members."""
-        setting, zone, model = self.setting, self.zone, self.setting.model
-        share = (zone.holds(*setting.background_places).sum() + 0.5) / len(setting.background_places[0])
+        history, zone, model = self.history, self.zone, self.history.model
+        share = (zone.holds(*history.background_places).sum() + 0.5) / len(history.background_places[0])
         older = np.arange(zone.members[0])
-        older = older[zone.holds(*(axis[older] for axis in setting.xy)) & setting.in_region[older]]
-        events = setting.sources.take(older)
+        older = older[zone.holds(*(axis[older] for axis in history.xy)) & history.in_region[older]]
+        events = history.sources.take(older)
         decay = model.time_kernel.value(self.window[0] - events.time)
-        return float(setting.background * min(share, 1.0) + self._regional_productivity(events) @ decay)
+        return float(history.background * min(share, 1.0) + self._regional_productivity(events) @ decay)
 
     def _regional_productivity(self, events: Catalog) -> Floats:
-        mass = self.setting.regional_mass(events.magnitude, float(self.zone.radius[0]))
-        return np.maximum(self.setting.model.productivity(events), 0.0) * mass
+        mass = self.history.regional_mass(events.magnitude, float(self.zone.radius[0]))
+        return np.maximum(self.history.model.productivity(events), 0.0) * mass
 
     def _sums(self, times: Floats) -> Floats:
         """The rate at the times, and its integral from the first: each by row of productivity, rate and time."""
@@ -169,7 +169,7 @@ class Record:
 
     def regional_log_likelihood(self) -> float:
         """The same for the regional model as it was fitted."""
-        model, events = self.setting.model, self._events
+        model, events = self.history.model, self._events
         productivity = self._regional_productivity(events) * self._seen
         # The model in time alone, with each event's productivity in place of its magnitude.
         spec = ModelSpec(background="uniform", time_kernel=model.spec.time_kernel, space_kernel="none")

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.forecasting.sequences.setting import Setting
+from etascli.forecasting.sequences.history import History
 from etascli.forecasting.sequences.zones import Zone
+from etascli.geometry import plane
 
 TAIL = 2.0  # the kernel is (r² + width²)^−TAIL, so half of it lies within its width
 _EPICENTRE = 2.0  # the round kernel weighs as much as this many aftershocks
@@ -33,26 +34,26 @@ class Kernels(NamedTuple):
     share: Floats
 
 
-def round_kernels(setting: Setting, magnitude: Floats, x: Floats, y: Floats) -> Kernels:
+def round_kernels(history: History, magnitude: Floats, x: Floats, y: Floats) -> Kernels:
     """One for each event."""
-    return Kernels(np.arange(len(x)), x, y, setting.width(magnitude), np.ones(len(x)))
+    return Kernels(np.arange(len(x)), x, y, history.width(magnitude), np.ones(len(x)))
 
 
-def kernels_of(setting: Setting, zone: Zone) -> Kernels:
+def kernels_of(history: History, zone: Zone) -> Kernels:
     """The kernels of a zone's members, which are numbered from 0."""
     rows = zone.members
-    time, magnitude = setting.sources.time[rows], setting.sources.magnitude[rows]
-    x, y = (axis[rows] for axis in setting.xy)
-    parts = [own := round_kernels(setting, magnitude, x, y)]
+    time, magnitude = history.sources.time[rows], history.sources.magnitude[rows]
+    x, y = (axis[rows] for axis in history.xy)
+    parts = [own := round_kernels(history, magnitude, x, y)]
     for j, radius in zip(np.searchsorted(rows, zone.large), zone.radius, strict=True):
-        later = np.flatnonzero((time > time[j]) & (np.hypot(x - x[j], y - y[j]) <= radius))
-        if not setting.has_zones or not len(later):
+        later = np.flatnonzero((time > time[j]) & (plane.distance(x, y, x[j], y[j]) <= radius))
+        if not history.has_zones or not len(later):
             continue
         on_rupture = min(len(later) / (len(later) + _EPICENTRE), _MOST_ON_RUPTURE)
         later = later[:: math.ceil(len(later) / _MOST_PATCHES)]
-        smallest = setting.width(np.full(1, setting.law.mc))
+        smallest = history.width(np.full(1, history.law.mc))
         width = np.hypot(
-            _PATCH * (20 / len(later)) ** _NARROWING * setting.length(magnitude[j : j + 1]), smallest
+            _PATCH * (20 / len(later)) ** _NARROWING * history.length(magnitude[j : j + 1]), smallest
         )
         ones = np.ones(len(later))
         parts.append(
@@ -64,10 +65,10 @@ def kernels_of(setting: Setting, zone: Zone) -> Kernels:
     return Kernels(event[order], *(column[order] for column in others))
 
 
-def seen_shares(setting: Setting, zone: Zone, kernels: Kernels) -> Floats:
+def seen_shares(history: History, zone: Zone, kernels: Kernels) -> Floats:
     """The share of each member's offspring that falls in both the zone and the region."""
-    region = setting.model.region
-    if not setting.has_zones or region is None:
+    region = history.model.region
+    if not history.has_zones or region is None:
         return np.ones(len(zone.members))
     # A sunflower of points with equal shares of the kernel's mass, turned anew for each kernel.
     k, turn = np.arange(_POINTS) + 0.5, math.pi * (3 - math.sqrt(5))

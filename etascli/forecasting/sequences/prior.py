@@ -14,8 +14,8 @@ import numpy as np
 
 from etascli.arrays import Bools, Floats
 from etascli.errors import NoAnswerError
+from etascli.forecasting.sequences.history import SPAN, History
 from etascli.forecasting.sequences.likelihood import Laws, Record, by_magnitude, omori_count
-from etascli.forecasting.sequences.setting import SPAN, Setting
 from etascli.forecasting.sequences.zones import FIRST_DAYS, YEAR, Zone
 
 # Shares of the variance of a mainshock's level; the rest is its own.
@@ -34,7 +34,7 @@ _OMORI_LIKE = ("omori", "tapered")
 class Prior:
     """A law of `Laws`, as a function of standard normal numbers. `usual` is the level of each large event."""
 
-    setting: Setting
+    history: History
     usual: Floats
     spread: float
     highest: float
@@ -82,11 +82,11 @@ class Prior:
     @cached_property
     def _mean_productivities(self) -> tuple[float, float, float]:
         """At level 0, the parts of the mean productivity: of small events under both laws, and of large ones."""
-        law = self.setting.law
+        law = self.history.law
         edges = np.linspace(law.mc, min(law.max_magnitude + law.bin_width, law.mc + SPAN), 500)
         magnitude = edges[:-1]
         steep, shallow = by_magnitude(magnitude - law.mc) * -np.diff(law.survival(edges))
-        small = magnitude < self.setting.threshold
+        small = magnitude < self.history.threshold
         return steep[small].sum(), shallow[small].sum(), steep[~small].sum()
 
     def allows(self, laws: Laws) -> Bools:
@@ -114,10 +114,10 @@ class Prior:
 class Experience:
     """What past mainshocks showed. `regional` is the chance that a sequence follows the regional model."""
 
-    def __init__(self, setting: Setting, past: list[Zone], *, trusted: bool) -> None:
-        generic, theta = setting.generic, setting.model.parameters
-        self._setting, self._p = setting, generic.p
-        if trusted and setting.model.spec.time_kernel in _OMORI_LIKE:
+    def __init__(self, history: History, past: list[Zone], *, trusted: bool) -> None:
+        generic, theta = history.generic, history.model.parameters
+        self._history, self._p = history, generic.p
+        if trusted and history.model.spec.time_kernel in _OMORI_LIKE:
             self._p = (generic.p + float(np.clip(theta["p"], 0.8, 1.3))) / 2
         self._level = generic.a + math.log10(
             omori_count(np.array(generic.p), np.array(generic.c), FIRST_DAYS)
@@ -138,13 +138,13 @@ class Experience:
         small = self._level + _CORRELATION * _SMALL_SPREAD / self._spread * float(deviation[0])
         highest = self._level + max(_HIGHEST, float(deviation[0]) + _HIGHEST / 2)
         return Prior(
-            self._setting, self._level + deviation, spread, highest, small, self._p, self._setting.generic.c
+            self._history, self._level + deviation, spread, highest, small, self._p, self._history.generic.c
         )
 
     def _measured(self, zone: Zone) -> tuple[float, float, float]:
         """The normal measurement that would move the regime's prior as a past sequence does, and the log
         of the odds that the sequence gives to the regional model."""
-        record, prior = Record(self._setting, zone), self._prior(np.zeros(1), self._spread)
+        record, prior = Record(self._history, zone), self._prior(np.zeros(1), self._spread)
         points = normal_points(prior.dimensions, 9)
         laws = prior.laws(prior.centre(points) + points)
         laws = laws.take(np.flatnonzero(prior.allows(laws)))
@@ -159,16 +159,16 @@ class Experience:
 
     def _covariance(self, a: Floats, b: Floats) -> Floats:
         """Between mainshocks, each a column of x, y and magnitude."""
-        setting = self._setting
-        neighbourhood = 5 * setting.radius(np.full(1, setting.threshold + 0.5))
+        history = self._history
+        neighbourhood = 5 * history.radius(np.full(1, history.threshold + 0.5))
         x, y, magnitude = a[:, :, None] - b[:, None, :]
         near, alike = np.exp(-np.hypot(x, y) / neighbourhood), np.exp(-(magnitude**2) / 2)
         return self._spread**2 * (_REGION + _NEIGHBOURS * near + _MAGNITUDE * alike)
 
     def prior(self, x: Floats, y: Floats, magnitude: Floats) -> Prior:
         """For a sequence with large events at these places, the mainshock first."""
-        setting, new = self._setting, np.array([x, y, magnitude])
-        old = np.array([*setting.xy, setting.sources.magnitude])[:, self._rows]
+        history, new = self._history, np.array([x, y, magnitude])
+        old = np.array([*history.xy, history.sources.magnitude])[:, self._rows]
         own = self._spread**2 * (1 - _REGION - _NEIGHBOURS - _MAGNITUDE)
         between = self._covariance(old, new)
         gain = np.linalg.solve(self._covariance(old, old) + np.diag(own + 1 / self._precision), between)

@@ -11,12 +11,12 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.catalog.domain import stamp
 from etascli.forecasting import result
-from etascli.forecasting.sequences.breeding import Drawn
+from etascli.forecasting.sequences.history import History
 from etascli.forecasting.sequences.likelihood import Record, omori_count
+from etascli.forecasting.sequences.offspring import Drawn
 from etascli.forecasting.sequences.posterior import Posterior, posterior
 from etascli.forecasting.sequences.prior import Experience, Prior
-from etascli.forecasting.sequences.setting import Setting
-from etascli.forecasting.sequences.surroundings import recent_level
+from etascli.forecasting.sequences.regional_level import recent_level
 from etascli.forecasting.sequences.zones import FIRST_DAYS, Zone, of_the_past
 
 _DRIFT = 0.15  # of the large events' level, since sequences do not keep to their course
@@ -61,26 +61,26 @@ class Learnt:
 class Update:
     """The sequences in some zones. A regional model that is not `trusted` never stands in for one."""
 
-    def __init__(self, setting: Setting, zones: list[Zone], *, trusted: bool) -> None:
+    def __init__(self, history: History, zones: list[Zone], *, trusted: bool) -> None:
         from scipy.special import expit, logit
 
-        self.setting, self.experience = (
-            setting,
-            Experience(setting, of_the_past(setting, zones), trusted=trusted),
+        self.history, self.experience = (
+            history,
+            Experience(history, of_the_past(history, zones), trusted=trusted),
         )
         self.sequences: list[Learnt] = []
         for zone in zones:
-            record = Record(setting, zone)
-            prior = self.experience.prior(zone.x, zone.y, setting.sources.magnitude[zone.large])
+            record = Record(history, zone)
+            prior = self.experience.prior(zone.x, zone.y, history.sources.magnitude[zone.large])
             found = posterior(prior, record)
             odds = logit(self.experience.regional) + record.regional_log_likelihood() - found.log_evidence
             self.sequences.append(Learnt(prior, record, found, float(expit(odds))))
         # A mainshock that comes within a run may lie anywhere, so it has no neighbours to take after.
         anywhere = self.experience.prior(
-            np.full(1, 1e12), np.full(1, 1e12), np.full(1, setting.threshold + 1)
+            np.full(1, 1e12), np.full(1, 1e12), np.full(1, history.threshold + 1)
         )
         self._new = Learnt(anywhere, None, posterior(anywhere, None), self.experience.regional)
-        self.level = recent_level(setting) if trusted else (0.0, 0.0)
+        self.level = recent_level(history) if trusted else (0.0, 0.0)
 
     @property
     def misses_events(self) -> bool:
@@ -91,7 +91,7 @@ class Update:
         """The sequences of each of `count` groups of runs."""
         return list(zip(*(each.draw(count, rng) for each in (*self.sequences, self._new)), strict=True))
 
-    def surroundings(self, theta: dict[str, float], rng: np.random.Generator | None) -> dict[str, float]:
+    def at_recent_level(self, theta: dict[str, float], rng: np.random.Generator | None) -> dict[str, float]:
         """Regional parameters at their recent level. Triggering is never raised, lest it explode."""
         mean, deviation = self.level
         if self.level == (0.0, 0.0):
@@ -103,7 +103,7 @@ class Update:
         return [self._describe(each) for each in self.sequences]
 
     def _describe(self, learnt: Learnt) -> result.Sequence:
-        record, found, sources = learnt.record, learnt.posterior, self.setting.sources
+        record, found, sources = learnt.record, learnt.posterior, self.history.sources
         assert record is not None
         zone, laws = record.zone, found.laws
 
@@ -123,7 +123,7 @@ class Update:
                 )
             )
         circles = []
-        if self.setting.has_zones and sources.x is not None and sources.y is not None:
+        if self.history.has_zones and sources.x is not None and sources.y is not None:
             places = zip(sources.x[zone.large], sources.y[zone.large], zone.radius, strict=True)
             circles = [result.Circle(x=float(x), y=float(y), radius=_rounded(r)) for x, y, r in places]
         since, to_a = sources.time[zone.large[0]], np.log10(omori_count(laws.p, laws.c, FIRST_DAYS))

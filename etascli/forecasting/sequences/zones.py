@@ -8,7 +8,8 @@ import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.forecasting.sequences.setting import Setting
+from etascli.forecasting.sequences.history import History
+from etascli.geometry import plane
 
 YEAR = 365.0
 FIRST_DAYS = 10.0  # productivity is the number of direct aftershocks in this time
@@ -42,34 +43,34 @@ def _within(x: Floats, y: Floats, centre_x: Floats, centre_y: Floats, radius: Fl
     )
 
 
-def zone_of(setting: Setting, large: Ints, end: float, free: Bools | None = None) -> Zone:
+def zone_of(history: History, large: Ints, end: float, free: Bools | None = None) -> Zone:
     """The zone of some large events. Only `free` sources may join it."""
-    (x, y), time = setting.xy, setting.sources.time
-    circles = x[large], y[large], setting.radius(setting.sources.magnitude[large])
+    (x, y), time = history.xy, history.sources.time
+    circles = x[large], y[large], history.radius(history.sources.magnitude[large])
     rows = np.arange(*np.searchsorted(time, [time[large].min() - YEAR, end]))
     rows = rows[_within(x[rows], y[rows], *circles)]
     return Zone(large, *circles, rows if free is None else rows[free[rows]], end)
 
 
-def under_way(setting: Setting) -> list[Zone]:
+def under_way(history: History) -> list[Zone]:
     """The sequences whose usual rate still matters beside the background, the most active first."""
-    sources, (x, y), region = setting.sources, setting.xy, setting.model.region
-    age = setting.at - sources.time
-    rows = np.flatnonzero((sources.magnitude >= setting.threshold - TOLERANCE) & (age <= YEAR))
+    sources, (x, y), region = history.sources, history.xy, history.model.region
+    age = history.at - sources.time
+    rows = np.flatnonzero((sources.magnitude >= history.threshold - TOLERANCE) & (age <= YEAR))
     rate = np.zeros(len(sources))
-    generic = setting.generic
-    rate[rows] = 10 ** (generic.a + sources.magnitude[rows] - setting.law.mc) / (age[rows] + generic.c)
-    rows = rows[(age[rows] <= FIRST_DAYS) | (rate[rows] >= _NOTICEABLE * setting.background)]
-    if setting.has_zones and region is not None:
-        rows = rows[region.distance(x[rows], y[rows]) < setting.radius(sources.magnitude[rows])]
+    generic = history.generic
+    rate[rows] = 10 ** (generic.a + sources.magnitude[rows] - history.law.mc) / (age[rows] + generic.c)
+    rows = rows[(age[rows] <= FIRST_DAYS) | (rate[rows] >= _NOTICEABLE * history.background)]
+    if history.has_zones and region is not None:
+        rows = rows[region.distance(x[rows], y[rows]) < history.radius(sources.magnitude[rows])]
     else:
-        rows = rows[setting.in_region[rows]]
+        rows = rows[history.in_region[rows]]
     rows = rows[np.argsort(-sources.magnitude[rows], kind="stable")]
     groups = []
     while len(rows):
         # An event belongs to a larger one whose circle its own circle's inner half touches.
-        radius = setting.radius(sources.magnitude[rows])
-        joined = np.hypot(x[rows] - x[rows[0]], y[rows] - y[rows[0]]) <= radius[0] + radius / 2
+        radius = history.radius(sources.magnitude[rows])
+        joined = plane.distance(x[rows], y[rows], x[rows[0]], y[rows[0]]) <= radius[0] + radius / 2
         joined[0] = True  # even if its radius is NaN, so that the loop ends
         others = rows[joined][1:]
         others = others[np.argsort(-rate[others], kind="stable")][: _MOST_LARGE - 1]
@@ -79,25 +80,25 @@ def under_way(setting: Setting) -> list[Zone]:
     free, zones = np.ones(len(sources), bool), []
     for large in groups[:_MOST_SEQUENCES]:
         if free[large].all():
-            zones.append(zone_of(setting, large, setting.at, free))
+            zones.append(zone_of(history, large, history.at, free))
             free[zones[-1].members] = False
     return zones
 
 
-def of_the_past(setting: Setting, current: list[Zone]) -> list[Zone]:
+def of_the_past(history: History, current: list[Zone]) -> list[Zone]:
     """The latest earlier mainshocks, each with its first ten days, or the time until a larger event."""
-    sources, (x, y) = setting.sources, setting.xy
-    large = np.flatnonzero(sources.magnitude >= setting.threshold - TOLERANCE)
+    sources, (x, y) = history.sources, history.xy
+    large = np.flatnonzero(sources.magnitude >= history.threshold - TOLERANCE)
     time, magnitude = sources.time[large], sources.magnitude[large]
-    radius = setting.radius(magnitude)
+    radius = history.radius(magnitude)
     taken = np.isin(large, np.concatenate([[], *(zone.large for zone in current)]))
     zones: list[Zone] = []
-    for k in np.flatnonzero(setting.in_region[large] & (time >= setting.start) & ~taken)[::-1]:
-        near = np.hypot(x[large] - x[large[k]], y[large] - y[large[k]]) <= radius
+    for k in np.flatnonzero(history.in_region[large] & (time >= history.start) & ~taken)[::-1]:
+        near = plane.distance(x[large], y[large], x[large[k]], y[large[k]]) <= radius
         lags = time[near & (magnitude >= magnitude[k]) & (large != large[k])] - time[k]
         if not ((lags <= 0) & (lags > -_QUIET_DAYS)).any():
-            end = min(time[k] + lags[lags > 0].min(initial=FIRST_DAYS), setting.at)
-            zones.append(zone_of(setting, large[k : k + 1], end))
+            end = min(time[k] + lags[lags > 0].min(initial=FIRST_DAYS), history.at)
+            zones.append(zone_of(history, large[k : k + 1], end))
         if len(zones) == _MOST_PAST:
             break
     return zones

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.events import Catalog
-from etascli.catalog.resolution import KM_A_DEGREE
+from etascli.geometry.projection import KM_A_DEGREE
 from etascli.io.tables.headings import ASIDES, candidates, parse_heading
 
 # Seconds, km and magnitude units by which two agencies' solutions may differ. From M 5 the first two double.

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from etascli.catalog.region import Region
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.result import Forecast, Sequence
+from etascli.geometry import plane
+from etascli.geometry.region import Region
 from etascli.report.figures import BLUE, GREY, RED, new_figure
 
 RECENT_DAYS = 30.0
@@ -43,7 +44,7 @@ def _earthquakes(forecast: Forecast, origin: Origin, region: Any) -> Figure | No
     if sequence is not None and sequence.zone:
         x, y, radius = np.array([(c.x, c.y, c.radius) for c in sequence.zone]).T
         (x, y), (u, v) = region.project(x, y), origin.observed.xy
-        shown &= (np.hypot(u[:, None] - x, v[:, None] - y) <= radius).any(axis=1)
+        shown &= (plane.distance(u[:, None], v[:, None], x, y) <= radius).any(axis=1)
     elif region is not None and events.x is not None:
         shown &= region.contains(events.x, events.y)
     if not shown.any():

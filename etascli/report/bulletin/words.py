@@ -8,9 +8,9 @@ from datetime import datetime
 
 import numpy as np
 
-from etascli.catalog.region import Region
 from etascli.forecasting.days import span
 from etascli.forecasting.result import Horizon, Outlook, Sequence
+from etascli.geometry.region import Region
 from etascli.report.maps import geography
 from etascli.report.maps.frame import degrees
 

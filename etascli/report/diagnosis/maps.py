@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from etascli.arrays import Floats
-from etascli.catalog.region import Region
-from etascli.evaluation.checks.grid import Grid
 from etascli.evaluation.checks.outcome import NotApplicable, Table
 from etascli.evaluation.diagnose import Analysis
 from etascli.evaluation.diagnostic_views import intensity_maps
+from etascli.geometry.even_grid import EvenGrid
+from etascli.geometry.region import Region
 from etascli.report.figures import BLUE, ORANGE, new_figure
 from etascli.report.maps.frame import RATES, Frame, MarkerScale
 from etascli.report.maps.geography import View
@@ -117,7 +117,7 @@ def intensities(analysis: Analysis) -> dict[str, Figure]:
 def pearson(analysis: Analysis) -> dict[str, Figure]:
     assert analysis.diagnosis.pearson is not None
     table, frame, figures = analysis.tables["pearson"], _frame(analysis), {}
-    grid = Grid(frame.region, analysis.diagnosis.pearson.grid)
+    grid = EvenGrid(frame.region, analysis.diagnosis.pearson.grid)
     for name, prefix in (("total", ""), ("background", "background_")):
         if f"{prefix}residual" in table:
             values = np.full(grid.size, np.nan)

@@ -7,7 +7,7 @@ import textwrap
 from rich.console import Console
 from rich.text import Text
 
-from etascli.estimation.result import Fit
+from etascli.estimation.results.fit import Fit
 from etascli.evaluation.checks.outcome import Check
 from etascli.evaluation.checks.series import SeriesCheck
 from etascli.evaluation.diagnosis import Diagnosis

@@ -14,7 +14,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox, IdentityTransform
 
 from etascli.arrays import Floats
-from etascli.catalog.resolution import KM_A_DEGREE
+from etascli.geometry.projection import KM_A_DEGREE
 from etascli.report.figures import has_glyphs, label
 from etascli.report.maps.geography import CREDIT, Town, View
 

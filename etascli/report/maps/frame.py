@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from etascli.arrays import Floats
-from etascli.catalog.region import Region
+from etascli.geometry.region import Region
 from etascli.report.maps import geography
 from etascli.report.maps.annotations import Annotations
 from etascli.report.maps.geography import View

@@ -1,0 +1,1 @@
+"""What a network recorded, as its magnitudes show it."""

@@ -1,0 +1,1 @@
+"""A fit as it is stored, and finding its data again."""

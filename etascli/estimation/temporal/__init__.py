@@ -1,0 +1,1 @@
+"""What varies in time and is not moved by Newton's method: lags, drift and unrecorded events."""

@@ -1,0 +1,53 @@
+"""A part of a fit's region, in which a forecast counts its events."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import msgspec
+import numpy as np
+import shapely
+from shapely.affinity import translate
+from shapely.geometry import mapping
+
+from etascli.catalog.domain import Domain
+from etascli.errors import InputError
+from etascli.geometry.region import Region, box, settle_long_edges
+from etascli.simulation.branching import Batch
+
+Given = tuple[float, float, float, float] | dict[str, Any]
+
+
+def narrowed(domain: Domain, given: Given) -> tuple[Domain, list[str]]:
+    """The domain on that part of its region, in the same plane, and warnings."""
+    whole = domain.to_region()
+    assert whole is not None
+    geometry = given if isinstance(given, dict) else box(*given, geographic=domain.geographic)
+    geometry, notes = (
+        settle_long_edges(geometry) if domain.geographic and geometry is given else (geometry, [])
+    )
+    asked = Region(geometry, geographic=domain.geographic).shape
+    middle = np.array(asked.centroid.x)
+    asked = translate(asked, float(whole.unwrap(middle) - middle))
+    pieces = [piece for piece in shapely.get_parts(asked.intersection(whole.shape)) if piece.area > 0]
+    share = sum(piece.area for piece in pieces) / asked.area
+    if share < 1e-9:
+        west, south, east, north = whole.shape.bounds
+        raise InputError(
+            f"--region lies outside the fit's region, which spans {west:g},{east:g},{south:g},{north:g}. "
+            "Give a part of that as WEST,EAST,SOUTH,NORTH, or fit a larger one."
+        )
+    shape = pieces[0] if len(pieces) == 1 else shapely.MultiPolygon(pieces)
+    part = msgspec.structs.replace(domain, region=msgspec.json.decode(msgspec.json.encode(mapping(shape))))
+    if share > 0.999:
+        return part, notes
+    return part, [
+        *notes,
+        f"Only {100 * share:.3g}% of --region lies in the fit's region. The forecast leaves out the rest.",
+    ]
+
+
+def within(batch: Batch, region: Region) -> Batch:
+    """The events of the runs that fall in a region."""
+    assert batch.events.x is not None and batch.events.y is not None
+    return batch.take(region.contains(batch.events.x, batch.events.y))

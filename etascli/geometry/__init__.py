@@ -1,0 +1,1 @@
+"""Regions, projections and grids: every distance and area."""

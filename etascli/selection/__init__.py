@@ -1,0 +1,1 @@
+"""From the user's cuts to the events that a model explains."""
