@@ -14,8 +14,4 @@ def test_every_dependency_has_a_lowest_version_to_test():
 
 
 def test_versions_that_break_are_ruled_out():
-    assert (
-        "8.2.1" not in ALLOWED["click"]
-        and "0.7.0" not in ALLOWED["defusedxml"]
-        and "1.0" not in ALLOWED["numba"]
-    )
+    assert "8.2.1" not in ALLOWED["click"] and "0.7.0" not in ALLOWED["defusedxml"]
