@@ -54,6 +54,19 @@ def test_land_water_and_towns_are_where_they_belong(bounds, land, water, town):
     assert town in annotations.named and len(annotations.named) <= 9
 
 
+@pytest.mark.parametrize(
+    ("name", "x", "y", "people"),
+    [
+        ("Antakya", 36.16, 36.2, 399_045),
+        ("Pozzuoli", 14.1, 40.84, 81_231),
+        ("Ridgecrest", -117.67, 35.62, 28_780),
+    ],
+)
+def test_towns_have_their_people(name, x, y, people):
+    largest = geography.towns(geography.View(x - 0.02, x + 0.02, y - 0.02, y + 0.02))[0]
+    assert (largest.name, largest.population) == (name, people)
+
+
 def test_land_runs_on_across_180_without_a_coast_along_it():
     view = geography.View(178, 182, 66, 68.5)
     _, colour_at, _ = drawn((178, -178, 66, 68.5))
