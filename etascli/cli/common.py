@@ -11,7 +11,7 @@ import click
 
 from etascli import progress
 from etascli.cli.config import CONFIG_PATH, config_option
-from etascli.io.writing.output import check_outputs, check_writable, is_stdout
+from etascli.io.writing.output import check_outputs, is_stdout
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -26,11 +26,6 @@ class OutputPath(click.Path):
     def __init__(self) -> None:
         super().__init__(allow_dash=True, readable=False)
         self.name = "file"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if ctx is None or not ctx.resilient_parsing:
-            check_writable(value)
-        return os.fspath(value)
 
 
 OUTPUT_PATH = OutputPath()
@@ -86,7 +81,7 @@ def _without_a_home() -> None:
     home = os.path.expanduser("~")
     if os.path.isdir(home) and os.access(home, os.W_OK):
         return
-    from etascli.numerics.code_cache import cache_folder
+    from etascli.numerics.jit import cache_folder
 
     if (folder := cache_folder()) is not None:
         places = {

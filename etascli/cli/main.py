@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import gc
 import importlib
 import importlib.util
@@ -116,21 +115,14 @@ def _terminate(number: int, frame: object) -> NoReturn:
     raise Terminated(number)
 
 
-def _leave(succeeded: list[bool]) -> None:
-    """After a success, skip taking Python and LLVM apart, which is a twentieth of a small fit's time."""
-    gc.freeze()
-    if any(succeeded):
-        with suppress(OSError, ValueError):
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(0)
-
-
 def main() -> None:
     """Run the command line as a process of its own."""
     # The matrices are tiny, and idle BLAS threads only compete with the pair loops.
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
+    os.environ.pop(
+        "NUMBA_DISABLE_JIT", None
+    )  # it is meant for other programs, as these loops need the compiler
     for name in ("SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
@@ -141,14 +133,11 @@ def main() -> None:
         getattr(sys, name).reconfigure(errors="replace")
     # The imports make many objects and little garbage. Searching them, on the way and at exit, costs 0.3 s.
     gc.set_threshold(1_000_000)
-    succeeded: list[bool] = []
-    atexit.register(_leave, succeeded)  # the libraries register later, so their handlers run first
     try:
         etascli(prog_name="etascli")
-    except SystemExit as stop:
-        succeeded.append(not stop.code)
-        raise
     except Terminated as stop:
         sys.exit(128 + stop.number)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()

@@ -53,8 +53,7 @@ class Exposure:
             for lag, sign in ((low, 1.0), (high, -1.0)):
                 rows = np.flatnonzero((high > low) & (time + lag < edges[-1]))
                 rows = rows[np.argsort((time + lag)[rows], kind="stable")]
-                state = np.zeros(len(self._sum.rates))
-                _add_tails(edges, 1 - values, self._sum.rates, time, lag, rows, sign, state, self._lost)
+                _add_tails(edges, sign * (1 - values), self._sum.rates, time, lag, rows, self._lost)
 
     def integrate(self, integral: Callable[[Floats, Floats], Floats]) -> Floats:
         """`integral` maps two arrays of lags to a table with a row for each interval."""
@@ -68,18 +67,10 @@ class Exposure:
 
 @compiled
 def _add_tails(
-    edges: Floats,
-    values: Floats,
-    rates: Floats,
-    time: Floats,
-    lag: Floats,
-    rows: Ints,
-    sign: float,
-    state: Floats,
-    out: Floats,
+    edges: Floats, values: Floats, rates: Floats, time: Floats, lag: Floats, rows: Ints, out: Floats
 ) -> None:
     """Add ∫ step(t) · rate · exp(−rate · (t − time)) dt from time + lag on. `state` is that integral from `now`."""
-    step, now = len(values) - 1, edges[-1]
+    step, now, state = len(values) - 1, edges[-1], np.zeros(len(rates))
     for place in range(len(rows) - 1, -1, -1):
         j = rows[place]
         goal = max(time[j] + lag[j], edges[0])
@@ -94,4 +85,4 @@ def _add_tails(
             if now <= edges[step] and step > 0:
                 step -= 1
         for k in range(len(rates)):
-            out[j, k] += sign * state[k] * (math.exp(-rates[k] * lag[j]) if lag[j] > 0 else 1.0)
+            out[j, k] += state[k] * (math.exp(-rates[k] * lag[j]) if lag[j] > 0 else 1.0)

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.numerics.cells import count_levels, halve
 from etascli.numerics.lists import Lists, listed_sums
 from etascli.numerics.pairs import FLAT, Form, Sources, new_sums
 from etascli.numerics.search import stand_ins, strongest
 from etascli.numerics.summaries import monomials, summarise
 from etascli.numerics.threads import over_ranges
-from etascli.numerics.tree import Tree
+from etascli.numerics.tree import Tree, count_levels, halve
 
 # Targets are summed in chunks of near ones, which share most of their lists. So many chunks divide a span of time.
 _LEAST_CHUNK, _MOST_CHUNK, _CHUNKS = 512, 4096, 8

@@ -6,6 +6,8 @@ is an LLVM value, which the compiler splits over whatever registers the processo
 
 from __future__ import annotations
 
+import functools
+import inspect
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -14,9 +16,9 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from etascli.numerics.processor import BLOCK, LANES, WIDTH
+from etascli.numerics.simd import BLOCK, LANES, WIDTH, undefined
 from etascli.numerics.vector_math import (
     DOUBLE,
     FUSE,
@@ -31,6 +33,7 @@ from etascli.numerics.vector_math import (
 
 # numba compiles the code too, and LLVM aborts on an instruction from outside the sets that numba chose.
 _AVX512 = WIDTH == 8 and "+avx512f" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features())
+Pairs = Sequence[tuple[int, int]]
 
 
 class _Vector(types.Type):
@@ -72,13 +75,32 @@ _define_operator([operator.sub, operator.isub], "fsub")
 _define_operator([operator.mul, operator.imul], "fmul")
 
 
+def define_operations() -> None:
+    """Teach numba those of `simd`. Each function below takes types, and gives a signature and its code."""
+    while undefined:
+        call, name, options = undefined.pop()
+        _define(call, functools.partial(globals()[name], **options))
+
+
+def _define(call: Any, definition: Any) -> None:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return definition(*signature.args)[1](context, builder, signature, args)
+
+    def typer(*kinds: Any) -> Any:
+        return definition(*kinds)[0]
+
+    named = [p for p in inspect.signature(definition).parameters.values() if p.default is p.empty]
+    typer.__signature__ = inspect.Signature(named)  # type: ignore[attr-defined]
+    type_callable(call)(lambda context: typer)
+    lower_builtin(call, types.VarArg(types.Any))(lower)
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int = LANES) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), ir.VectorType(DOUBLE, lanes).as_pointer())
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
+def load(array: Any, index: Any) -> Any:
     """LANES doubles of a contiguous array, from a flat index. The array must reach that far."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -87,8 +109,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _vector(array, types.int64), lower
 
 
-@intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+def store(array: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=8)
         return context.get_dummy_value()
@@ -96,13 +117,11 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.int64, _vector), lower
 
 
-@intrinsic
-def splat(typing: Any, value: Any) -> Any:
+def splat(value: Any) -> Any:
     return _vector(types.float64), lambda context, builder, signature, args: _spread(builder, args[0])
 
 
-@intrinsic
-def where_positive(typing: Any, test: Any, yes: Any, no: Any) -> Any:
+def where_positive(test: Any, yes: Any, no: Any) -> Any:
     """Lane by lane: `yes` where `test` > 0, else the double `no`."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -112,8 +131,7 @@ def where_positive(typing: Any, test: Any, yes: Any, no: Any) -> Any:
     return _vector(_vector, _vector, types.float64), lower
 
 
-@intrinsic
-def larger(typing: Any, a: Any, b: Any) -> Any:
+def larger(a: Any, b: Any) -> Any:
     """The larger in each lane. `b` may be a double."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -130,14 +148,12 @@ def _sum_lanes(builder: Any, value: Any) -> Any:
     return builder.extract_element(value, INT(0))
 
 
-@intrinsic
-def total(typing: Any, value: Any) -> Any:
+def total(value: Any) -> Any:
     """The sum of the lanes."""
     return types.float64(_vector), lambda context, builder, signature, args: _sum_lanes(builder, args[0])
 
 
-@intrinsic
-def exp(typing: Any, value: Any) -> Any:
+def exp(value: Any) -> Any:
     """e^x for x below 709; exactly 0 below −500."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -146,8 +162,7 @@ def exp(typing: Any, value: Any) -> Any:
     return _vector(_vector), lower
 
 
-@intrinsic
-def log2_and_inverse(typing: Any, value: Any) -> Any:
+def log2_and_inverse(value: Any) -> Any:
     """log2(x / √2) and 1 / x for a positive normal x.
 
     Callers fold the √2 into a multiplication that they make anyway, which saves instructions here.
@@ -160,8 +175,7 @@ def log2_and_inverse(typing: Any, value: Any) -> Any:
     return pair(_vector), lower
 
 
-@intrinsic
-def load_blocks(typing: Any, blocks: Any, picks: Any, at: Any, field: Any) -> Any:
+def load_blocks(blocks: Any, picks: Any, at: Any, field: Any) -> Any:
     """blocks[picks[at + k], field] for k from 0, end to end until the vector is full. A row holds BLOCK doubles."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -176,8 +190,7 @@ def load_blocks(typing: Any, blocks: Any, picks: Any, at: Any, field: Any) -> An
     return _vector(blocks, picks, types.int64, types.int64), lower
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
+def prefetch(array: Any, index: Any) -> Any:
     """Start bringing the element at a flat index into the cache. An index outside the array does no harm."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -191,49 +204,55 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     return types.none(array, types.int64), lower
 
 
-def product_sums(pairs: Sequence[tuple[int, int]], stride: int, *, leading: bool) -> Any:
-    """Make `add(weights, rows, a, b, count, sums)`, which keeps its running sums in registers.
+def product_sums(
+    weights: Any,
+    rows: Any,
+    a: Any,
+    b: Any,
+    count: Any,
+    sums: Any,
+    *,
+    pairs: Pairs,
+    stride: int,
+    leading: bool,
+) -> Any:
+    """For each (i, j) in `pairs`, add Σ weights · rows[a + i] · rows[b + j] to sums[a + i, b + j].
 
-    For each (i, j) in `pairs` it adds Σ weights · rows[a + i] · rows[b + j] over the first `count`
-    columns to sums[a + i, b + j]. Rows are `stride` long and `count` is a multiple of LANES. With
-    `leading`, a and b are 0 and row 0 is known to hold ones.
+    The running sums stay in registers. They go over the first `count` columns, a multiple of LANES, of rows
+    that are `stride` long. With `leading`, a and b are 0 and row 0 is known to hold ones.
     """
 
-    @intrinsic
-    def add(typing: Any, weights: Any, rows: Any, a: Any, b: Any, count: Any, sums: Any) -> Any:
-        def sweep(context: Any, builder: Any, args: Any, group: list[tuple[int, int]]) -> None:
-            running = [cgutils.alloca_once_value(builder, doubles(0.0, WIDTH)) for _ in group]
-            with cgutils.for_range_slice(builder, LONG(0), args[4], LONG(WIDTH)) as (column, _):
+    def sweep(context: Any, builder: Any, args: Any, group: list[tuple[int, int]]) -> None:
+        running = [cgutils.alloca_once_value(builder, doubles(0.0, WIDTH)) for _ in group]
+        with cgutils.for_range_slice(builder, LONG(0), args[4], LONG(WIDTH)) as (column, _):
 
-                def row(first: Any, offset: int) -> Any:
-                    start = builder.mul(builder.add(first, LONG(offset)), LONG(stride))
-                    at = _address(context, builder, rows, args[1], builder.add(start, column), WIDTH)
-                    return doubles(1.0, WIDTH) if leading and offset == 0 else builder.load(at, align=8)
+            def row(first: Any, offset: int) -> Any:
+                start = builder.mul(builder.add(first, LONG(offset)), LONG(stride))
+                at = _address(context, builder, rows, args[1], builder.add(start, column), WIDTH)
+                return doubles(1.0, WIDTH) if leading and offset == 0 else builder.load(at, align=8)
 
-                weight = builder.load(_address(context, builder, weights, args[0], column, WIDTH), align=8)
-                left = {i: row(args[2], i) for i, _ in group}
-                right = {j: left[j] if leading else row(args[3], j) for _, j in group}
-                weighted = {j: builder.fmul(weight, value) for j, value in right.items()}
-                for slot, (i, j) in zip(running, group, strict=True):
-                    term = builder.fmul(left[i], weighted[j], flags=FUSE)
-                    builder.store(builder.fadd(builder.load(slot), term, flags=FUSE), slot)
-            table = context.make_array(sums)(context, builder, args[5])
+            weight = builder.load(_address(context, builder, weights, args[0], column, WIDTH), align=8)
+            left = {i: row(args[2], i) for i, _ in group}
+            right = {j: left[j] if leading else row(args[3], j) for _, j in group}
+            weighted = {j: builder.fmul(weight, value) for j, value in right.items()}
             for slot, (i, j) in zip(running, group, strict=True):
-                index = [builder.add(args[2], LONG(i)), builder.add(args[3], LONG(j))]
-                cell = cgutils.get_item_pointer(context, builder, sums, table, index)
-                builder.store(builder.fadd(builder.load(cell), _sum_lanes(builder, builder.load(slot))), cell)
+                term = builder.fmul(left[i], weighted[j], flags=FUSE)
+                builder.store(builder.fadd(builder.load(slot), term, flags=FUSE), slot)
+        table = context.make_array(sums)(context, builder, args[5])
+        for slot, (i, j) in zip(running, group, strict=True):
+            index = [builder.add(args[2], LONG(i)), builder.add(args[3], LONG(j))]
+            cell = cgutils.get_item_pointer(context, builder, sums, table, index)
+            builder.store(builder.fadd(builder.load(cell), _sum_lanes(builder, builder.load(slot))), cell)
 
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            for group in _groups(pairs):
-                sweep(context, builder, args, group)
-            return context.get_dummy_value()
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for group in _groups(pairs):
+            sweep(context, builder, args, group)
+        return context.get_dummy_value()
 
-        return types.none(weights, rows, types.int64, types.int64, types.int64, sums), lower
-
-    return add
+    return types.none(weights, rows, types.int64, types.int64, types.int64, sums), lower
 
 
-def _groups(pairs: Sequence[tuple[int, int]]) -> list[list[tuple[int, int]]]:
+def _groups(pairs: Pairs) -> list[list[tuple[int, int]]]:
     """The pairs by their j, in groups whose running sums fit in the registers beside their factors."""
     room, columns = 28 if WIDTH == 8 else 13, [j for _, j in pairs]
     groups: list[list[int]] = [[]]

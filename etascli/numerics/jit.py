@@ -1,123 +1,174 @@
-"""Calling the compiled loops.
+"""Compiling the loops with numba, and looking after its cache.
 
-Importing numba would take a fifth of a small fit's time, so only `compiling` does. What it makes is plain
-machine code, which LLVM alone can load.
+numba is imported at a loop's first call, so that a command which runs none does not wait for it.
 """
 
 from __future__ import annotations
 
-import ctypes
+import contextlib
 import functools
+import hashlib
 import os
+import shutil
+import stat
+import sys
+import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding as llvm
 import numpy as np
 
-from etascli.numerics import code_cache
-from etascli.numerics.loop_types import Deferred, Kind, MachineCode
-from etascli.numerics.processor import cpu_features, cpu_name, target_machine
+from etascli import progress
+from etascli.errors import InputError
+from etascli.numerics.simd import cpu_features
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_SCALARS: dict[str, Any] = {"bool": ctypes.c_bool, "int": ctypes.c_int64, "float": ctypes.c_double}
-
-# Threads may reach a loop's first call together, and LLVM serves one at a time.
+# Only contraction into fused multiply-adds is allowed. Reassociation could turn (t_i − t_j) + c into
+# (t_i + c) − t_j, which loses digits, and would make sums depend on the compiler.
+_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+# numba watches only a loop's own file, so the cache's folder is named after all that it may call.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _FIRST_CALL = threading.Lock()
+_new_helpers: list[Callable[..., Any]] = []
+_said: list[str] = []
 
 
-@functools.cache
-def _engine() -> Any:
-    machine, empty = target_machine(), llvm.parse_assembly("")
-    empty.triple = llvm.get_process_triple()
-    return llvm.create_mcjit_compiler(empty, machine)
-
-
-def _flatten(argument: Any, values: list[Any], arrays: list[Any]) -> Kind:
-    """Add an argument to the scalars that the machine code takes. `arrays` keeps copies alive."""
-    if isinstance(argument, np.ndarray):
-        array = argument if argument.flags.carray else np.array(argument, order="C")
-        arrays.append(array)
-        values += array.ctypes.data, *array.shape
-        return "array", array.dtype.str, array.ndim
-    if isinstance(argument, tuple):
-        return "tuple", *(_flatten(item, values, arrays) for item in argument)
-    values.append(argument)
-    if isinstance(argument, bool | np.bool_):
-        return "bool"
-    return "int" if isinstance(argument, int | np.integer) else "float"
-
-
-def _c_types(kind: Kind) -> list[Any]:
-    if isinstance(kind, str):
-        return [_SCALARS[kind]]
-    if kind[0] == "array":
-        return [ctypes.c_void_p, *[ctypes.c_int64] * kind[2]]
-    return [c_type for item in kind[1:] for c_type in _c_types(item)]
-
-
-def _loaded(function: Callable[..., Any], kind: Kind) -> Callable[..., Any]:
-    """The loop for arguments of one kind, as a function of their scalars."""
-
-    def make() -> MachineCode:
-        from etascli.numerics.compiling import machine_code
-
-        return machine_code(function, kind)
-
-    processor = cpu_name() + cpu_features() + str(llvm.llvm_version_info)
-    found, engine = (
-        MachineCode(*code_cache.kept(function, repr(kind), processor, lambda: tuple(make()))),
-        _engine(),
-    )
-    if os.name != "posix" or not all(map(llvm.address_of_symbol, found.needs)):
-        from etascli.numerics.compiling import supply_functions
-
-        supply_functions()
-    engine.add_object_file(llvm.ObjectFileRef.from_data(found.code))
-    engine.finalize_object()
-    # numba's convention: the result and any exception go to two pointers, and 0 is success. ctypes frees the GIL.
-    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *_c_types(kind))
-    entry = prototype(engine.get_function_address(found.name))
-
-    def call(*values: Any) -> Any:
-        result, exception = _SCALARS[found.result or "int"](), ctypes.c_void_p()
-        if entry(ctypes.byref(result), ctypes.byref(exception), *values):
-            raise RuntimeError(f"the compiled loop {function.__name__} raised an exception")
-        return result.value if found.result else None
-
-    return call
+def helper(function: F) -> F:
+    """Mark a function that compiled loops call. It becomes part of them, so a call costs nothing."""
+    _new_helpers.append(function)
+    return function
 
 
 def compiled(function: F) -> F:
-    """Compile a loop that Python calls. It allocates nothing: the caller passes its output arrays.
+    """`numba.njit(cache=True)`, for a loop that threads may run side by side.
 
-    Those must be in C order, as the loop gets a copy of any other array.
+    Outputs must be in C order, as the loop gets a copy of any other array.
     """
-    versions: dict[Kind, Callable[..., Any]] = {}
-    # Read now, as an upgrade during the run would file this code under the new source's name.
-    code_cache.source_text(function.__code__.co_filename)
+    versions: dict[Any, Any] = {}
 
     @functools.wraps(function)
     def call(*given: Any) -> Any:
-        values: list[Any] = []
-        arrays: list[Any] = []
-        kind = _flatten(given, values, arrays)
+        arguments, kind = _plain(given)
         if kind not in versions:
             with _FIRST_CALL:
-                versions[kind] = versions.get(kind) or _loaded(function, kind)
-        return versions[kind](*values)
+                versions[kind] = versions.get(kind) or _compile(function, arguments)
+        return versions[kind](*arguments)
 
     return cast(F, call)
 
 
-def helper(function: F) -> F:
-    """Compile a function that only compiled loops call. It becomes part of them, so a call costs nothing."""
+def _plain(value: Any) -> tuple[Any, Any]:
+    """An argument as one of few types, each of which costs a compilation, and a key for that type."""
+    if isinstance(value, np.ndarray):
+        return value if value.flags.carray else np.array(value, order="C"), (value.dtype, value.ndim)
+    if isinstance(value, tuple):
+        values, kinds = zip(*map(_plain, value), strict=True)
+        return values, kinds
+    kind = (
+        bool if isinstance(value, bool | np.bool_) else int if isinstance(value, int | np.integer) else float
+    )
+    return kind(value), kind
 
-    def make() -> Any:
-        from etascli.numerics.compiling import inlined
 
-        return inlined(function)
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    import numba
+    from numba.extending import register_jitable
 
-    return cast(F, Deferred(make))
+    if numba.config.DISABLE_JIT:
+        raise InputError("etascli's vector loops run only when they are compiled. Unset NUMBA_DISABLE_JIT.")
+    from etascli.numerics import intrinsics
+
+    intrinsics.define_operations()
+    while _new_helpers:
+        register_jitable(forceinline=True, **_OPTIONS)(_new_helpers.pop())
+    signature = tuple(map(numba.typeof, arguments))
+    key = hashlib.sha256(_SOURCES + repr((numba.__version__, sys.version, cpu_features())).encode())
+    with _guarded(f"loops-{key.hexdigest()[:16]}", f"{function.__module__}.{function.__name__}") as folder:
+        # numba reads this as it decorates. The caller's own functions keep their place.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            loop = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = theirs
+        with contextlib.suppress(OSError):  # a full disk costs the cache, not the run
+            loop.compile(signature)
+    return loop
+
+
+@contextlib.contextmanager
+def _guarded(*names: str) -> Iterator[Path | None]:
+    """A loop's folder in the cache, locked against other runs, and emptied unless its checksum holds.
+
+    numba has neither: two first runs can mix up their files, and it would run damaged machine code.
+    """
+    root = cache_folder()
+    if root is None or not _usable(folder := root.joinpath(*names), private=False):
+        _say("Compiling the numerical loops for this machine; set ETASCLI_CACHE_DIR to keep the result.")
+        yield None
+        return
+    code, seal = folder / "code", folder / "checksum"
+
+    def checksum() -> bytes:
+        return hashlib.sha256(b"".join(f.read_bytes() for f in sorted(code.rglob("*.nb?")))).digest()
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(stack.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
+        try:
+            found = checksum()
+            whole = found == seal.read_bytes()
+        except OSError:
+            whole = False
+        if not whole:
+            _say(
+                f"Compiling the numerical loops again, as their copy in {root} is damaged."
+                if code.exists()
+                else "Compiling the numerical loops for this machine; later runs start at once."
+            )
+            shutil.rmtree(code, ignore_errors=True)
+        yield code if whole or not code.exists() else None
+        with contextlib.suppress(OSError):
+            if not whole or checksum() != found:
+                seal.write_bytes(checksum())
+
+
+def _say(message: str) -> None:
+    if not _said:
+        _said.append(message)
+        progress.say(message)
+
+
+def _usable(folder: Path, *, private: bool) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        info = folder.lstat()
+    except OSError:
+        return False
+    # Compiled code is run, so in a shared place it must be ours alone.
+    foreign = hasattr(os, "getuid") and (info.st_uid != os.getuid() or info.st_mode & 0o022)
+    return os.access(folder, os.W_OK) and not (private and (foreign or not stat.S_ISDIR(info.st_mode)))
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled code, or None: then each run compiles anew."""
+    homes = [os.environ.get("ETASCLI_CACHE_DIR")]
+    caches = [
+        os.environ.get("NUMBA_CACHE_DIR"),
+        os.environ.get("XDG_CACHE_HOME"),
+        os.path.expanduser("~/.cache"),
+    ]
+    homes += [os.path.join(folder, "etascli") for folder in caches if folder and os.path.isabs(folder)]
+    for home in filter(None, homes):
+        if _usable(Path(home), private=False):
+            return Path(home).absolute()
+    with contextlib.suppress(OSError):
+        shared = Path(tempfile.gettempdir(), f"etascli-{os.getuid() if hasattr(os, 'getuid') else 0}")
+        if _usable(shared, private=True):
+            return shared
+    return None

@@ -9,8 +9,7 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.pairs import COVARIATES, LOG_PEAK, NEVER, TIME, Form, Sources, add_sums, new_sums
-from etascli.numerics.processor import BLOCK, LANES
-from etascli.numerics.simd import aligned, prefetch
+from etascli.numerics.simd import BLOCK, LANES, aligned, prefetch
 from etascli.numerics.threads import over_ranges
 
 # A range of entries is packed into one integer: its start, shifted by this many bits, and its length.

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.numerics.differences import triangle
+from etascli.numerics.jet import triangle
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.threads import over_ranges
 
@@ -26,8 +26,7 @@ def shape_moments(
     low, high = (np.log1p(np.minimum(v, cap) / offset) for v in np.broadcast_arrays(low, high))
     shape = (float(offset), float(power), float(rate), float(log_scale + (1 - power) * np.log(offset)))
     panels = int(high.max(initial=0.0) / _PANEL) + 2
-    table = np.zeros((panels, 10 if derivatives else 1))
-    _tabulate(shape, table)
+    table = _tabulate(shape, panels, 10 if derivatives else 1)
     out = np.zeros((len(high), table.shape[1]))
     over_ranges(lambda a, b: _between(shape, table, low[a:b], high[a:b], out[a:b]), len(high), 32768)
     return out
@@ -51,11 +50,13 @@ def _add_panel(
 
 
 @compiled
-def _tabulate(shape: tuple[float, ...], table: Floats) -> None:
+def _tabulate(shape: tuple[float, ...], panels: int, columns: int) -> Floats:
+    table = np.zeros((panels, columns))
     for row in range(1, len(table)):
         for column in range(table.shape[1]):
             table[row, column] = table[row - 1, column]
         _add_panel(shape, (row - 1) * _PANEL, row * _PANEL, 1.0, table, row)
+    return table
 
 
 @compiled
@@ -79,9 +80,7 @@ def combine(weight: Floats, time: Floats, space: Floats, own: Floats, picks: Int
     """
 
     def work(first: int, last: int) -> Floats:
-        out = np.zeros(len(picks))
-        _combine(weight[first:last], time[first:last], space[first:last], own[first:last], picks, out)
-        return out
+        return _combine(weight[first:last], time[first:last], space[first:last], own[first:last], picks)
 
     return unpack(np.sum(over_ranges(work, len(weight), 16384), axis=0), side)
 
@@ -92,8 +91,10 @@ def unpack(upper: Floats, side: int) -> Floats:
 
 
 @compiled
-def _combine(weight: Floats, time: Floats, space: Floats, own: Floats, picks: Ints, out: Floats) -> None:
+def _combine(weight: Floats, time: Floats, space: Floats, own: Floats, picks: Ints) -> Floats:
+    out = np.zeros(len(picks))
     for j in range(len(weight)):
         for k in range(len(picks)):
             covariates = own[j, picks[k, 2]] * own[j, picks[k, 3]]
             out[k] += weight[j] * time[j, picks[k, 0]] * space[j, picks[k, 1]] * covariates
+    return out

@@ -10,21 +10,22 @@ each feature give the gradient, and the sums of term times each product of two g
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
-from etascli.numerics.processor import BLOCK, LANES
 from etascli.numerics.simd import (
+    BLOCK,
+    LANES,
     aligned,
     exp,
     load,
     load_blocks,
     log2_and_inverse,
+    operation,
     padded,
-    product_sums,
     splat,
     store,
     total,
@@ -44,12 +45,17 @@ _TERMS_A_TASK = 600_000
 # Exact sums take this many blocks at a time, which stay in the second-level cache from target to target.
 _SLAB = 1024
 
-_FIRST_FOUR = product_sums([(i, 0) for i in range(4)], _BATCH, leading=True)
-_FIRST_SEVEN = product_sums([(i, 0) for i in range(7)], _BATCH, leading=True)
-_SQUARE_FOUR = product_sums([(i, j) for i in range(4) for j in range(i + 1)], _BATCH, leading=True)
-_SQUARE_SEVEN = product_sums([(i, j) for i in range(7) for j in range(i + 1)], _BATCH, leading=True)
-_FOUR_MORE = product_sums([(i, 0) for i in range(4)], _BATCH, leading=False)
-_FOUR_BY_FOUR = product_sums([(i, j) for i in range(4) for j in range(4)], _BATCH, leading=False)
+
+def _product_sums(pairs: list[tuple[int, int]], *, leading: bool) -> Any:
+    return operation("product_sums", pairs=pairs, stride=_BATCH, leading=leading)
+
+
+_FIRST_FOUR = _product_sums([(i, 0) for i in range(4)], leading=True)
+_FIRST_SEVEN = _product_sums([(i, 0) for i in range(7)], leading=True)
+_SQUARE_FOUR = _product_sums([(i, j) for i in range(4) for j in range(i + 1)], leading=True)
+_SQUARE_SEVEN = _product_sums([(i, j) for i in range(7) for j in range(i + 1)], leading=True)
+_FOUR_MORE = _product_sums([(i, 0) for i in range(4)], leading=False)
+_FOUR_BY_FOUR = _product_sums([(i, j) for i in range(4) for j in range(4)], leading=False)
 
 
 class Form(NamedTuple):

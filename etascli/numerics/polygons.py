@@ -12,8 +12,7 @@ import shapely
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
-from etascli.numerics.processor import LANES
-from etascli.numerics.simd import aligned, load, padded, splat, store
+from etascli.numerics.simd import LANES, aligned, load, padded, splat, store
 from etascli.numerics.threads import over_ranges
 
 # Rings are this far apart in log r², and F is interpolated through this many of them.
@@ -72,13 +71,8 @@ class Rings:
 
     def _projected(self, x: Floats, y: Floats) -> tuple[Ints, Ints, Floats]:
         """Each point's first ring, where its weights end, and the weights."""
-        lowest, ends, weights = (
-            np.empty(len(x), np.int64),
-            np.empty(len(x), np.int64),
-            np.zeros(len(x) * _SPAN),
-        )
-        scratch = np.zeros((_SPAN, _STENCIL))
-        _project(x, y, self._edges, self._base, 1e-10 * self._reach, scratch, lowest, ends, weights)
+        weights = np.zeros(len(x) * _SPAN)
+        lowest, ends = _project(x, y, self._edges, self._base, 1e-10 * self._reach, weights)
         return lowest, ends, weights[: ends[-1]].copy()
 
     def _interpolated(self, x: Floats, y: Floats, rows: Ints) -> _Chunk:
@@ -111,17 +105,7 @@ class Rings:
         table = np.pad(table, ((0, LANES), (0, 0)))  # a vector load may run past the last row that is used
 
         def work(k: int, _: int) -> None:
-            rows, lowest, ends, weights = self._chunks[k]
-            _integrate(
-                rows,
-                lowest,
-                ends,
-                weights,
-                table,
-                offsets,
-                aligned(padded(_FINE_STENCIL * out.shape[1])),
-                out,
-            )
+            _integrate(self._chunks[k], table, offsets, aligned(padded(_FINE_STENCIL * out.shape[1])), out)
 
         over_ranges(work, len(self._chunks), 1)
         return out
@@ -171,9 +155,15 @@ def _edge_frame(x0: float, y0: float, x1: float, y1: float) -> tuple[float, floa
 
 
 @helper
+def _count(value: float, most: int) -> int:
+    """A whole number from 0 to `most`. Compiled, int(NaN) may be any, and so a loop or an index without bound."""
+    return int(value) if 0 < value < most else most if value > 0 else 0
+
+
+@helper
 def _deposit(r2: float, angle: float, base: float, powers: Floats) -> int:
     position = (math.log(r2) - base) / _STEP
-    cell = int(position)
+    cell = _count(position, _SPAN - _STENCIL)
     value = angle / (2 * math.pi)
     for k in range(_STENCIL):
         powers[cell, k] += value
@@ -183,17 +173,10 @@ def _deposit(r2: float, angle: float, base: float, powers: Floats) -> int:
 
 @compiled
 def _project(
-    x: Floats,
-    y: Floats,
-    edges: Floats,
-    base: float,
-    touching: float,
-    powers: Floats,
-    lowest: Ints,
-    ends: Ints,
-    weights: Floats,
-) -> None:
-    used = 0
+    x: Floats, y: Floats, edges: Floats, base: float, touching: float, weights: Floats
+) -> tuple[Ints, Ints]:
+    lowest, ends = np.zeros(len(x), np.int64), np.zeros(len(x), np.int64)
+    powers, used = np.zeros((_SPAN, _STENCIL)), 0
     for j in range(len(x)):
         low, high = _SPAN - _STENCIL, 0
         for e in range(len(edges)):
@@ -211,7 +194,7 @@ def _project(
                 continue
             # With s = |h| sinh u the integrand is smooth however close the source is to the edge.
             u0, u1 = math.asinh(s0 / abs(h)), math.asinh(s1 / abs(h))
-            panels = int((u1 - u0) / 0.4) + 1
+            panels = _count((u1 - u0) / 0.4, _SPAN) + 1
             width = (u1 - u0) / panels
             for panel in range(panels):
                 for k in range(len(_NODES)):
@@ -227,21 +210,13 @@ def _project(
         lowest[j] = low - _STENCIL // 2 + 1
         used += max(high - low + _STENCIL, 0)
         ends[j] = used
+    return lowest, ends
 
 
 @compiled
-def _integrate(
-    rows: Ints,
-    lowest: Ints,
-    ends: Ints,
-    weights: Floats,
-    table: Floats,
-    offsets: Floats,
-    sums: Floats,
-    out: Floats,
-) -> None:
+def _integrate(chunk: _Chunk, table: Floats, offsets: Floats, sums: Floats, out: Floats) -> None:
     """Every ring of a source lies equally far between the table's rows, so the rings are summed first."""
-    columns = table.shape[1]
+    (rows, lowest, ends, weights), columns = chunk, table.shape[1]
     for j in range(len(rows)):
         start = ends[j - 1] if j else 0
         position = lowest[j] * _FINE + offsets[rows[j]]
@@ -271,16 +246,16 @@ def gaussian_mass(x: Floats, y: Floats, hx: Floats, hy: Floats, edges: Floats) -
         rest = np.flatnonzero(_clearance(centres, edges)[square] < side + _REACH * np.maximum(hx, hy))
 
     def work(a: int, b: int) -> None:
-        rows, part = rest[a:b], np.empty(b - a)
-        _gaussian_mass(x[rows], y[rows], hx[rows], hy[rows], edges, part)
-        out[rows] = part
+        rows = rest[a:b]
+        out[rows] = _gaussian_mass(x[rows], y[rows], hx[rows], hy[rows], edges)
 
     over_ranges(work, len(rest), _CHUNK)
     return np.clip(out, 0.0, 1.0)  # rounding alone reaches past these
 
 
 @compiled
-def _gaussian_mass(x: Floats, y: Floats, hx: Floats, hy: Floats, edges: Floats, out: Floats) -> None:
+def _gaussian_mass(x: Floats, y: Floats, hx: Floats, hy: Floats, edges: Floats) -> Floats:
+    out = np.zeros(len(x))
     for j in range(len(x)):
         inside, near = False, False
         for e in range(len(edges)):
@@ -309,10 +284,11 @@ def _gaussian_mass(x: Floats, y: Floats, hx: Floats, hy: Floats, edges: Floats, 
                 angle += math.atan2(h * (s1 - s0), h * h + s0 * s1)
                 continue
             angle += math.atan2(h * (a - s0), h * h + s0 * a) + math.atan2(h * (s1 - b), h * h + b * s1)
-            panels = int((b - a) / 2) + 1
+            panels = _count((b - a) / 2, int(_REACH)) + 1
             width = (b - a) / panels
             for panel in range(panels):
                 for k in range(len(_NODES8)):
                     r2 = h * h + (a + width * (panel + (_NODES8[k] + 1) / 2)) ** 2 + 1e-300
                     angle -= _WEIGHTS8[k] * width / 2 * h * math.expm1(-r2 / 2) / r2
         out[j] = (angle + math.atan(tangent)) / (2 * math.pi)
+    return out

@@ -17,10 +17,11 @@ def cylinder_sums(
     `centres` has rows (t, x, y, weight) in time order. Lags and distances rise.
     """
     out = np.zeros((len(t), len(lags), len(distances)))
-    first, last = np.searchsorted(centres[:, 0], t - lags[-1]), np.searchsorted(centres[:, 0], t)
+    points = np.column_stack([t, x, y])
+    spans = np.searchsorted(centres[:, 0], np.column_stack([t - lags[-1], t]))
 
     def work(a: int, b: int) -> None:
-        _cylinder_sums(centres, first[a:b], last[a:b], t[a:b], x[a:b], y[a:b], lags, distances**2, out[a:b])
+        _cylinder_sums(centres, spans[a:b], points[a:b], lags, distances**2, out[a:b])
 
     over_ranges(work, len(t), 16384)
     return np.cumsum(np.cumsum(out, axis=1, out=out), axis=2, out=out)
@@ -37,35 +38,24 @@ def _below(edges: Floats, value: float) -> int:
 
 @compiled
 def _cylinder_sums(
-    centres: Floats,
-    first: Ints,
-    last: Ints,
-    t: Floats,
-    x: Floats,
-    y: Floats,
-    lags: Floats,
-    squares: Floats,
-    out: Floats,
+    centres: Floats, spans: Ints, points: Floats, lags: Floats, squares: Floats, out: Floats
 ) -> None:
-    for j in range(len(t)):
-        for i in range(first[j], last[j]):
-            r2 = (x[j] - centres[i, 1]) ** 2 + (y[j] - centres[i, 2]) ** 2
-            if r2 <= squares[-1] and t[j] - centres[i, 0] <= lags[-1]:
-                out[j, _below(lags, t[j] - centres[i, 0]), _below(squares, r2)] += centres[i, 3]
-
-
-def group_sums(rows: Floats, group: Ints, groups: int) -> Floats:
-    """The sum of the rows of each group."""
-    out = np.zeros((groups, rows.shape[1]))
-    _group_sums(rows, group, out)
-    return out
+    for j in range(len(points)):
+        for i in range(spans[j, 0], spans[j, 1]):
+            lag = points[j, 0] - centres[i, 0]
+            r2 = (points[j, 1] - centres[i, 1]) ** 2 + (points[j, 2] - centres[i, 2]) ** 2
+            if r2 <= squares[-1] and lag <= lags[-1]:
+                out[j, _below(lags, lag), _below(squares, r2)] += centres[i, 3]
 
 
 @compiled
-def _group_sums(rows: Floats, group: Ints, out: Floats) -> None:
+def group_sums(rows: Floats, group: Ints, groups: int) -> Floats:
+    """The sum of the rows of each group."""
+    out = np.zeros((groups, rows.shape[1]))
     for i in range(len(rows)):
         for k in range(rows.shape[1]):
             out[group[i], k] += rows[i, k]
+    return out
 
 
 def shuffled_sums(values: Floats, weights: Floats, size: int, rng: np.random.Generator) -> Floats:
@@ -96,9 +86,7 @@ def parent_histograms(
     """
 
     def work(a: int, b: int) -> tuple[Floats, Floats]:
-        by_lag, by_distance = np.zeros(len(lag_edges) + 1), np.zeros(len(distance_edges) + 1)
-        _parent_histograms(sources, targets[a:b], shapes, lag_edges, distance_edges**2, by_lag, by_distance)
-        return by_lag[1:-1], by_distance[1:-1]
+        return _parent_histograms(sources, targets[a:b], shapes, lag_edges, distance_edges**2)
 
     by_lag, by_distance = zip(*over_ranges(work, len(targets), 128), strict=True)
     return np.sum(by_lag, axis=0), np.sum(by_distance, axis=0)
@@ -111,14 +99,9 @@ def _log_shape(shapes: Floats, row: int, v: float) -> float:
 
 @compiled
 def _parent_histograms(
-    sources: Floats,
-    targets: Floats,
-    shapes: Floats,
-    lag_edges: Floats,
-    squares: Floats,
-    by_lag: Floats,
-    by_distance: Floats,
-) -> None:
+    sources: Floats, targets: Floats, shapes: Floats, lag_edges: Floats, squares: Floats
+) -> tuple[Floats, Floats]:
+    by_lag, by_distance = np.zeros(len(lag_edges) + 1), np.zeros(len(squares) + 1)
     for i in range(len(targets)):
         for j in range(len(sources)):
             lag = targets[i, 0] - sources[j, 0]
@@ -129,3 +112,4 @@ def _parent_histograms(
             term = targets[i, 3] * sources[j, 3] * math.exp(log_kernel)
             by_lag[_below(lag_edges, lag)] += term
             by_distance[_below(squares, r2)] += term
+    return by_lag[1:-1], by_distance[1:-1]

@@ -9,8 +9,8 @@ from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.lists import unpack_range
 from etascli.numerics.pairs import FLAT, GAUSSIAN, INVERSE_SCALE, LOG_PEAK, TIME, Form, X, Y
-from etascli.numerics.processor import LANES
 from etascli.numerics.simd import (
+    LANES,
     aligned,
     larger,
     load,
@@ -44,22 +44,24 @@ _TIME_BIAS = 1.5
 # From this fall of the log kernel across a node, its sampled sources may be wrong by their whole contribution.
 _SMOOTH_SPAN = 2.0
 
+# A tree's children, root, bounds and entries.
+_Nodes = tuple[Ints, int, Floats, Ints]
+_Lists = tuple[Ints, Ints, Ints]
+
 
 def stand_ins(
     tree: Tree, bounds: Floats, summaries: Ints, time: Floats, form: Form, targets: Floats, allowed: Floats
-) -> tuple[Ints, Ints, Ints]:
+) -> _Lists:
     """For the rows (t, x, y) of `targets`, ranges of entries such that none errs by much above `allowed`.
 
     Returns the ranges, ends and members of a `Lists`.
     """
     n = len(targets)
     wanted = np.column_stack([targets, np.log(np.maximum(allowed, 1e-300))])
-    scratch = np.empty((_STACK, 4), np.int64), np.empty(_STACK * n, np.int32), aligned(4, padded(n))
-    room = 256 * n
+    nodes, room = (tree.children, tree.root, bounds, tree.entries), 256 * n
     while True:
         (ranges, ends), members = np.empty((2, room), np.int64), np.empty(room + n, np.int32)
-        nodes = tree.children, tree.root, bounds, summaries, tree.entries, time
-        count = _list(*nodes, form, wanted, *scratch, ranges, ends, members)
+        count = _list(nodes, summaries, time, form, wanted, aligned(4, padded(n)), (ranges, ends, members))
         if count >= 0:
             return ranges[:count], ends[:count], members
         room *= 4
@@ -140,25 +142,14 @@ def _judge(bounds: Floats, node: int, form: Form, count: int, columns: Floats) -
 
 @compiled
 def _list(
-    children: Ints,
-    root: int,
-    bounds: Floats,
-    summaries: Ints,
-    entries: Ints,
-    time: Floats,
-    form: Form,
-    wanted: Floats,
-    stack: Ints,
-    sets: Ints,
-    columns: Floats,
-    ranges: Ints,
-    ends: Ints,
-    members: Ints,
+    nodes: _Nodes, summaries: Ints, time: Floats, form: Form, wanted: Floats, columns: Floats, out: _Lists
 ) -> int:
     """All targets go down the tree together, and part where they disagree. Returns −1 if `ranges` is too short.
 
     A row of the stack is a node, where its targets start in `sets`, their number, and where `sets` is free.
     """
+    (children, root, bounds, entries), (ranges, ends, members) = nodes, out
+    stack, sets = np.empty((_STACK, 4), np.int64), np.empty(_STACK * len(wanted), np.int32)
     for i in range(len(wanted)):
         sets[i] = i
     stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = root, 0, len(wanted), len(wanted)
@@ -212,12 +203,11 @@ def _list(
 
 def strongest(tree: Tree, records: Floats, form: Form, targets: Floats) -> tuple[Ints, Floats]:
     """For each row (t, x, y) of `targets`, the source with the largest term (−1 for none), and that term."""
-    bounds = tree.bounds(records)
+    nodes = tree.children, tree.root, tree.bounds(records), tree.entries
     source, log_term = np.empty(len(targets), np.int64), np.empty(len(targets))
 
     def work(a: int, b: int) -> None:
-        nodes = tree.children, tree.root, bounds, tree.entries, records
-        _strongest(*nodes, form, targets[a:b], np.empty(_STACK, np.int64), source[a:b], log_term[a:b])
+        _strongest(nodes, records, form, targets[a:b], source[a:b], log_term[a:b])
 
     over_ranges(work, len(targets), 4096)
     return source, np.exp(log_term)
@@ -225,20 +215,12 @@ def strongest(tree: Tree, records: Floats, form: Form, targets: Floats) -> tuple
 
 @compiled
 def _strongest(
-    children: Ints,
-    root: int,
-    bounds: Floats,
-    entries: Ints,
-    records: Floats,
-    form: Form,
-    targets: Floats,
-    stack: Ints,
-    source: Ints,
-    log_term: Floats,
+    nodes: _Nodes, records: Floats, form: Form, targets: Floats, source: Ints, log_term: Floats
 ) -> None:
     """Branch and bound, so the answer is exact."""
     _, offset, p, rate, space, d, q, _ = form
-    slack = _ROUGHNESS * (p + q)
+    children, root, bounds, entries = nodes
+    slack, stack = _ROUGHNESS * (p + q), np.zeros(_STACK, np.int64)
     for i in range(len(targets)):
         t, x, y = targets[i, 0], targets[i, 1], targets[i, 2]
         source[i], log_term[i], stack[0], depth = -1, -np.inf, root, 1

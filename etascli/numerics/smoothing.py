@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.numerics.cells import cell_starts, count_levels, halve
 from etascli.numerics.jit import compiled, helper
-from etascli.numerics.processor import LANES
-from etascli.numerics.simd import aligned, exp, load, padded, splat, store, total, where_positive
+from etascli.numerics.simd import LANES, aligned, exp, load, padded, splat, store, total, where_positive
 from etascli.numerics.threads import over_ranges
+from etascli.numerics.tree import cell_starts, count_levels, halve
 
 _LEAF, _GRID = 32, 8
 _CHEBYSHEV = np.cos(np.pi * (np.arange(_GRID) + 0.5) / _GRID)
 _BASIS = np.linalg.inv(np.vander(_CHEBYSHEV, increasing=True))
 # The x of a cell's nodes, row by row, and then their y.
 _NODES = np.r_[np.repeat(_CHEBYSHEV, _GRID), np.tile(_CHEBYSHEV, _GRID)]
+# The points' x and y, the cells' boxes, and the cell to start from.
+_Tree = tuple[Floats, Floats, Floats, int]
 
 
 class Precision(NamedTuple):
@@ -81,8 +82,8 @@ class Smoother:
 
         def work(first: int, _: int) -> None:
             tree = self._x, self._y, self._boxes, 2**top + first
-            _spread(*tree, kernels, *precision, _NODES, np.empty(64, np.int64), grids, sums)
-            _collect(*tree, grids, np.empty((2, _GRID, _GRID)), sums)
+            _spread(tree, kernels, precision, _NODES, grids, sums)
+            _collect(tree, grids, sums)
 
         over_ranges(work, 2**top, 1)
         out = np.empty(self._size)
@@ -98,19 +99,10 @@ def _by_place(x: Floats, y: Floats) -> Ints:
 
 @compiled
 def _spread(
-    px: Floats,
-    py: Floats,
-    boxes: Floats,
-    root: int,
-    kernels: Floats,
-    reach: float,
-    widest: float,
-    nodes: Floats,
-    stack: Ints,
-    grids: Floats,
-    sums: Floats,
+    tree: _Tree, kernels: Floats, precision: Precision, nodes: Floats, grids: Floats, sums: Floats
 ) -> None:
-    first_leaf = len(boxes) // 2
+    (px, py, boxes, root), (reach, widest) = tree, precision
+    first_leaf, stack = len(boxes) // 2, np.zeros(64, np.int64)
     for j in range(len(kernels)):
         x, y, ax, ay, peak = kernels[j, 0], kernels[j, 1], kernels[j, 2], kernels[j, 3], kernels[j, 4]
         stack[0], depth = root, 1 if peak > 0 else 0
@@ -150,11 +142,10 @@ def _to_powers(grids: Floats, cell: int, powers: Floats) -> None:
 
 
 @compiled
-def _collect(
-    px: Floats, py: Floats, boxes: Floats, root: int, grids: Floats, powers: Floats, sums: Floats
-) -> None:
+def _collect(tree: _Tree, grids: Floats, sums: Floats) -> None:
     """Interpolate every grid under `root` at the points of its cell."""
-    first_leaf = len(boxes) // 2
+    px, py, boxes, root = tree
+    first_leaf, powers = len(boxes) // 2, np.zeros((2, _GRID, _GRID))
     first, cells = root, 1
     while first < len(grids):
         for cell in range(first, first + cells):

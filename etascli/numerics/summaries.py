@@ -16,8 +16,7 @@ from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.lists import RANGE_BITS, unpack_range
 from etascli.numerics.pairs import COVARIATES, INVERSE_SCALE, LOG_PEAK, TIME, X, Y
-from etascli.numerics.processor import LANES
-from etascli.numerics.simd import aligned, exp, load, padded, prefetch, splat, store
+from etascli.numerics.simd import LANES, aligned, exp, load, padded, prefetch, splat, store
 from etascli.numerics.threads import over_ranges
 from etascli.numerics.tree import LOG_MAX, Tree
 
@@ -42,12 +41,9 @@ def summarise(tree: Tree, records: Floats, bounds: Floats, moments: Ints) -> tup
     room = padded(2 * max(keep, tree.leaf))
 
     def work(a: int, b: int) -> None:
-        members, fields = np.empty(room, np.int64), aligned(moments.max() + 1, room)
-        walk = aligned(keep, room), np.empty(keep, np.int64), np.empty(keep), np.empty(room)
-        nodes = tree.children, bounds, starts[a], starts[b], len(tree.entries)
-        _summarise(
-            records, moments, *nodes, members, aligned(room), fields, *walk, source, log_multiplier, ranges
-        )
+        level = tree.children, bounds, starts[a], starts[b], len(tree.entries)
+        vectors = aligned(room), aligned(moments.max() + 1, room), aligned(keep, room)
+        _summarise(records, moments, *level, *vectors, source, log_multiplier, ranges)
 
     over_ranges(work, len(starts) - 1, 1)
     return source, log_multiplier, ranges
@@ -123,17 +119,15 @@ def _summarise(
     first: int,
     last: int,
     offset: int,
-    members: Ints,
     weight: Floats,
     fields: Floats,
     table: Floats,
-    basis: Ints,
-    held: Floats,
-    free: Floats,
     source: Ints,
     log_multiplier: Floats,
     ranges: Ints,
 ) -> None:
+    members, free = np.zeros(len(weight), np.int64), np.zeros(len(weight))
+    basis, held = np.zeros(len(moments), np.int64), np.zeros(len(moments))
     for node in range(last - 1, first - 1, -1):
         count, top, stride = 0, bounds[node, LOG_MAX], len(weight)
         for side in range(2):

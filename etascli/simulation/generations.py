@@ -276,8 +276,7 @@ class Run:
 
     def inhibited(self, candidates: Brood, rate: Floats, history: Brood | None) -> Brood:
         """Thin background events, drawn at `rate`, to a self-correcting process, which they bound."""
-        from etascli.numerics.decay import rate_and_count
-        from etascli.numerics.thinning import inhibit
+        from etascli.numerics.decay import inhibit, rate_and_count
 
         assert candidates.replicate is not None
         model, events, decay = self.model, candidates.events, self.model.parameters["decay"]

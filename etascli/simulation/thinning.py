@@ -70,7 +70,7 @@ def simulate_by_thinning(
     max_events: int = MAX_EVENTS,
 ) -> Catalog:
     """One catalog, without parents. The noise's clock starts with the burn-in."""
-    from etascli.numerics.thinning import thin
+    from etascli.numerics.decay import thin
 
     check_thinning(model, noise)
     region, spec, duration = model.region, model.spec, end - start + burn_in

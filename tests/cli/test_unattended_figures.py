@@ -6,7 +6,7 @@ import sys
 
 from folders import FIXTURES, ROOT
 
-from etascli.numerics.code_cache import cache_folder
+from etascli.numerics.jit import cache_folder
 
 
 def test_a_map_without_a_home_says_nothing_and_keeps_its_font_list(tmp_path):

@@ -48,14 +48,14 @@ def test_several_first_runs_from_an_installation_without_a_home(tmp_path):
 
 @pytest.fixture
 def cache_folder(monkeypatch, tmp_path):
-    from etascli.numerics import code_cache
+    from etascli.numerics import jit
 
     for name in ("ETASCLI_CACHE_DIR", "XDG_CACHE_HOME"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("HOME", os.devnull)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    return code_cache.cache_folder.__wrapped__
+    return jit.cache_folder.__wrapped__
 
 
 def test_compiled_code_is_not_taken_from_a_folder_that_others_can_write(cache_folder):
@@ -65,7 +65,7 @@ def test_compiled_code_is_not_taken_from_a_folder_that_others_can_write(cache_fo
 
 
 def test_a_loop_runs_with_nowhere_to_keep_it(monkeypatch):
-    from etascli.numerics import code_cache, jit
+    from etascli.numerics import jit
 
-    monkeypatch.setattr(code_cache, "_module_folder", lambda *_: None)
+    monkeypatch.setattr(jit, "cache_folder", lambda: None)
     assert jit.compiled(lambda a: a + 1)(2) == 3

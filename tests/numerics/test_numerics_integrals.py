@@ -11,11 +11,11 @@ from scipy.stats import kstest
 
 from etascli.model.kernels import Shape
 from etascli.numerics import decay, moments, polygons
-from etascli.numerics.cells import cell_starts, halve
-from etascli.numerics.differences import triangle
 from etascli.numerics.exposure import Exposure
+from etascli.numerics.jet import triangle
 from etascli.numerics.polygons import Rings, gaussian_mass
 from etascli.numerics.smoothing import COARSE, FINE, MEDIUM, Smoother, forward_sums
+from etascli.numerics.tree import cell_starts, halve
 
 COLUMN = triangle(4)
 SHAPES = [
@@ -230,3 +230,16 @@ def test_halving_matches_sorting_each_cell(n, levels):
                 np.argsort(places[np.ptp(places[:, cell], axis=1).argmax(), cell], kind="stable")
             ]
     assert np.array_equal(halve(*places, levels), order)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_place_or_a_width_that_is_no_number_ends_and_spoils_no_other(bad):
+    square = np.array([[0, 0, 1, 0], [1, 0, 1, 1], [1, 1, 0, 1], [0, 1, 0, 0.0]])
+    x, width = np.array([0.3, 0.5, bad, 0.5]), np.array([0.2, bad, 0.2, 0.0])
+    with np.errstate(all="ignore"):
+        assert (
+            gaussian_mass(x, x, width, width, square)[0] == gaussian_mass(x[:1], x[:1], 0.2, 0.2, square)[0]
+        )
+        weights = np.zeros(len(x) * polygons._SPAN)
+        _, ends = polygons._project(x, x, square, -51.0, 1e-10, weights)
+    assert weights[: ends[0]].sum() == pytest.approx(1) and np.isnan(weights[ends[1] : ends[2]]).any()

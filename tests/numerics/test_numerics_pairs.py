@@ -89,12 +89,12 @@ def test_a_lag_of_a_millisecond_keeps_its_digits():
 
 
 def test_the_loop_for_processors_without_avx512_gives_the_same_sums():
-    from etascli.numerics.processor import cpu_features
+    from etascli.numerics.simd import cpu_features
 
     if "+avx512f" not in cpu_features():
         pytest.skip("the other tests already run that loop on this processor")
     check = "import test_numerics_pairs as t; t.test_exact_sums_match_the_naive_ones('tapered', 'power', 2)"
-    check += "; from etascli.numerics import processor; assert processor.WIDTH == 4"
+    check += "; from etascli.numerics import simd; assert simd.WIDTH == 4"
     changes = {
         "NUMBA_CPU_NAME": "haswell",
         "NUMBA_CPU_FEATURES": "+avx2,+fma",

@@ -9,7 +9,7 @@ from simulation_cases import unit_square, z_score
 
 from etascli.errors import InputError, NoAnswerError
 from etascli.model.intensity import Intensity
-from etascli.numerics.thinning import inhibit, thin
+from etascli.numerics.decay import inhibit, thin
 from etascli.simulation.config import build
 
 SQUARE = {"region": [0, 1, 0, 1], "planar": True, "end": 10}

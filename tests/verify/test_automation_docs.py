@@ -17,7 +17,7 @@ from folders import ROOT
 
 from etascli.catalog.clock import format_times
 from etascli.io.writing.output import write_table
-from etascli.numerics.code_cache import cache_folder
+from etascli.numerics.jit import cache_folder
 
 
 def block(kind, number):

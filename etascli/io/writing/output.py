@@ -48,9 +48,9 @@ def is_stream(path: str | Path) -> bool:
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
-def check_writable(path: str | Path | None, inputs: Iterable[str | Path] = ()) -> None:
+def _check_writable(path: str | Path, inputs: Iterable[str | Path]) -> None:
     """Refuse an output that cannot be written, or that would replace one of `inputs`."""
-    if path is None or is_stdout(path):
+    if is_stdout(path):
         return
     if not str(path):
         raise InputError("The output's name is empty. Give a file name, or - for standard output.")
@@ -87,7 +87,7 @@ def check_outputs(
         flags[key] = flag
     inputs = list(inputs)
     for flag, path, kind in named:
-        check_writable(path, inputs)
+        _check_writable(path, inputs)
         if kind and not force and os.path.isfile(path) and not is_stream(path) and not kind.may_replace(path):
             raise InputError(
                 f"{flag} would write over {path}, which is not {kind.name}. "

@@ -17,8 +17,7 @@ from etascli.model.kernels.base import Curvatures, Kernel, Slopes, SpaceKernel
 from etascli.model.kernels.curve import Curve
 from etascli.model.kernels.parameter import Parameters
 from etascli.model.kernels.shape import Shape
-from etascli.numerics.differences import differences, triangle
-from etascli.numerics.jet import Jet
+from etascli.numerics.jet import Jet, differences, triangle
 
 _STEP = 3e-4
 
