@@ -30,6 +30,10 @@ class NotConvergedError(NoAnswerError):
         self.fit = fit
 
 
+class AllFailedError(NoAnswerError):
+    """Every task of a long job failed, so resuming it would not help."""
+
+
 def attempts(what: str, most: int) -> Iterator[int]:
     """The turns of a loop that repeats until a condition holds, which one NaN could otherwise make endless."""
     yield from range(most)

@@ -1,167 +1,85 @@
 """`etascli backtest` as a function."""
 
-from __future__ import annotations
+# mypy: disable-error-code="assignment"
 
-import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Unpack
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
-import numpy as np
-
-from etascli.api.inputs import files_in, files_of, job_from, load, named
-from etascli.api.keywords import FitKeywords, named_keywords
+from etascli.api.command import command, result_file, written
+from etascli.api.forecast import Running
+from etascli.api.inputs import Fitting, OnWorkers, catalog_argument, load
 from etascli.catalog.events import Catalog
-from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.evaluation.backtest import runner
 from etascli.evaluation.backtest.result import Backtest
-from etascli.evaluation.backtest.schedule import Schedule
-from etascli.forecasting import job
+from etascli.evaluation.backtest.schedule import Schedule, When
 from etascli.forecasting.days import parse_days
-from etascli.forecasting.future import EVERY, Choice
+from etascli.forecasting.options import Job
 from etascli.io.paths import Files, Output
 from etascli.io.writing import kinds
-from etascli.io.writing.checkpoint import default_path
-from etascli.io.writing.output import check_outputs, check_table_path, replace_now, write_json, write_table
-from etascli.numerics.threads import count, limit
-from etascli.report.figures import check_figure_path
+from etascli.io.writing.output import check_table_path, write_table
+from etascli.options import option, output
 
 Days = float | str | Sequence[float | str] | None
 
 
-@named_keywords(FitKeywords)
-def backtest(
-    catalog: Catalog | Files,
-    *,
-    mainshocks: float | None = None,
-    every: float | str | None = None,
-    after: Days = None,
-    days: Days = None,
-    first: str | float | None = None,
-    refit: float | str | None = None,
-    magnitudes: float | Sequence[float] = (),
-    simulations: int = runner.SIMULATIONS,
-    no_update: bool = False,
-    regime: str | None = None,
-    sequence_magnitude: float | None = None,
-    max_events: int = job.MAX_EVENTS,
-    fixed_parameters: bool = False,
-    cell_size: float | None = None,
-    temperature: Series | Files | None = None,
-    series: Mapping[str, Series | Files] | None = None,
-    future: Choice | Mapping[str, Choice] | None = None,
-    output: Output = None,
-    table: Output = None,
-    figure: Output = None,
-    seed: int | None = None,
-    workers: int | None = 1,
-    force: bool = False,
-    threads: int | None = None,
-    scheduler: str | None = None,
-    checkpoint: str | Path | bool | None = None,
-    restart: bool = False,
-    **keywords: Unpack[FitKeywords],
-) -> Backtest:
+@dataclass(frozen=True)
+class BacktestCall(Fitting, OnWorkers, Running, When):
+    catalog: Catalog | Files = catalog_argument()
+    _: KW_ONLY
+    every: float | str | None = None
+    after: Days = None
+    days: Days = None
+    refit: float | str | None = None
+    magnitudes: float | Sequence[float] = option(
+        (), "Score the counts of events of at least these. Default: Mc.", "M,..."
+    )
+    simulations: int = option(1000, "Runs for each forecast.", "N", limits=(1, None))
+    cell_size: float | None = option(None, "Of the spatial score, in degrees or planar units.", "SIZE")
+    table: Output = output("Write a row for each forecast, as CSV or Parquet.", kinds.SCORES)
+    figure: Output = output("Draw forecast against observed, as PNG, SVG or PDF.", kinds.FIGURE)
+    output: Output = result_file("backtest")
+
+
+@command(BacktestCall)
+def backtest(call: BacktestCall) -> Backtest:
     """Replay a catalog, and score the forecasts that it would have had, as `etascli backtest` does.
 
     Each forecast and its fit see only earlier events. The baseline is the model of Reasenberg and Jones (1989).
     Raises `InputError` for bad input, and `NoAnswerError` where every forecast fails.
 
-    Args:
-        catalog: The events, or one or more files that are read as one catalog.
-        mainshocks: Forecast after each mainshock of at least this magnitude.
-        every: Or forecast at this interval, in days or as text like "1w".
-        after: How long after a mainshock each forecast starts. Default: an hour, a day and a week.
-        days: The horizon of each. Default: 1, 7 and 30 days, or with `every` its interval.
-        first: Start of the replay. Default: after a fifth of the window, at the next refit.
-        refit: Days between fits. Default: each 1 January, or for under five years a tenth of the window.
-        magnitudes: Score the counts of events of at least these. Default: Mc.
-        simulations: Runs to simulate for each forecast.
-        no_update: Use the regional model alone.
-        regime: The tectonic regime of the generic prior, and of the baseline. Default: "global".
-        sequence_magnitude: The least magnitude that starts a sequence. Default: 5, but 1 to 2.5 above Mc.
-        max_events: Stop a run beyond this many events.
-        fixed_parameters: Use the estimates as they are, without their uncertainty.
-        cell_size: Of the spatial score, in degrees or planar units. Default: up to 100 cells per side.
-        temperature: Daily high temperatures; short for `series={"temperature": ...}`.
-        series: Covariates of the background rate that vary in time, by name.
-        future: What stands in for a series' future values: "seasonal", "mean" or a number, for all or by name.
-        output: Write the result here as JSON.
-        table: Write a row for each forecast here, as CSV or Parquet.
-        figure: Draw forecast against observed here, as PNG, SVG or PDF.
-        seed: Seed of the random numbers. Default: a fresh one, which the result records.
-        workers: Local processes, or None for one per core. Results do not depend on it. With more than one,
-            call this under `if __name__ == "__main__"`.
-        force: Let an output replace a file of another kind.
-        threads: The cores that `workers=None` uses. Each process has one thread.
-        scheduler: Run on this Dask scheduler, or that of a scheduler file.
-        checkpoint: Save finished forecasts in this file, and resume from it. True keeps one beside `output`,
-            or in the current folder, until the end.
-        restart: Discard the checkpoint's forecasts instead of resuming.
+    Example:
+        >>> found = etascli.backtest("sample_catalogs/fault_quakes.csv", space_kernel="none", every=900, days=30,
+        ...                          simulations=50, seed=1)
+        >>> len(found.forecasts)
+        2
     """
     schedule = Schedule(
-        mainshocks,
-        _one(every, "--every"),
-        _all(after, "--after"),
-        _all(days, "--days"),
-        first,
-        _one(refit, "--refit"),
+        mainshocks=call.mainshocks,
+        every=_one(call.every, "--every"),
+        after=_all(call.after, "--after"),
+        days=_all(call.days, "--days"),
+        first=call.first,
+        refit=_one(call.refit, "--refit"),
     )
-    asked = job.Job(
-        simulations=simulations,
-        magnitudes=np.atleast_1d(np.asarray(magnitudes, float)).tolist(),
-        max_events=max_events,
-        fixed_parameters=fixed_parameters,
-        future={} if future is None else future if isinstance(future, Mapping) else {EVERY: future},
-        seed=seed,
-        no_update=no_update,
-        regime=regime,
-        sequence_magnitude=sequence_magnitude,
+    asked, fit = Job(**call.runs()), call.job()
+    if call.table:
+        check_table_path(call.table)
+    replay, tasks = runner.prepare(
+        *load(call.catalog, call.all_series(), fit.reading), fit, asked, schedule, call.cell_size
     )
-    fit, given = job_from(keywords), named(temperature, series)
-    if figure:
-        check_figure_path(figure)
-    if table:
-        check_table_path(table)
-    temporary = default_path("backtest", output) if checkpoint is True else None
-    saved = temporary if isinstance(checkpoint, bool) else checkpoint
-    check_outputs(
-        files_in(catalog, given) + files_of(keywords),
-        force,
-        output=(output, kinds.result("backtest")),
-        table=(table, kinds.SCORES),
-        figure=(figure, kinds.FIGURE),
-        checkpoint=(saved, kinds.checkpoint("backtest")),
-    )
-    with limit(threads):
-        replay, tasks = runner.prepare(*load(catalog, given, fit.reading), fit, asked, schedule, cell_size)
-        cores = count()
-    try:
-        result = runner.run(
-            replay,
-            tasks,
-            workers=cores if workers is None else workers,
-            scheduler=scheduler,
-            checkpoint=saved,
-            restart=restart,
-        )
-    except runner.NothingScored:
-        if temporary:
-            os.unlink(temporary)
-        raise
-    if table:
-        write_table(table, result.columns())
-    if figure:
-        from etascli.report.backtest import draw
 
-        draw(result, figure)
-    if output is not None:
-        write_json(output, result)
-    if temporary:
-        replace_now()
-        os.unlink(temporary)
-    return result
+    def write(result: Backtest) -> None:
+        if call.table:
+            write_table(call.table, result.columns())
+        if call.figure:
+            from etascli.report.backtest import draw
+
+            draw(result, call.figure)
+        written(result, call.output)
+
+    return call.resumable("backtest", "backtest", call.output, partial(runner.run, replay, tasks), write)
 
 
 def _all(given: Days, flag: str) -> tuple[float, ...]:

@@ -1,17 +1,16 @@
 """`etascli download` as a function."""
 
-from __future__ import annotations
-
 import math
 import os
 import time
 from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
-from etascli.api.keywords import RegionLike, Time
+from etascli import options
+from etascli.api.command import Call, command
+from etascli.api.inputs import RegionLike
 from etascli.catalog.clock import format_day, format_time, parse_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.joining import joined
@@ -21,12 +20,12 @@ from etascli.io.fdsn.archive import Download
 from etascli.io.fdsn.client import Client, in_order
 from etascli.io.fdsn.query import SECONDS_A_DAY, Query
 from etascli.io.fdsn.replies import no_events
-from etascli.io.fdsn.services import FORMATS, find_service
+from etascli.io.fdsn.services import FORMATS, SERVICES, find_service
 from etascli.io.geojson import read_region
+from etascli.io.paths import Output, files_in
 from etascli.io.words import counted
 from etascli.io.writing import kinds
 from etascli.io.writing.output import (
-    all_or_none,
     catalog_columns,
     check_outputs,
     check_table_path,
@@ -34,53 +33,47 @@ from etascli.io.writing.output import (
     write_json,
     write_table,
 )
+from etascli.options import option
+from etascli.records import replace
 
 
-@all_or_none()
-def download(
-    service: str | None = None,
-    *,
-    output: str | Path,
-    start: Time = None,
-    end: Time = None,
-    region: RegionLike = None,
-    mc: float | None = None,
-    update: bool = False,
-    recheck: float = 30.0,
-    prune: bool = False,
-    format: str | None = None,
-    timeout: float = 300.0,
-    retries: int = 5,
-    force: bool = False,
-    threads: int | None = None,
-) -> Download:
+@dataclass(frozen=True)
+class DownloadCall(Call):
+    service: str | None = option(
+        None, f"One of {', '.join(SERVICES)}, or a base URL. An update may leave it out.", "NAME|URL"
+    )
+    _: KW_ONLY
+    start: str | float | None = option(None, "Earliest time.", "TIME")
+    end: str | float | None = option(None, "End of the time, exclusive. Default: now.", "TIME")
+    region: RegionLike = option(None, "A box, or GeoJSON. Default: everywhere.", "W,E,S,N|FILE")
+    mc: float | None = option(None, "Lowest magnitude. Default: all.", "M")
+    update: bool = option(False, "Bring the file up to date, or make it if it is not there.")
+    recheck: float = option(30.0, "How far back an update looks for revisions; inf is all.", "DAYS")
+    prune: bool = option(False, "Let an update remove events that it would otherwise keep.")
+    format: str | None = option(None, "What to ask for. Default: what suits the service.", choices=FORMATS)
+    timeout: float = option(300.0, "Limit on one request.", "SECONDS")
+    retries: int = option(5, "Times to try again after a failure.", "N")
+    output: Output = options.output("Write the events here as CSV or Parquet, and a record beside them.")
+
+
+@command(DownloadCall)
+def download(call: DownloadCall) -> Download:
     """Get a catalog from an FDSN event service, as `etascli download` does.
 
     Raises `InputError` for bad input, and `NoAnswerError` where the service fails. Either leaves `output`
     as it was.
 
-    Args:
-        service: A name such as "usgs", or a base URL. An update may leave it out, and then repeats the query.
-        output: Write the events here as CSV or Parquet, and the result beside them as NAME.download.json.
-        start: Earliest time, in UTC unless it names a zone.
-        end: End of the time, exclusive. Default: now.
-        region: (west, east, south, north), GeoJSON or its file. Default: everywhere.
-        mc: Lowest magnitude. Default: all.
-        update: Bring `output` up to date, or make it if it is not there. It is not touched if nothing changed.
-        recheck: An update takes in revisions and withdrawals of this many days before the last one ended.
-        prune: Let an update remove what it would otherwise keep: events outside a narrower query, and those
-            missing from a doubtful answer. Whatever is removed is added to NAME.removed.
-        format: What to ask the service for: "text", "csv" or "xml". Default: what suits it.
-        timeout: Seconds that one request may take.
-        retries: Times to try again after failures in a row.
-        force: Let an output replace a file of another kind.
-        threads: Accepted as by every command. Requests go one at a time.
+    Example:
+        >>> etascli.download("usgs", start="2020-01-01", mc=6, output="catalog.csv")  # doctest: +SKIP
     """
+    if (output := call.output) is None:
+        raise InputError("The events need somewhere to go. Give -o FILE, or -o - for standard output.")
+    service, update, prune, force = call.service, call.update, call.prune, call.force
     stream = is_stream(output)
-    _check(update and stream, recheck, timeout, retries)
+    _check(update and stream, call.recheck, call.timeout, call.retries)
     check_table_path(output)
     exists = not stream and os.path.exists(output) and os.path.getsize(output) > 0
-    read, beside = [region] if isinstance(region, str | Path) else [], archive.removed_path(output)
+    read, beside = files_in(call.region), archive.removed_path(output)
     # An update has a stricter check of its own.
     check_outputs(read, force or (update and exists), output=(output, kinds.DOWNLOAD))
     if not stream:
@@ -90,14 +83,17 @@ def download(
     record, old = _stored(output, update, force) if exists else (None, no_events())
     if update and service is None and not exists:
         record = archive.read_record(output)
-    given = {"start": start, "end": end, "region": region, "mc": mc, "format": format}
-    given = {name: value for name, value in given.items() if value is not None}
+    given = {
+        name: value
+        for name, value in call.given.items()
+        if name in ("start", "end", "region", "mc", "format")
+    }
     query = _query(service, given, record if update else None)
     (since, until), warnings = query.window, []
     until = min(until, math.ceil(time.time()) / SECONDS_A_DAY)
     if since >= until:
         raise InputError(
-            f"--start {start or query.start} is not before {'--end' if end else 'now'}. Mend it."
+            f"--start {call.start or query.start} is not before {'--end' if call.end else 'now'}. Mend it."
         )
     wanted, continues = old.take(query.holds(old)), False
     if update and record is not None and exists:
@@ -107,11 +103,11 @@ def download(
             warnings.append(f"{output} was downloaded with another {other}, so all of it was fetched again.")
         # A crash between the two renames leaves the new record beside the old file.
         elif continues := archive.events_hash(old) == record.events_hash:
-            since = min(archive.recheck_from(old, record, recheck), until)
+            since = min(archive.recheck_from(old, record, call.recheck), until)
 
     # The file tells what to expect only of the service that it came from.
     known = wanted if record is not None and record.query.service == query.service else no_events()
-    client = Client(query, timeout, retries, known)
+    client = Client(query, call.timeout, call.retries, known)
     found = client.events(since, until)
     events, doubts = archive.renewed(
         known, found, query, (since, until), output, prune=prune, continues=continues
@@ -198,7 +194,7 @@ def _query(service: str | None, given: dict[str, Any], record: Download | None) 
     if given.get("format", "text") not in FORMATS:
         raise InputError(f"--format '{given['format']}' is unknown. Use {', '.join(FORMATS)}.")
     if service is None and record is not None:
-        return msgspec.structs.replace(record.query, **given)
+        return replace(record.query, **given)
     if service is None or "start" not in given:
         raise InputError("A download needs --service and --start, as in --service usgs --start 2020-01-01.")
     url, usual = find_service(service)

@@ -1,12 +1,11 @@
 """The figures of a result, as objects to show or change."""
 
-from __future__ import annotations
-
+from dataclasses import KW_ONLY, MISSING, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import Any
 
-from etascli.api.inputs import reading_from
-from etascli.api.keywords import ReadingKeywords, named_keywords
+from etascli.api.command import command
+from etascli.api.inputs import Reading, faults_option
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
@@ -14,31 +13,36 @@ from etascli.evaluation.comparison import Comparison
 from etascli.evaluation.diagnose import Analysis, analyse
 from etascli.io.geojson import Faults
 from etascli.io.paths import Files
+from etascli.options import option
 from etascli.report.figures import drawing
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+
+@dataclass(frozen=True)
+class FiguresCall(Reading):
+    result: Fit | str | Path | Analysis | Comparison = option(
+        MISSING, "A fit or its file, an `Analysis`, or the result of `compare`."
+    )
+    catalog: Catalog | Files | None = option(
+        None, "The fitted catalog. Default: it is read again from the fit's files."
+    )
+    _: KW_ONLY
+    faults: Faults | None = faults_option()
 
 
-@named_keywords(ReadingKeywords)
-def figures(
-    result: Fit | str | Path | Analysis | Comparison,
-    catalog: Catalog | Files | None = None,
-    *,
-    faults: Faults | None = None,
-    **keywords: Unpack[ReadingKeywords],
-) -> dict[str, Figure]:
+@command(FiguresCall)
+def figures(call: FiguresCall) -> dict[str, Any]:
     """Matplotlib figures by name: for a fit those of `diagnose --figures`, and for a comparison its one.
 
     A forecast's figures need its runs, so `forecast` hands them to its `on_figures`.
 
-    Args:
-        result: A fit or its file, an `Analysis`, or the result of `compare`.
-        catalog: The fitted catalog. Default: it is read again from the fit's files.
-        faults: GeoJSON lines, or their file, to draw on the maps of a fit.
+    Example:
+        >>> fit = etascli.fit("sample_catalogs/aftershock_sequence.csv", space_kernel="none")
+        >>> sorted(etascli.figures(etascli.compare([fit, fit])))
+        ['comparison']
     """
+    result = call.result
     if isinstance(result, Fit | str | Path):
-        result = analyse(result, catalog, reading=reading_from(keywords), faults=faults)
+        result = analyse(result, call.catalog, reading=call.read_options(), faults=call.faults)
     with drawing():
         from etascli.report import compare_figure
         from etascli.report.diagnosis.sections import sections

@@ -1,52 +1,48 @@
 """`etascli fit` as a function."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
-from etascli.api.inputs import files_in, files_of, job_from, load, named
-from etascli.api.keywords import FitKeywords, named_keywords
-from etascli.api.refit import continued, is_first_run
+from etascli.api.command import command, result_file, written
+from etascli.api.earlier_fit import continued, is_first_run
+from etascli.api.inputs import Fitting, catalog_argument, load, seed_option
 from etascli.catalog.events import Catalog
-from etascli.catalog.series import Series
 from etascli.errors import InputError, NotConvergedError
+from etascli.estimation.options import FurtherFits
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.reading import catalog_of
-from etascli.io.paths import Files, Output
+from etascli.io.paths import Files, Output, files_in
 from etascli.io.writing import kinds
-from etascli.io.writing.output import (
-    check_outputs,
-    is_stream,
-    replace_now,
-    with_text_times,
-    write_json,
-    write_table,
-)
-from etascli.numerics.threads import limit
+from etascli.io.writing.output import check_outputs, is_stream, with_text_times, write_json, write_table
+from etascli.io.writing.replacing import replace_now
+from etascli.options import option, output
 
 
-@named_keywords(FitKeywords)
-def fit(
-    catalog: Catalog | Files,
-    *,
-    temperature: Series | Files | None = None,
-    series: Mapping[str, Series | Files] | None = None,
-    keep_model: bool | None = None,
-    output: Output = None,
-    events: Output = None,
-    declustered: Output = None,
-    decluster_threshold: float | None = None,
-    progressive_table: Output = None,
-    progressive_figure: Output = None,
-    lag_figure: Output = None,
-    time_background_figure: Output = None,
-    seed: int | None = None,
-    force: bool = False,
-    threads: int | None = None,
-    **keywords: Unpack[FitKeywords],
-) -> Fit:
+@dataclass(frozen=True)
+class FitCall(Fitting, FurtherFits):
+    catalog: Catalog | Files = catalog_argument()
+    _: KW_ONLY
+    keep_model: bool | None = option(None, "Take whatever is not given from the fit in --init. Default: yes.")
+    events: Output = output(
+        "Write each event's intensity, background probability and likeliest parent.", kinds.EVENTS
+    )
+    declustered: Output = output(
+        "Write the background events, each drawn with its probability.", kinds.CATALOG
+    )
+    decluster_threshold: float | None = option(None, "Keep those of at least this probability instead.", "P")
+    progressive_table: Output = output(
+        "Write the growing windows' estimates as CSV or Parquet.", kinds.WINDOWS
+    )
+    progressive_figure: Output = output("Draw them as PNG, SVG or PDF.", kinds.FIGURE)
+    lag_figure: Output = output("Draw the likelihood against each estimated lag and memory.", kinds.FIGURE)
+    time_background_figure: Output = output("Draw the smooth background with its band.", kinds.FIGURE)
+    seed: int | None = seed_option("a fresh one")
+    output: Output = result_file("fit")
+
+
+@command(FitCall)
+def fit(call: FitCall) -> Fit:
     """Fit an ETAS model by maximum likelihood, as `etascli fit` does.
 
     The model is that of Ogata (1988) in time and Ogata (1998) in space and time, with the Omori–Utsu law
@@ -57,86 +53,51 @@ def fit(
 
     Raises `InputError` for bad input, and `NotConvergedError` rather than return a doubtful fit.
 
-    Args:
-        catalog: The events, or one or more files that are read as one catalog.
-        temperature: Daily high temperatures; short for `series={"temperature": ...}`.
-        series: Covariates of the background rate that vary in time, by name.
-        keep_model: Take whatever is not given from the fit in `init`: model, series, cuts and reading flags.
-            That is the default; False takes only its Mc, region and estimates.
-        output: Write the fit here as JSON. One that did not converge goes beside it, to NAME.unconverged.json.
-        events: Write each event's intensity, background probability and likeliest parent here.
-        declustered: Write the background events here, each drawn with its probability.
-        decluster_threshold: Keep the events with at least this background probability instead.
-        progressive_table: Write the estimates of the growing windows here, as CSV or Parquet.
-        progressive_figure: Draw them here, as PNG, SVG or PDF.
-        lag_figure: Draw the likelihood against each estimated lag and memory here.
-        time_background_figure: Draw the smooth background with its band here.
-        seed: Seed of the draw of `declustered`.
-        force: Let an output replace a file of another kind.
-        threads: Threads to use. Default: all cores. Results do not depend on it.
+    Example:
+        >>> fit = etascli.fit("sample_catalogs/fault_quakes.csv", mc=2.5, fix={"gamma": 0.5})
+        >>> fit.n_events, fit.parameters["gamma"].status
+        (1118, 'fixed')
     """
     from etascli.estimation.job import run
 
-    if is_first_run(keywords.get("init"), output):
-        keywords["init"], keep_model = None, False
-    job, given, kept = continued(
-        job_from(keywords), named(temperature, series), keywords, keep_model=keep_model
-    )
-    if (progressive_table or progressive_figure) and not job.progressive:
+    if is_first_run(call.init, call.output):
+        del call.given["init"]
+        call.given.pop("keep_model", None)
+    job, series, kept = continued(call.job(), call.all_series(), call.given)
+    if (call.progressive_table or call.progressive_figure) and not job.progressive:
         raise InputError("The table and figure of growing windows need their number. Give --progressive N.")
-    if decluster_threshold is not None and not declustered:
+    if call.decluster_threshold is not None and not call.declustered:
         raise InputError("--decluster-threshold needs a file to write. Give --declustered FILE.")
-    if not 0 <= (decluster_threshold or 0) <= 1:
+    if not 0 <= (call.decluster_threshold or 0) <= 1:
         raise InputError("--decluster-threshold is a probability. Give a number from 0 to 1.")
-    if lag_figure and "auto" not in (*job.spec.lag.values(), *job.spec.memory.values()):
+    if call.lag_figure and "auto" not in (*job.spec.lag.values(), *job.spec.memory.values()):
         raise InputError("--lag-figure draws a search. Give --lag NAME=auto or --memory NAME=auto.")
-    if time_background_figure and job.spec.time_background != "smooth":
+    if call.time_background_figure and job.spec.time_background != "smooth":
         raise InputError("--time-background-figure draws a smooth background. Give --time-background smooth.")
-    for figure in filter(None, (progressive_figure, lag_figure, time_background_figure)):
-        from etascli.report.figures import check_figure_path
+    call.check_outputs(files_in(series))
+    result, observed = run(*load(call.catalog, series, job.reading), job)
+    result.notes += kept
+    if not result.converged:
+        raise _not_converged(result, call.output, call.force)
+    if call.events or call.declustered:
+        from etascli.estimation.event_table import write_event_tables
 
-        check_figure_path(figure)
-    check_outputs(
-        files_in(catalog, given) + files_of(keywords),
-        force,
-        output=(output, kinds.result("fit")),
-        events=(events, kinds.EVENTS),
-        declustered=(declustered, kinds.CATALOG),
-        progressive_table=(progressive_table, kinds.WINDOWS),
-        progressive_figure=(progressive_figure, kinds.FIGURE),
-        lag_figure=(lag_figure, kinds.FIGURE),
-        time_background_figure=(time_background_figure, kinds.FIGURE),
-    )
-    with limit(threads):
-        result, observed = run(*load(catalog, given, job.reading), job)
-        result.notes += kept
-        if not result.converged:
-            raise _not_converged(result, output, force)
-        if events or declustered:
-            from etascli.estimation.event_table import write_event_tables
+        events, declustered = (str(path) if path else None for path in (call.events, call.declustered))
+        result.notes += write_event_tables(
+            result, observed, events, declustered, call.decluster_threshold, call.seed
+        )
+    if call.progressive_table or call.progressive_figure or call.lag_figure or call.time_background_figure:
+        from etascli.report import figures, progressive, temporal
 
-            tables = [str(path) if path else None for path in (events, declustered)]
-            result.notes += write_event_tables(
-                result, observed, tables[0], tables[1], decluster_threshold, seed
-            )
-    if progressive_table or progressive_figure:
-        from etascli.report import progressive
-
-        if progressive_table:
-            write_table(progressive_table, progressive.columns(result))
-        if progressive_figure:
-            progressive.draw(result, str(progressive_figure))
-    if lag_figure or time_background_figure:
-        from etascli.report import figures
-        from etascli.report import temporal as timing
-
-        if lag_figure:
-            figures.save_figure(timing.draw_lags(result), lag_figure)
-        if time_background_figure:
-            figures.save_figure(timing.draw_time_background(result, observed), time_background_figure)
-    if output is not None:
-        write_json(output, result)
-    return result
+        if call.progressive_table:
+            write_table(call.progressive_table, progressive.columns(result))
+        if call.progressive_figure:
+            progressive.draw(result, str(call.progressive_figure))
+        if call.lag_figure:
+            figures.save_figure(temporal.draw_lags(result), call.lag_figure)
+        if call.time_background_figure:
+            figures.save_figure(temporal.draw_time_background(result, observed), call.time_background_figure)
+    return written(result, call.output)
 
 
 def _not_converged(fit: Fit, output: Output, force: bool) -> NotConvergedError:
@@ -157,6 +118,9 @@ def write_fit(fit: Fit, path: str | Path, *, force: bool = False) -> None:
         fit: The result of `fit`.
         path: The file to write, or - for standard output.
         force: Replace the file even if it is not a fit.
+
+    Example:
+        >>> etascli.write_fit(fit, "fit.json")  # doctest: +SKIP
     """
     check_outputs([], force, output=(path, kinds.result("fit")))
     write_json(path, fit)
@@ -168,6 +132,11 @@ def event_table(fit: Fit, catalog: Catalog | Files | None = None) -> dict[str, A
     Args:
         fit: The result of `fit`.
         catalog: The fitted catalog. Default: it is read again from the fit's files.
+
+    Example:
+        >>> fit = etascli.fit("sample_catalogs/fault_quakes.csv", space_kernel="none")
+        >>> float(etascli.event_table(fit)["background_probability"][0])
+        1.0
     """
     from etascli.estimation.attribution import attribute
     from etascli.estimation.event_table import event_columns

@@ -1,19 +1,24 @@
 """`etascli forecast` as a function."""
 
-from __future__ import annotations
+# mypy: disable-error-code="assignment"
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
+from etascli.api.command import Call, command, result_file, written
 from etascli.api.forecast_figures import REPORT_DAYS, Pictures
-from etascli.api.inputs import files_in, load, named, reading_from
-from etascli.api.keywords import ReadingKeywords, RegionLike, named_keywords
+from etascli.api.inputs import (
+    RegionLike,
+    WithSeries,
+    faults_option,
+    load,
+)
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
@@ -25,205 +30,178 @@ from etascli.forecasting import usgs as usgs_product
 from etascli.forecasting.days import parse_days
 from etascli.forecasting.future import EVERY, Choice
 from etascli.forecasting.generic import generic_fit
+from etascli.forecasting.options import Job, Question, Runs
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.geometry.grid import Grid
 from etascli.io import csep
 from etascli.io.geojson import Faults, read_region
-from etascli.io.paths import Files, Output, paths
+from etascli.io.paths import Files, Output, files_in, paths
 from etascli.io.writing import kinds
-from etascli.io.writing.output import check_outputs, write_json, write_table
-from etascli.numerics.threads import limit
-from etascli.report.figures import check_figure_path
-from etascli.simulation.branching import Batch
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from etascli.io.writing.output import write_json, write_table
+from etascli.options import among, option, output
+from etascli.records import as_dict, replace
+from etascli.simulation.generations import Batch
 
 
-@named_keywords(ReadingKeywords)
-def forecast(
-    fit: Fit | str | Path | None = None,
-    days: float | str | Sequence[float | str] = job.DAYS,
-    *,
-    at: str | float | None = None,
-    catalog: Catalog | Files | None = None,
-    region: RegionLike = None,
-    mc: float | str | None = None,
-    no_update: bool = False,
-    regime: str | None = None,
-    sequence_magnitude: float | None = None,
-    simulations: int = job.SIMULATIONS,
-    magnitudes: float | Sequence[float] = (),
-    quantiles: float | Sequence[float] = job.QUANTILES,
-    max_magnitude: float | None = None,
-    b_value: float | None = None,
-    max_events: int = job.MAX_EVENTS,
-    fixed_parameters: bool = False,
-    temperature: Series | Files | None = None,
-    series: Mapping[str, Series | Files] | None = None,
-    future: Choice | Mapping[str, Choice] | None = None,
-    output: Output = None,
-    catalogs: Output = None,
-    grid: Output = None,
-    csep_grid: Output = None,
-    map: Output = None,
-    map_magnitude: float | None = None,
-    faults: Faults | None = None,
-    report: Output = None,
-    usgs: Output = None,
-    cell_size: float | None = None,
-    seed: int | None = None,
-    force: bool = False,
-    threads: int | None = None,
-    on_figures: Callable[[dict[str, Figure]], None] | None = None,
-    warn: Callable[[str], None] = warnings.warn,
-    **keywords: Unpack[ReadingKeywords],
-) -> Forecast:
+@dataclass(frozen=True, kw_only=True)
+class Running(Call, Runs):
+    magnitudes: float | Sequence[float] = ()
+    future: Choice | Mapping[str, Choice] | None = None
+
+    def runs(self) -> dict[str, Any]:
+        """The options of `Runs`, as a `Job` takes them."""
+        future = (
+            self.future if self.future is None or isinstance(self.future, Mapping) else {EVERY: self.future}
+        )
+        return among(as_dict(self) | {"future": future, "magnitudes": _numbers(self.magnitudes)}, Runs)
+
+
+@dataclass(frozen=True)
+class _First:
+    """Fields keep the order of their first declaration, and the fit comes before `days`."""
+
+    fit: Fit | str | Path | None = option(
+        None,
+        "A fit, or its file. Without one, the aftershocks in `catalog` are forecast from a generic prior.",
+        "FIT.json",
+    )
+
+
+@dataclass(frozen=True)
+class ForecastCall(WithSeries, Running, Question, _First):
+    days: float | str | Sequence[float | str] = Question.days
+    _: KW_ONLY
+    region: RegionLike = None
+    catalog: Catalog | Files | None = option(
+        None, "The catalog, if it has moved or grown. Without a fit, the sequence so far.", "FILE..."
+    )
+    mc: float | str | None = option(None, "Without a fit, the lowest magnitude used.", "M|auto")
+    grid: Output = output("Write the expected events in each cell, as CSV or Parquet.", kinds.GRID)
+    map: Output = output("Draw them as PNG, SVG or PDF.", kinds.FIGURE)
+    map_magnitude: float | None = option(None, "Map the chance of an event of at least this instead.", "M")
+    faults: Faults | None = faults_option()
+    report: Output = output("Write one HTML page for readers who are not seismologists.", kinds.BULLETIN)
+    csep_grid: Output = output("Write a gridded forecast for pyCSEP (.dat).", kinds.CSEP_GRID)
+    catalogs: Output = output("Write the runs as a catalog forecast for pyCSEP (.csv).")
+    usgs: Output = output("Write the leading sequence's forecast as the USGS's forecast.json.", kinds.USGS)
+    cell_size: float | None = option(
+        None, "In degrees, or planar units. Default: up to 100 cells per side.", "SIZE"
+    )
+    on_figures: Callable[[dict[str, Any]], None] | None = option(
+        None,
+        "Is called with the map and the report's charts, as Matplotlib figures by name.",
+        python_only=True,
+    )
+    warn: Callable[[str], None] | None = option(
+        None,
+        "Receives the one warning that depends on events after `at`. Default: `warnings.warn`.",
+        python_only=True,
+    )
+    output: Output = result_file("forecast")
+
+    def job(self) -> Job:
+        days = (
+            REPORT_DAYS
+            if self.report is not None and "days" not in self.given
+            else parse_days(self.days, "--days")
+        )
+        region = None if self.region is None else read_region(self.region)
+        own: dict[str, Any] = {"days": days, "quantiles": _numbers(self.quantiles), "region": region}
+        return Job(**among(self.given, Question) | self.runs() | own)
+
+
+@command(ForecastCall)
+def forecast(call: ForecastCall) -> Forecast:
     """Forecast by simulating many continuations of a catalog, as `etascli forecast` does.
 
     Each run draws its parameters from their uncertainty, and then its events from the ETAS model (Ogata
     1988, 1998). Aftershock sequences that are under way get parameters of their own, learnt from their events
     (after Reasenberg and Jones 1989, and van der Elst et al. 2022). Raises `InputError` for bad input.
 
-    Args:
-        fit: A fit, or its file. Without one, the aftershocks in `catalog` are forecast from a generic prior.
-        days: How far ahead; one horizon or several, in days or as text like "1h" and "2w". Default: 7, and with
-            `report` 1, 7 and 30.
-        at: Start at this time, or "now", from the events before it. Default: the end of the data.
-        catalog: The catalog, which may have grown. Default: it is read again from the fit's files.
-        region: Count events in this part of the fit's region: (west, east, south, north), GeoJSON or its file.
-        mc: Without a fit, the lowest magnitude used. Default: "auto".
-        no_update: Use the regional model alone, and learn nothing from the sequences that are under way.
-        regime: The tectonic regime of the generic prior, like "subduction". Default: "global".
-        sequence_magnitude: The least magnitude that starts a sequence. Default: 5, but 1 to 2.5 above Mc.
-        simulations: Runs to simulate.
-        magnitudes: Report on events of at least these. Default: whole or half magnitudes.
-        quantiles: Quantiles of the count.
-        max_magnitude: Largest simulated magnitude. Default: the one that the fit was given, or else the largest
-            known plus 0.5, and for longitudes and latitudes at least 7.5.
-        b_value: Hold the b-value at this. Default: the fit's.
-        max_events: Stop a run beyond this many events.
-        fixed_parameters: Use the estimates as they are, without their uncertainty.
-        temperature: Daily high temperatures; short for `series={"temperature": ...}`.
-        series: The fit's series over the time of the forecast, by name.
-        future: What stands in for a series' future values: "seasonal", "mean" or a number, for all or by name.
-        output: Write the result here as JSON.
-        catalogs: Write the runs here, as a catalog forecast for pyCSEP (.csv).
-        grid: Write the expected events in each cell here, as CSV or Parquet.
-        csep_grid: Write them here as a gridded forecast for pyCSEP (.dat).
-        map: Draw them here, as PNG, SVG or PDF.
-        map_magnitude: Map the chance of an event of at least this magnitude instead.
-        faults: GeoJSON lines, or their file, to draw on the maps.
-        report: Write one HTML page here, for readers who are not seismologists.
-        usgs: Write the leading sequence's forecast here, as the USGS's forecast.json.
-        cell_size: In degrees, or planar units. Default: up to 100 cells per side.
-        seed: Seed of the random numbers. Default: a fresh one, which the result records.
-        force: Let an output replace a file of another kind.
-        threads: Threads to use. Default: all cores. Results do not depend on it.
-        on_figures: Is called with the map and the report's charts, as Matplotlib figures by name.
-        warn: Receives the one warning that depends on events after `at`, and so is not in the result.
+    Example:
+        >>> fit = etascli.fit("sample_catalogs/fault_quakes.csv", space_kernel="none")
+        >>> month = etascli.forecast(fit, 30, simulations=200, seed=1).horizons[0]
+        >>> month.days, month.magnitudes[0].magnitude
+        (30.0, 2.5)
     """
-    reading = reading_from(keywords)
-    asked = job.Job(
-        days=REPORT_DAYS if report is not None and days is job.DAYS else parse_days(days, "--days"),
-        at=at,
-        simulations=simulations,
-        magnitudes=_numbers(magnitudes),
-        quantiles=_numbers(quantiles),
-        max_magnitude=max_magnitude,
-        b_value=b_value,
-        max_events=max_events,
-        fixed_parameters=fixed_parameters,
-        future={} if future is None else future if isinstance(future, Mapping) else {EVERY: future},
-        seed=seed,
-        no_update=no_update,
-        regime=regime,
-        sequence_magnitude=sequence_magnitude,
-        region=None if region is None else read_region(region),
-    )
-    outputs = {"--catalogs": catalogs, "--grid": grid, "--csep-grid": csep_grid, "--map": map}
-    files = {
-        "output": (output, kinds.result("forecast")),
-        # A single run looks like a catalog exported for pyCSEP.
-        "catalogs": (catalogs, kinds.RUNS if simulations > 1 else kinds.CATALOG),
-        "grid": (grid, kinds.GRID),
-        "csep_grid": (csep_grid, kinds.CSEP_GRID),
-        "map": (map, kinds.FIGURE),
-        "usgs": (usgs, kinds.USGS),
-        "report": (report, kinds.BULLETIN),
+    # A single run looks like a catalog exported for pyCSEP.
+    call.check_outputs(catalogs=kinds.RUNS if call.simulations > 1 else kinds.CATALOG)
+    outputs = {
+        "--catalogs": call.catalogs,
+        "--grid": call.grid,
+        "--csep-grid": call.csep_grid,
+        "--map": call.map,
     }
-    check_outputs(files_in(fit, catalog, temperature, series, faults), force, **files)
-    if fit is None:
-        if not (isinstance(catalog, Catalog) or paths(catalog)):
+    plan, inputs = _plan(call, outputs)
+    pictures = Pictures(call.map, call.map_magnitude, call.faults, call.report, call.on_figures)
+    cells = _grid(plan, outputs, call.cell_size, is_drawn=pictures.wanted)
+    in_files = call.grid is not None or call.csep_grid is not None
+    cells = pictures.prepare(plan, cells, shared=in_files, chosen=call.cell_size is not None)
+    for_usgs = None if call.usgs is None else usgs_product.usgs_plan(plan)
+    call.check_outputs(inputs)
+    if plan.origin.doubt:
+        (call.warn or warnings.warn)(plan.origin.doubt)
+    depths, sinks = _known_depths(plan), pictures.sinks
+
+    def sink(batch: Batch) -> None:
+        for each in sinks:
+            each(batch)
+
+    with ExitStack() as stack:
+        if call.catalogs is not None:
+            writer = stack.enter_context(
+                csep.catalog_forecast(call.catalogs, depths, np.random.default_rng([plan.seed, 1]))
+            )
+            sinks.append(lambda batch: writer.write(batch.events, batch.replicate, len(batch.exploded)))
+        outcome = plan.run(cells, sink if sinks else None)
+    result, rates = outcome.forecast, outcome.rates
+    if rates is not None and call.grid is not None:
+        write_table(call.grid, rates.columns())
+    if rates is not None and call.csep_grid is not None:
+        layer = csep.depth_range(depths, plan.fit.selection.max_depth)
+        bins = rates.magnitude_edges, rates.magnitude_shares
+        csep.write_gridded_forecast(call.csep_grid, rates.grid.bounds(), layer, *bins, rates.expected[-1])
+    if call.usgs is not None and for_usgs is not None:
+        contents, doubts = usgs_product.product(for_usgs)
+        write_json(call.usgs, contents)
+        result.warnings += [f"--usgs: {doubt}" for doubt in doubts if doubt not in result.warnings]
+    result.notes += _notes(plan, outputs, cells if in_files else None, has_depths=bool(len(depths)))
+    pictures.draw(outcome)
+    return written(result, call.output)
+
+
+def _plan(call: ForecastCall, outputs: Mapping[str, Output]) -> tuple[job.Plan, list[str]]:
+    """The forecast ready to run, and the files that were read for it."""
+    asked, reading, catalog = call.job(), call.read_options(), call.catalog
+    if call.fit is None:
+        if catalog is None or not (isinstance(catalog, Catalog) or paths(catalog)):
             raise InputError("Give a fit, or for aftershocks alone the sequence so far with --catalog FILE.")
-        if no_update:
+        if call.no_update:
             raise InputError("--no-update leaves the regional model alone, and there is none. Give a fit.")
-        path, catalog = None, load(() if catalog is None else catalog, {}, reading)[0]
-        stored = generic_fit(catalog, REGIMES[asked.regime_name], at, mc, sequence_magnitude, asked.region)
+        path, catalog = None, load(catalog, {}, reading)[0]
+        fit = generic_fit(
+            catalog, REGIMES[asked.regime_name], call.at, call.mc, call.sequence_magnitude, asked.region
+        )
     else:
-        path, stored = (None, fit) if isinstance(fit, Fit) else (fit, read_fit(fit))
-        if mc is not None and mc != stored.selection.mc:
+        path, fit = (None, call.fit) if isinstance(call.fit, Fit) else (call.fit, read_fit(call.fit))
+        if call.mc not in (None, fit.selection.mc):
             raise InputError(
-                f"--mc is for a forecast without a fit. This fit has Mc = {stored.selection.mc:g}; "
+                f"--mc is for a forecast without a fit. This fit has Mc = {fit.selection.mc:g}; "
                 "report on larger events with --magnitudes."
             )
-    _check_outputs(stored, outputs)
-    catalog = catalog_of(stored, path, catalog, reading)
-    stored = rebinned(stored, catalog, reading)
+    _check_outputs(fit, outputs)
+    catalog = catalog_of(fit, path, catalog, reading)
+    fit = rebinned(fit, catalog, reading)
 
     def read(name: str, files: Files = ()) -> Series:
         names = paths(files)
-        alone = replace(stored, model=replace(stored.model, series=() if names else (name,)))
+        alone = replace(fit, model=replace(fit.model, series=() if names else (name,)))
         return series_of(alone, path, {name: names} if names else {}, reading)[name]
 
-    given = {
-        name: s if isinstance(s, Series) else read(name, s) for name, s in named(temperature, series).items()
-    }
-    with limit(threads), ExitStack() as stack:
-        plan = job.Plan(stored, catalog, asked, given, read, generic=fit is None)
-        pictures = Pictures(map, map_magnitude, faults, report, on_figures)
-        cells = _grid(plan, outputs, cell_size, is_drawn=pictures.wanted)
-        in_files = grid is not None or csep_grid is not None
-        cells = pictures.prepare(plan, cells, shared=in_files, chosen=cell_size is not None)
-        for_usgs = None if usgs is None else usgs_product.usgs_plan(plan)
-        check_outputs(files_in(path, catalog, plan.future.series, faults), force, **files)
-        if plan.origin.doubt:
-            warn(plan.origin.doubt)
-        depths, sinks = _known_depths(plan), pictures.sinks
-        if catalogs is not None:
-            writer = stack.enter_context(
-                csep.catalog_forecast(catalogs, depths, np.random.default_rng([plan.seed, 1]))
-            )
-            sinks.append(lambda batch: writer.write(batch.events, batch.replicate, len(batch.exploded)))
-
-        def sink(batch: Batch) -> None:
-            for each in sinks:
-                each(batch)
-
-        outcome = plan.run(cells, sink if sinks else None)
-        result, rates = outcome.forecast, outcome.rates
-        if rates is not None and grid is not None:
-            write_table(grid, rates.columns())
-        if rates is not None and csep_grid is not None:
-            layer = csep.depth_range(depths, stored.selection.max_depth)
-            csep.write_gridded_forecast(
-                csep_grid,
-                rates.grid.bounds(),
-                layer,
-                rates.magnitude_edges,
-                rates.magnitude_shares,
-                rates.expected[-1],
-            )
-        if usgs is not None and for_usgs is not None:
-            contents, doubts = usgs_product.product(for_usgs)
-            write_json(usgs, contents)
-            result.warnings += [f"--usgs: {doubt}" for doubt in doubts if doubt not in result.warnings]
-        result.notes += _notes(plan, outputs, cells if in_files else None, has_depths=bool(len(depths)))
-        pictures.draw(outcome)
-        if output is not None:
-            write_json(output, result)
-    return result
+    given = {name: s if isinstance(s, Series) else read(name, s) for name, s in call.all_series().items()}
+    plan = job.Plan(fit, catalog, asked, given, read, generic=call.fit is None)
+    return plan, files_in(catalog, plan.future.series)
 
 
 def _numbers(given: float | Sequence[float]) -> tuple[float, ...]:
@@ -239,9 +217,7 @@ def _check_outputs(fit: Fit, outputs: Mapping[str, Output]) -> None:
                 f"{flag} needs places, and a temporal fit (--space-kernel none) forecasts none. "
                 f"Omit {flag}, or fit a model in space."
             )
-        if flag == "--map":
-            check_figure_path(path)
-        elif flag != "--grid":
+        if flag in ("--catalogs", "--csep-grid"):
             csep.check_name(path, flag, ".csv" if flag == "--catalogs" else ".dat")
             if not domain.geographic:
                 raise InputError(

@@ -1,78 +1,178 @@
-"""From what a Python caller gives, which may be objects or their files, to what the library takes."""
+"""The options that several commands share, as a caller may give them, and turning them into what the library takes.
 
-from __future__ import annotations
+A field here without help only widens an option that is declared elsewhere, so that it also takes a file or one item.
+"""
 
-import dataclasses
+# mypy: disable-error-code="assignment"
+
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import msgspec
 
+from etascli.api.command import Call
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
-from etascli.errors import InputError
+from etascli.errors import AllFailedError, InputError
+from etascli.estimation.options import Estimator, FurtherFits, Job
+from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.reading import read_fit, read_start
 from etascli.io.geojson import read_region, read_traces
 from etascli.io.options import ReadOptions
-from etascli.io.paths import Files, paths
-from etascli.io.periods import read_periods
+from etascli.io.paths import Files, Output, paths
+from etascli.io.periods import PeriodsLike, read_periods
+from etascli.io.writing import kinds
+from etascli.io.writing.checkpoint import default_path
+from etascli.io.writing.output import check_outputs
+from etascli.io.writing.replacing import replace_now
 from etascli.model.spec import ModelSpec, make_spec
+from etascli.numerics.threads import count
+from etascli.options import among, flag, option, output
+from etascli.records import replace
 from etascli.selection.select import Selection
 
-if TYPE_CHECKING:
-    from etascli.estimation.job import Job
+R = TypeVar("R")
+RegionLike = str | Path | Sequence[float] | dict[str, Any] | None
+Named = dict[str, Series | Files]
 
 
-def _given(keywords: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    return {name: keywords[name] for name in names if keywords.get(name) is not None}
+def catalog_argument(default: Any = MISSING) -> Any:
+    return option(default, "The events, or one or more files that are read as one catalog.", "CATALOG...")
 
 
-def reading_from(keywords: Mapping[str, Any]) -> ReadOptions:
-    """`reading`, with any reading flags that were given one by one."""
-    given = _given(keywords, ReadOptions.__struct_fields__)
-    for name in {"missing", "station", "series_hold", "series_sum"} & set(given):
-        given[name] = [str(item) for item in ([given[name]] if isinstance(given[name], str) else given[name])]
-    for name, value in given.items():
+def faults_option() -> Any:
+    return option(None, "GeoJSON lines to draw on the maps.", "FILE")
+
+
+def seed_option(default: str) -> Any:
+    return option(None, f"Seed of the random numbers. Default: {default}.", "N", limits=(0, None))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Call, ReadOptions):
+    reading: ReadOptions | None = option(
+        None, "The reading keywords as one object. They override it.", python_only=True
+    )
+    missing: Sequence[str] = ()
+    station: Sequence[str] = ()
+    series_hold: Sequence[str] = ()
+    series_sum: Sequence[str] = ()
+
+    def read_options(self) -> ReadOptions:
+        given = among(self.given, ReadOptions)
+        for name, value in given.items():
+            if getattr(ReadOptions(), name) == ():
+                value = [str(item) for item in ([value] if isinstance(value, str) else value)]
+            try:
+                given[name] = getattr(msgspec.convert({name: value}, ReadOptions), name)
+            except msgspec.ValidationError as error:
+                cause = str(error).partition(" - at ")[0]
+                raise InputError(f"{name}: {cause}. Give what {flag(name)} takes.") from None
+        return replace(self.reading or ReadOptions(), **given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithSeries(Reading):
+    temperature: Series | Files | None = option(
+        None, "Daily high temperatures; short for the series named temperature.", "FILE..."
+    )
+    series: Mapping[str, Series | Files] | None = option(
+        None, "Covariates that vary in time, by name.", "NAME=FILE"
+    )
+
+    def all_series(self) -> Named:
+        return ({} if self.temperature is None else {"temperature": self.temperature}) | dict(
+            self.series or {}
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selecting(WithSeries, Selection):
+    region: RegionLike = None
+    completeness: PeriodsLike | None = None
+
+    @property
+    def auto_region(self) -> bool:
+        return isinstance(self.region, str) and self.region == "auto" and not os.path.isfile(self.region)
+
+    def selection(self) -> Selection:
+        given = among(self.given, Selection)
+        if self.region is not None:
+            given["region"] = None if self.auto_region else read_region(self.region)
+        if self.completeness is not None:
+            given["completeness"] = read_periods(self.completeness, self.read_options())
+        return Selection(**given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitting(Selecting, ModelSpec, Estimator):  # type: ignore[misc]
+    productivity: Sequence[str] = ()
+    bandwidth: float | Sequence[float] | None = None
+    rupture_traces: str | Path | Mapping[str, Any] | None = None
+    init: Fit | str | Path | Mapping[str, float] | None = None
+    background_from: Fit | str | Path | None = None
+
+    def job(self) -> Job:
+        how, form = (
+            among(self.given, Estimator) | among(self.given, FurtherFits),
+            among(self.given, ModelSpec),
+        )
+        for name, read in (("init", read_start), ("background_from", read_fit)):
+            if isinstance(how.get(name), str | Path):
+                how[name] = read(how[name])
+        if self.rupture_traces is not None:
+            form["rupture_traces"] = read_traces(self.rupture_traces)
+        if self.tie_alpha and "alpha" in self.fix:
+            raise InputError("--tie-alpha and --fix alpha both set alpha. Omit one.")
+        how |= {"profile": words(how.get("profile", ())), "auto_region": self.auto_region}
+        return Job(selection=self.selection(), spec=make_spec(**form), reading=self.read_options(), **how)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnWorkers(Call):
+    """For a command that runs many tasks, and can resume."""
+
+    workers: int | None = option(
+        1,
+        "Local processes. Results do not depend on it. Default: one per core, but in Python one, unless it is None.",
+        "N",
+        limits=(1, 4096),
+    )
+    scheduler: str | None = option(
+        None, "Run on this Dask scheduler, or that of a scheduler file.", "ADDRESS"
+    )
+    checkpoint: str | Path | bool | None = output(
+        "Save finished work here, and resume from it. The command, like True in Python, keeps one beside the "
+        "output until the end."
+    )
+    restart: bool = option(False, "Discard the checkpoint's work instead of resuming.")
+
+    def resumable(
+        self, job: str, stem: str, result: Output, run: Callable[..., R], finish: Callable[[R], None]
+    ) -> R:
+        """`run` on the workers and then `finish`, after which a checkpoint that was not named is deleted."""
+        temporary = default_path(stem, result) if self.checkpoint is True else None
+        saved = temporary if isinstance(self.checkpoint, bool) else self.checkpoint
+        check_outputs([], self.force, checkpoint=(saved, kinds.checkpoint(job)))
         try:
-            given[name] = getattr(msgspec.convert({name: value}, ReadOptions), name)
-        except msgspec.ValidationError as error:
-            cause = str(error).partition(" - at ")[0]
-            raise InputError(f"{name}: {cause}. Give what --{name.replace('_', '-')} takes.") from None
-    return msgspec.structs.replace(keywords.get("reading") or ReadOptions(), **given)
-
-
-def _is_auto(region: Any) -> bool:
-    return isinstance(region, str) and region == "auto" and not os.path.isfile(region)
-
-
-def selection_from(keywords: Mapping[str, Any]) -> Selection:
-    given = _given(keywords, Selection.__struct_fields__)
-    if "region" in given:
-        given["region"] = None if _is_auto(given["region"]) else read_region(given["region"])
-    if "completeness" in given:
-        given["completeness"] = read_periods(given["completeness"], reading_from(keywords))
-    return Selection(**given)
-
-
-def job_from(keywords: Mapping[str, Any]) -> Job:
-    """A job from `FitKeywords`. Each goes to the field of its name."""
-    from etascli.estimation.job import Job
-
-    how = _given(keywords, (field.name for field in dataclasses.fields(Job)))
-    for name, read in (("init", read_start), ("background_from", read_fit)):
-        if isinstance(how.get(name), str | Path):
-            how[name] = read(how[name])
-    how |= {"profile": words(how.get("profile", ())), "reading": reading_from(keywords)}
-    how["auto_region"] = _is_auto(keywords.get("region"))
-    form = _given(keywords, ModelSpec.__struct_fields__)
-    if "rupture_traces" in form:
-        form["rupture_traces"] = read_traces(form["rupture_traces"])
-    if form.get("tie_alpha") and "alpha" in form.get("fix", {}):
-        raise InputError("--tie-alpha and --fix alpha both set alpha. Omit one.")
-    spec = make_spec(**form)
-    return Job(selection=selection_from(keywords), spec=spec, **how)
+            found = run(
+                workers=count() if self.workers is None else self.workers,
+                scheduler=self.scheduler,
+                checkpoint=saved,
+                restart=self.restart,
+            )
+            finish(found)
+        except AllFailedError:
+            if temporary:
+                os.unlink(temporary)
+            raise
+        if temporary:
+            replace_now()
+            os.unlink(temporary)
+        return found
 
 
 def load(
@@ -83,9 +183,9 @@ def load(
     from etascli.io.catalogs.reader import read_catalog, with_bin
     from etascli.io.series.reader import read_all_series
 
-    for name, flag in reading.logs.items() if series else ():
+    for name, log_flag in reading.logs.items() if series else ():
         if name not in series:
-            raise InputError(f"{flag}: there is no series '{name}'. Choose from {', '.join(series)}.")
+            raise InputError(f"{log_flag}: there is no series '{name}'. Choose from {', '.join(series)}.")
     events = (
         with_span(with_bin(catalog, reading), reading)
         if isinstance(catalog, Catalog)
@@ -93,31 +193,6 @@ def load(
     )
     read = read_all_series({n: paths(s) for n, s in series.items() if not isinstance(s, Series)}, reading)
     return events, {name: s if isinstance(s, Series) else read[name] for name, s in series.items()}
-
-
-def named(
-    temperature: Series | Files | None, series: Mapping[str, Series | Files] | None
-) -> dict[str, Series | Files]:
-    return ({} if temperature is None else {"temperature": temperature}) | dict(series or {})
-
-
-def files_in(*given: Any) -> list[str]:
-    """The names of files among these arguments, which no output may replace."""
-    found: list[str] = []
-    for item in given:
-        if isinstance(item, Catalog | Series):
-            found += item.paths
-        elif isinstance(item, str | Path):
-            found.append(str(item))
-        elif isinstance(item, Mapping | list | tuple):
-            found += files_in(*(item.values() if isinstance(item, Mapping) else item))
-    return found
-
-
-def files_of(keywords: Mapping[str, Any]) -> list[str]:
-    """The files that keywords name. `init` is not among them, as a fit may be refitted in place."""
-    texts = (value for name, value in keywords.items() if name != "init" and isinstance(value, str | Path))
-    return [str(text) for text in texts if os.path.isfile(text)]
 
 
 def words(given: str | Sequence[str]) -> list[str]:

@@ -1,16 +1,12 @@
 """`etascli inspect` as a function."""
 
-from __future__ import annotations
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Literal, Unpack
-
-import msgspec
 import numpy as np
 
-from etascli.api.inputs import files_in, files_of, named, reading_from, selection_from
-from etascli.api.keywords import InspectKeywords, named_keywords
+from etascli.api.command import command, result_file, written
+from etascli.api.inputs import Selecting, catalog_argument
 from etascli.catalog.clock import parse_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
@@ -24,59 +20,43 @@ from etascli.io.reports import Reading
 from etascli.io.series.reader import holds_temperatures, read_series_report
 from etascli.io.tables.table import MissingColumnError
 from etascli.io.writing import kinds
-from etascli.io.writing.output import catalog_columns, check_outputs, time_column, write_json, write_table
-from etascli.numerics.threads import limit
-from etascli.report.figures import check_figure_path
+from etascli.io.writing.output import catalog_columns, time_column, write_table
+from etascli.options import option, output
+from etascli.records import replace
 from etascli.selection.select import Selection, select
 
 
-@named_keywords(InspectKeywords)
-def inspect(
-    catalog: Catalog | Files | None = None,
-    *,
-    temperature: Series | Files | None = None,
-    series: Mapping[str, Series | Files] | None = None,
-    export: Output = None,
-    export_format: Literal["table", "pycsep"] | None = None,
-    completeness_table: Output = None,
-    figure: Output = None,
-    output: Output = None,
-    force: bool = False,
-    threads: int | None = None,
-    **keywords: Unpack[InspectKeywords],
-) -> Inspection:
+@dataclass(frozen=True)
+class InspectCall(Selecting):
+    catalog: Catalog | Files | None = catalog_argument(None)
+    _: KW_ONLY
+    export: Output = output("Write the clean catalog, or a lone series, as CSV or Parquet.")
+    export_format: Literal["table", "pycsep"] | None = option(
+        None, "pycsep writes the CSV that csep.load_catalog reads."
+    )
+    completeness_table: Output = output(
+        "Write Mc by period, as `fit --completeness` reads it.", kinds.COMPLETENESS
+    )
+    figure: Output = output("Draw the magnitudes and Mc through time, as PNG, SVG or PDF.", kinds.FIGURE)
+    output: Output = result_file("inspect")
+
+
+@command(InspectCall)
+def inspect(call: InspectCall) -> Inspection:
     """Describe a catalog and its series, as `etascli inspect` does. No events are cut unasked.
 
     The magnitude of completeness is where the b-value stops rising with the cut (Cao and Gao 2002). The
     b-value is that of Aki (1965) and Utsu (1965), corrected for binning. Raises `InputError` for bad input.
 
-    Args:
-        catalog: The events, or one or more files that are read as one catalog.
-        temperature: Daily high temperatures; short for `series={"temperature": ...}`.
-        series: Series to describe, by name, with or without a catalog.
-        export: Write the clean catalog, or a lone series, here as CSV or Parquet.
-        export_format: "table", the default, or "pycsep", the CSV that `csep.load_catalog` reads.
-        completeness_table: Write Mc by period here, as `fit` reads it for `completeness`.
-        figure: Draw the magnitudes and Mc through time here, as PNG, SVG or PDF.
-        output: Write the result here as JSON.
-        force: Let an output replace a file of another kind.
-        threads: Threads to use at most. Results do not depend on it.
+    Example:
+        >>> etascli.inspect("sample_catalogs/fault_quakes.csv").n_events
+        1118
     """
-    selection, reading, given = selection_from(keywords), reading_from(keywords), named(temperature, series)
+    selection, reading, given = call.selection(), call.read_options(), call.all_series()
+    catalog, export, export_format = call.catalog, call.export, call.export_format
     files = [] if isinstance(catalog, Catalog) else paths(catalog)
     if not (files or given or isinstance(catalog, Catalog)):
         raise InputError("Give a CATALOG, or a series with --temperature or --series.")
-    inputs = files_in(catalog, given) + files_of(keywords)
-    check_outputs(
-        inputs,
-        force,
-        export=(export, None),
-        completeness_table=(completeness_table, kinds.COMPLETENESS),
-        figure=(figure, kinds.FIGURE),
-        output=(output, kinds.result("inspect")),
-    )
-    if figure:
-        check_figure_path(figure)
     if export_format not in (None, "table", "pycsep") or (export_format and not export):
         raise InputError("--export-format is table or pycsep, and needs --export FILE.")
     if export and export_format == "pycsep":
@@ -84,10 +64,7 @@ def inspect(
     result, events = Inspection(), None
     try:
         if files or isinstance(catalog, Catalog):
-            with limit(threads):
-                result, events = _catalog(
-                    catalog if isinstance(catalog, Catalog) else files, selection, reading
-                )
+            result, events = _catalog(catalog if isinstance(catalog, Catalog) else files, selection, reading)
     except MissingColumnError:
         if given or not holds_temperatures(files[0], reading):
             raise
@@ -100,7 +77,7 @@ def inspect(
             f"{events.name} holds no earthquakes, so {export} was not written. Run without --export to see why."
         )
     # Only reading tells whether a lone file is a catalog or a series.
-    check_outputs(inputs, force, export=(export, kinds.SERIES if events is None else kinds.CATALOG))
+    call.check_outputs(export=kinds.SERIES if events is None else kinds.CATALOG)
     columns = None if events is None else catalog_columns(events)
     if export and columns is None and len(given) > 1:
         raise InputError("--export writes one table. Give one series at a time.")
@@ -116,11 +93,9 @@ def inspect(
         result.warnings += csep.write_catalog(export, events)
     elif export and columns:
         write_table(export, columns)
-    if completeness_table or figure:
-        _completeness(result, events, completeness_table, figure)
-    if output is not None:
-        write_json(output, result)
-    return result
+    if call.completeness_table or call.figure:
+        _completeness(result, events, call.completeness_table, call.figure)
+    return written(result, call.output)
 
 
 def _catalog(
@@ -139,7 +114,7 @@ def _catalog(
             if selection.mc is None and not selection.completeness
             else selection.mc
         )
-        observed = select(catalog, msgspec.structs.replace(selection, mc=lowest), spatial=False)
+        observed = select(catalog, replace(selection, mc=lowest), spatial=False)
         account.leave_out("not_selected", len(catalog) - len(observed.targets))
         catalog = replace(observed.targets, notes=(*catalog.notes, *observed.notes))
         mc = None if selection.mc is None else observed.domain.mc

@@ -1,9 +1,11 @@
 """The JSON Schema of the results, made from the types that write them."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import msgspec
 
+from etascli.api.command import Call, command, written
 from etascli.errors import InputError
 from etascli.estimation.partial.result import PartialFit
 from etascli.estimation.results.fit import Fit
@@ -16,7 +18,7 @@ from etascli.forecasting.result import Forecast
 from etascli.io.fdsn.archive import Download
 from etascli.io.paths import Output
 from etascli.io.writing import kinds
-from etascli.io.writing.output import check_outputs, write_json
+from etascli.options import option, output
 from etascli.studies.result import Study
 
 RESULTS: dict[str, tuple[type, ...]] = {
@@ -32,20 +34,25 @@ RESULTS: dict[str, tuple[type, ...]] = {
 }
 
 
-def schema(
-    kind: str | None = None, *, output: Output = None, force: bool = False, threads: int | None = None
-) -> dict[str, Any]:
+@dataclass(frozen=True)
+class SchemaCall(Call):
+    kind: str | None = option(
+        None, "The command whose result is meant. Default: any.", "KIND", choices=RESULTS
+    )
+    _: KW_ONLY
+    output: Output = output("Write the schema here.", kinds.SCHEMA)
+
+
+@command(SchemaCall)
+def schema(call: SchemaCall) -> dict[str, Any]:
     """The JSON Schema of the results, as `etascli schema` prints it. It allows fields that later releases add.
 
-    Args:
-        kind: The command whose result is meant. Default: any.
-        output: Write the schema here.
-        force: Let an output replace a file of another kind.
-        threads: Accepted as by every command. This needs only one.
+    Example:
+        >>> etascli.schema("fit")["title"]
+        'etascli fit result'
     """
-    if kind is not None and kind not in RESULTS:
+    if (kind := call.kind) is not None and kind not in RESULTS:
         raise InputError(f"There is no result of kind '{kind}'. Use {', '.join(RESULTS)}.")
-    check_outputs([], force, output=(output, kinds.SCHEMA))
     chosen = [
         (name, result) for name, results in RESULTS.items() for result in results if kind in (None, name)
     ]
@@ -60,6 +67,4 @@ def schema(
         ],
         "$defs": definitions,
     }
-    if output is not None:
-        write_json(output, result)
-    return result
+    return written(result, call.output)

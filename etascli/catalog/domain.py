@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Completeness, exposure
 from etascli.errors import InputError
 from etascli.geometry.region import Region
+from etascli.records import replace
 
 
 class Domain(msgspec.Struct, frozen=True, kw_only=True):
@@ -48,7 +49,7 @@ class Domain(msgspec.Struct, frozen=True, kw_only=True):
 
     def with_window(self, start: float, end: float, *, end_included: bool = False) -> Domain:
         """The same domain over other days."""
-        return msgspec.structs.replace(
+        return replace(
             self, start=stamp(start, self.dated), end=stamp(end, self.dated), end_included=end_included
         )
 
@@ -155,8 +156,8 @@ class Observed:
     def with_rule(self, **changes: Any) -> Observed:
         """With changes to the completeness that leave Mc(t) as it is."""
         assert self.domain.completeness is not None
-        rule = msgspec.structs.replace(self.domain.completeness, **changes)
-        return replace(self, domain=msgspec.structs.replace(self.domain, completeness=rule))
+        rule = replace(self.domain.completeness, **changes)
+        return replace(self, domain=replace(self.domain, completeness=rule))
 
     def only_targets(self) -> Observed:
         """The same selection with no earlier or outside sources."""

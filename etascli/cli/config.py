@@ -6,7 +6,7 @@ import datetime
 import functools
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -17,18 +17,17 @@ from etascli.io.toml import load_toml
 CONFIG_PATH = "etascli.config"
 
 
-def config_option(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Add `--config`, whose keys become the defaults of the command's other options and arguments."""
-    return click.option(
-        "--config",
+def config_option() -> click.Option:
+    """`--config`, whose keys become the defaults of the command's other options and arguments."""
+    return _ConfigOption(
+        ["--config"],
         type=click.Path(readable=False),
         metavar="FILE",
         is_eager=True,
         expose_value=False,
         callback=_apply,
-        cls=_ConfigOption,
         help="Read options from a TOML file whose keys are these flags. Flags override it.",
-    )(function)
+    )
 
 
 class _ConfigOption(click.Option):
@@ -84,7 +83,9 @@ def config_keys(command: click.Command) -> dict[str, click.Parameter]:
         if isinstance(param, click.Argument):
             name = (param.name or "").replace("_", "-")
             shown = (param.metavar or name).strip("[]. ").lower()
-            keys |= dict.fromkeys([name, name.removesuffix("s"), shown], param)
+            keys |= dict.fromkeys(
+                [name, name.removesuffix("s"), shown, *["catalogs"] * (name == "catalog")], param
+            )
     for param in command.params:
         if param.expose_value:
             keys |= {
@@ -135,7 +136,7 @@ def _located(param: click.Parameter, item: str, folder: str) -> str:
 
     if isinstance(param.type, click.Path | click.File):
         return place(item)
-    if "--series" in param.opts and "=" in item:
+    if param.metavar == "NAME=FILE" and "=" in item:
         name, _, path = item.partition("=")
         return f"{name}={place(path)}"
     if "--region" in param.opts and not re.fullmatch(r"auto|[-+−\d.,;eE\s]*", item):

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import gc
-import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -13,7 +11,6 @@ from typing import Any, NoReturn
 
 import click
 
-from etascli.cli.sections import Sectioned
 from etascli.errors import EtasError, InputError, NoAnswerError
 from etascli.io.words import suggestion
 from etascli.report.text import printable
@@ -51,12 +48,12 @@ def _fail(message: str, status: int) -> NoReturn:
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if importlib.util.find_spec(f"etascli.cli.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        return Sectioned.of(importlib.import_module(f"etascli.cli.{cmd_name}").command)
+        from etascli.cli.commands import build
+
+        return build(cmd_name) if cmd_name in COMMANDS else None
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         names = self.list_commands(ctx)

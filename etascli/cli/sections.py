@@ -1,41 +1,34 @@
 """A command's --help in sections, so that its own flags are not lost among the shared ones."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
 from etascli.cli.examples import EXAMPLES
+from etascli.options import flag
 
-Command = Callable[..., Any]
 _READING = ("Reading files", "Reading series")
 _TITLES = ("Selecting events", "Model", *_READING)
 _ALL = "etascli.help_all"
 
 
-def section(title: str, options: Sequence[Callable[[Command], Command]]) -> Callable[[Command], Command]:
-    """A decorator that adds `options` to a command, under `title` in its help."""
+class Flag(click.Option):
+    """A flag in a `section` of the help. It also answers to a `former` name, there and in a config."""
 
-    def add(command: Any) -> Command:
-        for option in reversed(options):
-            command = option(command)
-            command.__click_params__[-1].section = title
-        return command
-
-    return add
-
-
-class Renamed(click.Option):
-    """A flag that still answers to the name it had `formerly`, on the command line and in a config."""
-
-    def __init__(self, *declarations: Any, formerly: str, **settings: Any) -> None:
-        super().__init__(*declarations, **settings)
-        self.opts.insert(0, formerly)
+    def __init__(
+        self, names: Sequence[str], section: str = "Options", former: str = "", **settings: Any
+    ) -> None:
+        super().__init__(names, **settings)
+        self.section, self._former = section, former and flag(former)
+        self.opts[:0] = filter(None, [self._former])
 
     def get_help_record(self, ctx: click.Context) -> tuple[str, str]:
         names, text = super().get_help_record(ctx) or ("", "")
-        return names.removeprefix(f"{self.opts[0]}, "), f"{text} Formerly {self.opts[0]}."
+        return names.removeprefix(f"{self._former}, "), text + f" Formerly {self._former}." * bool(
+            self._former
+        )
 
     def get_error_hint(self, ctx: click.Context | None) -> str:
         return f"'{self.opts[-1]}'"
@@ -48,20 +41,21 @@ def _show_all(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
         ctx.exit()
 
 
+_HELP_ALL = click.Option(
+    ["--help-all"],
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_all,
+    help="Show every flag and exit.",
+)
+
+
 class Sectioned(click.Command):
     """A command whose help has examples, then its own flags, and then each group of shared ones."""
 
-    @classmethod
-    def of(cls, command: click.Command) -> "Sectioned":
-        """`command`, changed only in its help."""
-        sectioned = cls(command.name)
-        vars(sectioned).update(vars(command))
-        help_all = click.Option(
-            ["--help-all"], is_flag=True, is_eager=True, expose_value=False, callback=_show_all,
-            help="Show every flag and exit.",
-        )  # fmt: skip
-        sectioned.params = [*command.params, help_all]
-        return sectioned
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        return [*super().get_params(ctx), _HELP_ALL]
 
     def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         summary, _, rest = inspect.cleandoc(self.help or "").partition("\n\n")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from etascli.arrays import Floats
@@ -12,6 +11,7 @@ from etascli.catalog.domain import Observed, stamp
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.varying_mc import Completeness, formula, parse_rise
 from etascli.completeness.periods import Periods
+from etascli.records import replace
 
 
 def choose(
@@ -32,7 +32,7 @@ def choose(
         kept = magnitudes >= lowest - TOLERANCE
         lowest = _first_bin(lowest[kept], found.bin_width, on_grid)
         rise = estimate_rise(observed.sources, observed.target_rows[kept], lowest, domain.mc, found.bin_width)
-        found = msgspec.structs.replace(found, short_term=rise)
+        found = replace(found, short_term=rise)
         choices.append(
             "The magnitudes show no loss after large shocks, so --short-term-mc auto allows for none."
             if rise is None
@@ -40,7 +40,7 @@ def choose(
             f"Hold that with --short-term-mc {','.join(f'{value:g}' for value in rise)}."
         )
     elif short_term is not None:
-        found = msgspec.structs.replace(found, short_term=parse_rise(short_term))
+        found = replace(found, short_term=parse_rise(short_term))
     return (found if found.starts or found.short_term else None), choices
 
 
@@ -49,7 +49,7 @@ def with_periods(
 ) -> Completeness:
     """Each period lies a whole number of bins above `mc`, since that decides the share that is recorded."""
     rise = _first_bin(periods.mc, rule.bin_width, on_grid) - _first_bin(np.array(mc), rule.bin_width, on_grid)
-    return msgspec.structs.replace(
+    return replace(
         rule,
         starts=tuple(stamp(start, dated) for start in periods.starts),
         mc=tuple((mc + np.maximum(rise, 0.0)).round(9).tolist()),

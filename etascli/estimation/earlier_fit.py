@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from msgspec.structs import asdict, replace
 
+from etascli import options
 from etascli.catalog.domain import Domain, Observed, observe
 from etascli.catalog.events import Catalog
 from etascli.estimation.results.fit import Fit, Record, StoredEvents
@@ -17,6 +17,7 @@ from etascli.geometry.region import box
 from etascli.model.kernels import SPACE_KERNELS
 from etascli.model.parameters import parameter_names
 from etascli.model.spec import SMOOTHING_OPTIONS, ModelSpec
+from etascli.records import as_dict, replace
 from etascli.selection.select import Selection
 
 # Agencies revise recent events, and older ones trigger little, so a large fit stores only the latest.
@@ -81,8 +82,8 @@ def left_behind(
     `named` are the keywords that the new fit was given.
     """
     was_spec, was_selection, cut = _asked(earlier)
-    default = asdict(ModelSpec()) | asdict(Selection())
-    was, now = asdict(was_spec) | asdict(was_selection), asdict(spec) | asdict(selection)
+    default = as_dict(ModelSpec()) | as_dict(Selection())
+    was, now = as_dict(was_spec) | as_dict(was_selection), as_dict(spec) | as_dict(selection)
     if not was_spec.spatial:  # its uniform background was no choice
         was["background"] = default["background"]
     found = {n: v for n, v in was.items() if v != default[n] and now[n] == default[n] and n not in named}
@@ -125,11 +126,11 @@ def _series_flag(fit: Fit, name: str) -> str:
 
 
 def _flag(name: str, value: Any) -> str:
-    flag = "--" + name.replace("_", "-")
+    flag = options.flag(name) if value is not False else options.flag(f"no_{name}")
     if isinstance(value, dict):
         return " ".join(f"{flag} {key}={item}" for key, item in value.items())
     items = value if isinstance(value, tuple | list) else [value]
-    if value is True or not all(isinstance(item, str | int | float) for item in items):
+    if isinstance(value, bool) or not all(isinstance(item, str | int | float) for item in items):
         return flag
     return f"{flag} {','.join(f'{item:g}' if isinstance(item, float) else str(item) for item in items)}"
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import msgspec
 import numpy as np
 
 from etascli.catalog.domain import Observed
@@ -34,6 +33,7 @@ from etascli.model.productivity import resolve_terms
 from etascli.model.spec import ModelSpec
 from etascli.model.summation import Method
 from etascli.numerics.newton import TOLERANCE
+from etascli.records import replace
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def _density(
 ) -> FixedDensity | KernelBackground:
     problem = search.likelihood.problem
     if held is not None:
-        return FixedDensity(search, msgspec.structs.replace(held, held=True))
+        return FixedDensity(search, replace(held, held=True))
     if not problem.spec.has_kernel_background:
         return FixedDensity(search, None)
     if earlier is not None and (kept := warm_start.kept_density(earlier, problem)):
@@ -147,7 +147,7 @@ def _tied(spec: ModelSpec, observed: Observed) -> ModelSpec:
     b_value = observed.b_value()[0] if spec.b_value is None else spec.b_value
     if not np.isfinite(b_value):
         raise InputError("--tie-alpha needs a b-value, and the magnitudes are all alike. Give --b-value.")
-    return msgspec.structs.replace(spec, fix=spec.fix | {"alpha": b_value * LN10})
+    return replace(spec, fix=spec.fix | {"alpha": b_value * LN10})
 
 
 def _profiled(names: Sequence[str], likelihood: Likelihood) -> list[str]:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
-import msgspec
 import numpy as np
 
 from etascli import progress
@@ -18,33 +17,16 @@ from etascli.errors import InputError
 from etascli.estimation import stepwise as refits
 from etascli.estimation.earlier_fit import grown, had_auto_region, record_of
 from etascli.estimation.fitting import Start, estimate
+from etascli.estimation.options import Job
 from etascli.estimation.results.density import StoredDensity
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.traces import matched
-from etascli.io.options import ReadOptions
 from etascli.model.parameters import check_values
 from etascli.model.productivity import resolve_terms
 from etascli.model.spec import SMOOTHING_OPTIONS, ModelSpec
-from etascli.model.summation import Method
+from etascli.records import replace
 from etascli.selection.coverage import check_coverage
 from etascli.selection.select import Selection, select
-
-
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """Everything about a fit but its data. Fields are named after the flags."""
-
-    selection: Selection
-    spec: ModelSpec
-    init: Fit | Mapping[str, float] | None = None
-    auto_region: bool = False
-    background_from: Fit | None = None
-    method: Method = "auto"
-    profile: Sequence[str] = ()
-    max_magnitude: float | None = None
-    progressive: int | None = None
-    backward: bool = False
-    reading: ReadOptions = field(default_factory=ReadOptions)
 
 
 @dataclass(frozen=True)
@@ -60,7 +42,7 @@ class Prepared:
 
 def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepared:
     spec, selection, donor = (
-        msgspec.structs.replace(job.spec, series=tuple(series)),
+        replace(job.spec, series=tuple(series)),
         job.selection,
         job.background_from,
     )
@@ -90,7 +72,7 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
         )
     if spec.rupture_traces and observed.region is not None:
         traces, choices = matched(spec.rupture_traces, catalog, observed.region)
-        spec = msgspec.structs.replace(spec, rupture_traces=traces)
+        spec = replace(spec, rupture_traces=traces)
         observed = replace(observed, choices=(*observed.choices, *choices))
     observed = observed.with_b_value(spec.b_value)
     start = None
@@ -154,9 +136,7 @@ def _with_background_of(spec: ModelSpec, donor: Fit) -> ModelSpec:
         raise InputError(
             f"--background-from fixes the background, so --{given[0].replace('_', '-')} has no use. Omit it."
         )
-    return msgspec.structs.replace(
-        spec, **{n: getattr(donor.model, n) for n in ("background", *SMOOTHING_OPTIONS)}
-    )
+    return replace(spec, **{n: getattr(donor.model, n) for n in ("background", *SMOOTHING_OPTIONS)})
 
 
 def _strangers(donor: Fit, observed: Observed) -> list[str]:
@@ -175,11 +155,11 @@ def _strangers(donor: Fit, observed: Observed) -> list[str]:
 def _continued(selection: Selection, earlier: Domain, catalog: Catalog, auto_region: bool) -> Selection:
     """The earlier fit's Mc and map, unless others are asked for, so that refits stay comparable."""
     if selection.mc is None:
-        selection = msgspec.structs.replace(selection, mc=earlier.mc)
+        selection = replace(selection, mc=earlier.mc)
     same_kind = catalog.x is not None and catalog.geographic == earlier.geographic
     if selection.region is None and same_kind and not auto_region:
         projection = selection.projection or earlier.projection
-        selection = msgspec.structs.replace(selection, region=earlier.region, projection=projection)
+        selection = replace(selection, region=earlier.region, projection=projection)
     return selection
 
 
@@ -187,15 +167,13 @@ def _grown(
     selection: Selection, asked: Selection, earlier: Domain, catalog: Catalog
 ) -> tuple[Selection, tuple[str, ...]]:
     """The selection with its automatic region widened to any events outside, and a note if it was."""
-    anywhere = msgspec.structs.replace(
-        selection, region=None, projection=None, completeness=None, short_term_mc=None
-    )
+    anywhere = replace(selection, region=None, projection=None, completeness=None, short_term_mc=None)
     with progress.listening(progress.Listener()):
         region = grown(earlier, select(catalog, anywhere))
     if region is None:
         return selection, ()
     note = "The region of --init was the box of its events, so it has grown to hold the new ones."
-    return msgspec.structs.replace(selection, region=region, projection=asked.projection), (note,)
+    return replace(selection, region=region, projection=asked.projection), (note,)
 
 
 def _same_map(domain: Domain, observed: Observed) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import msgspec
 import numpy as np
 
 from etascli import progress
@@ -13,6 +12,7 @@ from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.fitting import Start
 from etascli.estimation.results.fit import Elimination, Fit, Window
 from etascli.model.productivity import given_terms
+from etascli.records import replace
 
 # `fitting.estimate` with the options that every fit of a sequence shares.
 Estimator = Callable[..., Fit]
@@ -56,7 +56,7 @@ def backward(estimate: Estimator, observed: Observed, full: Fit) -> tuple[Fit, l
         trials = {}
         for done, term in enumerate(terms):
             progress.update(f"Dropping one of {len(terms)} covariates", done, len(terms))
-            spec = msgspec.structs.replace(
+            spec = replace(
                 current.model,
                 productivity=tuple(other.name for other in terms if other is not term),
                 fix={name: value for name, value in current.model.fix.items() if name not in term.parameters},

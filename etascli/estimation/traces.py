@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from etascli.catalog.clock import format_day, parse_time
@@ -16,6 +15,7 @@ from etascli.geometry import plane
 from etascli.geometry.region import Region
 from etascli.model.rupture_kernel import Trace
 from etascli.model.ruptures import along, is_large
+from etascli.records import replace
 
 
 def matched(traces: Sequence[Trace], catalog: Catalog, region: Region) -> tuple[tuple[Trace, ...], list[str]]:
@@ -45,6 +45,6 @@ def matched(traces: Sequence[Trace], catalog: Catalog, region: Region) -> tuple[
             )
         j = int(np.flatnonzero(near)[events.magnitude[near].argmax()])
         lines = (*found[j].lines, *trace.lines) if j in found else trace.lines
-        found[j] = msgspec.structs.replace(trace, lines=lines, time=stamp(events.time[j], catalog.dated))
+        found[j] = replace(trace, lines=lines, time=stamp(events.time[j], catalog.dated))
     names = [f"the M {events.magnitude[j]:g} of {format_day(events.time[j], catalog.dated)}" for j in found]
     return tuple(found.values()), [f"The given traces are the ruptures of {', '.join(names)}."]

@@ -6,7 +6,6 @@ The earlier background density is kept, and the new events tell where the maximu
 from __future__ import annotations
 
 import numpy as np
-from msgspec.structs import replace
 
 from etascli.arrays import Floats
 from etascli.catalog.domain import Domain
@@ -19,6 +18,7 @@ from etascli.estimation.results.packing import unpack
 from etascli.io.words import counted
 from etascli.model.spec import ModelSpec
 from etascli.numerics.newton import Optimum
+from etascli.records import replace
 
 # The shares of the events that may have been added, and revised, since the density was made. A revised event gets
 # the density of all blocks, which has a kernel at its old place, and so counts for more.

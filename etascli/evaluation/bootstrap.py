@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import msgspec
 import numpy as np
 
 from etascli import progress
@@ -11,6 +10,7 @@ from etascli.errors import EtasError
 from etascli.estimation.fitting import Start, estimate
 from etascli.estimation.results.fit import Fit
 from etascli.evaluation.nesting import Bootstrap, share_density
+from etascli.records import replace
 from etascli.simulation.from_fit import simulate_fit, with_history
 
 # A simulated catalog may be this many times the size of the real one, and at least this large.
@@ -34,7 +34,7 @@ def simulated_ratios(reduced: Fit, full: Fit, replicates: int, seed: int) -> lis
     A density that the fits share, or took from elsewhere, stays fixed. Otherwise each estimates its own.
     """
     # The full model's covariates are drawn too, though under the reduced one they do nothing.
-    null = msgspec.structs.replace(reduced, history=full.history, marks=full.marks or reduced.marks)
+    null = replace(reduced, history=full.history, marks=full.marks or reduced.marks)
     series = {**reduced.to_model().series, **full.to_model().series}
     region, shared = full.selection.to_region(), share_density(reduced, full)
     limit = max(_GROWTH * full.n_events, _LEAST_LIMIT)

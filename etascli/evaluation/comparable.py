@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 import shapely
-from msgspec.structs import replace
 
 from etascli.catalog.clock import format_day
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.packing import unpack
 from etascli.model.parameters import delay_names
+from etascli.records import replace
 
 _SAME_SELECTION = "Fit both to one catalog with the same selection flags."
 

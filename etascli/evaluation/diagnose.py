@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import msgspec
 
 from etascli import progress
 from etascli.arrays import Floats
@@ -35,6 +33,7 @@ from etascli.io.geojson import Faults, read_faults
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files
 from etascli.numerics.threads import limit
+from etascli.records import replace
 from etascli.version import __version__
 
 DEFAULT_SEED, DEFAULT_SIMULATIONS = 0, 1999
@@ -115,7 +114,7 @@ def analyse(
             "Give the fitted catalog too, with a second --catalog."
         )
     observed, reading = observe_now(fit, found.catalog), reading or ReadOptions()
-    fit = msgspec.structs.replace(fit, n_events=len(observed.target_rows))
+    fit = replace(fit, n_events=len(observed.target_rows))
     named = dict(series or {}) | ({} if temperature is None else {"temperature": temperature})
     steps = {name: s if isinstance(s, Series) else read_series(s, name, reading) for name, s in named.items()}
     steps = {

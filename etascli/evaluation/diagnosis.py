@@ -15,6 +15,7 @@ from etascli.evaluation.checks.series import SeriesCheck
 from etascli.evaluation.checks.super_thinning import SuperThinning
 from etascli.evaluation.checks.time_rescaling import TimeRescaling
 from etascli.evaluation.checks.voronoi import Voronoi
+from etascli.records import replace
 from etascli.tabular import Tabular
 
 FORMAT_VERSION = 1
@@ -53,7 +54,7 @@ class Diagnosis(msgspec.Struct, Tabular, kw_only=True, omit_defaults=True):
         """The same diagnosis with its `alarms`."""
         rejected = {name: check for name, check in self.checks.items() if check.verdict == "rejected"}
         alarms = [name for name, check in rejected.items() if check.size is None or check.size > tolerance]
-        return msgspec.structs.replace(self, tolerance=tolerance, alarms=alarms)
+        return replace(self, tolerance=tolerance, alarms=alarms)
 
     @property
     def checks(self) -> dict[str, Check]:

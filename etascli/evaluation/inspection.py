@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -21,6 +20,7 @@ from etascli.completeness.threshold import completeness
 from etascli.completeness.through_time import mc_through_time
 from etascli.geometry.region import bounding_box
 from etascli.io.reports import FileReport, Reading
+from etascli.records import replace
 from etascli.selection.cautions import precision_notes
 from etascli.tabular import Tabular, row
 from etascli.version import __version__
@@ -161,9 +161,7 @@ def completeness_of(catalog: Catalog, result: Inspection) -> Completeness:
     rule = Completeness(starts=starts, mc=mc, bin_width=catalog.magnitude_bin())
     lowest = rule.periods(min(mc), (catalog.time[0], catalog.time[-1])).at(catalog.time)
     rows = np.flatnonzero(catalog.magnitude >= lowest - TOLERANCE)
-    return msgspec.structs.replace(
-        rule, short_term=estimate_rise(catalog, rows, lowest[rows], min(mc), rule.bin_width)
-    )
+    return replace(rule, short_term=estimate_rise(catalog, rows, lowest[rows], min(mc), rule.bin_width))
 
 
 def inspect_series(series: Series, reading: Reading) -> SeriesSummary:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import msgspec
@@ -14,7 +13,8 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError, NotConvergedError
 from etascli.estimation.fitting import Start, estimate
-from etascli.estimation.job import Job, prepare
+from etascli.estimation.job import prepare
+from etascli.estimation.options import Job
 from etascli.estimation.partial.result import DEFAULT_SEED, FORMAT_VERSION, MATTERS, Source
 from etascli.estimation.results.fit import Estimate, Fit
 from etascli.evaluation.nesting import LEVEL, RatioTest, null_value, ratio_test
@@ -24,6 +24,7 @@ from etascli.io.words import suggestion
 from etascli.model.parameters import parameter_names
 from etascli.model.productivity import Term, resolve_terms
 from etascli.model.spec import ModelSpec
+from etascli.records import replace
 from etascli.tabular import Tabular
 from etascli.version import __version__
 
@@ -168,13 +169,13 @@ def _parameters_of(name: str, spec: ModelSpec, terms: Sequence[Term]) -> list[st
 
 
 def _without(spec: ModelSpec, terms: Sequence[Term], dropped: Sequence[str]) -> ModelSpec:
-    spec = msgspec.structs.replace(
+    spec = replace(
         spec.with_series([name for name in spec.series if f"nu.{name}" not in dropped]),
         productivity=tuple(term.name for term in terms if not set(term.parameters) <= set(dropped)),
         time_kernel="omori" if "tau" in dropped else spec.time_kernel,
     )
     left = parameter_names(spec, [term for term in terms if term.name in spec.productivity])
-    return msgspec.structs.replace(spec, fix=spec.fix | {name: 0.0 for name in dropped if name in left})
+    return replace(spec, fix=spec.fix | {name: 0.0 for name in dropped if name in left})
 
 
 def _one_sided(pairs: Mapping[str, Pair]) -> list[str]:

@@ -24,6 +24,7 @@ from etascli.forecasting.sequences.zones import YEAR
 from etascli.geometry.projection import KM_A_DEGREE, rough_distance
 from etascli.geometry.region import Region, box, pole_error
 from etascli.model.spec import ModelSpec
+from etascli.records import replace
 from etascli.selection.coverage import check_mc
 from etascli.selection.select import Selection, select
 
@@ -72,10 +73,8 @@ def _in_the_plane(model: dict[str, Any], fit: Fit) -> dict[str, Any]:
     theta = dict(model["model"].fix)
     d = min(fit.values.get("d", math.inf), region.area / 1000)
     theta |= {"d": d, "kappa0": theta["kappa0"] * (d / theta["d"]) ** (_Q - 1)}
-    parameters = {
-        name: msgspec.structs.replace(e, value=theta[name]) for name, e in model["parameters"].items()
-    }
-    return model | {"model": msgspec.structs.replace(model["model"], fix=theta), "parameters": parameters}
+    parameters = {name: replace(e, value=theta[name]) for name, e in model["parameters"].items()}
+    return model | {"model": replace(model["model"], fix=theta), "parameters": parameters}
 
 
 def _required() -> list[str]:
@@ -116,9 +115,7 @@ def generic_fit(
         region = Region(_box_round(events, row, mc, asked), geographic=True)
         assert region.projection is not None
         geometry = msgspec.json.decode(msgspec.json.encode(region.geometry))
-        domain = msgspec.structs.replace(
-            domain, region=geometry, projection=region.projection.definition, source_buffer=0.0
-        )
+        domain = replace(domain, region=geometry, projection=region.projection.definition, source_buffer=0.0)
     return _stored(observe(known, domain), regime.above(mc))
 
 

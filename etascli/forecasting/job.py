@@ -6,7 +6,7 @@ import copy
 import math
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,23 +21,19 @@ from etascli.estimation.results.hashes import events_hash
 from etascli.forecasting import cautions, learning, magnitudes
 from etascli.forecasting.cost import warn_of_runs
 from etascli.forecasting.draws import Sampler, draw_parameters, has_rate
-from etascli.forecasting.future import Choice, future_series
+from etascli.forecasting.future import future_series
 from etascli.forecasting.generic import in_place_of
+from etascli.forecasting.options import MAX_EVENTS, Job
 from etascli.forecasting.origin import Origin, find_origin
 from etascli.forecasting.rates import Integrator, Rates
 from etascli.forecasting.result import Draws, Forecast, Horizon, Sources
 from etascli.forecasting.runs import Group, Runner, Sink, group_sizes
 from etascli.forecasting.sequences import regimes
-from etascli.forecasting.subregion import Given, narrowed
+from etascli.forecasting.subregion import narrowed
 from etascli.forecasting.tally import Tally
 from etascli.geometry.grid import Grid
 from etascli.model.etas import EtasModel
 
-DAYS = (7.0,)
-SIMULATIONS = 10_000
-MAX_EVENTS = 100_000
-QUANTILES = (0.025, 0.05, 0.5, 0.95, 0.975)
-_MAX_DAYS = 1e6
 _MAX_COUNTS = 1e8  # runs × horizons × magnitudes
 _LAST_DATE = 2_932_896  # 9999-12-31
 _MAGNITUDE_BIN = 0.1
@@ -46,48 +42,6 @@ _REPLACED = (
     "The forecast uses the generic prior in its place, and is of aftershocks alone. "
     "Fit some years before the mainshock, or use the fit as it is with --no-update."
 )
-
-
-@dataclass(frozen=True)
-class Job:
-    """What is asked of a forecast. Fields are named after the flags of `etascli forecast`."""
-
-    days: Sequence[float] = DAYS
-    at: str | float | None = None
-    simulations: int = SIMULATIONS
-    magnitudes: Sequence[float] = ()
-    quantiles: Sequence[float] = QUANTILES
-    max_magnitude: float | None = None
-    b_value: float | None = None
-    max_events: int = MAX_EVENTS
-    fixed_parameters: bool = False
-    future: Mapping[str, Choice] = field(default_factory=dict)
-    seed: int | None = None
-    no_update: bool = False
-    regime: str | None = None
-    sequence_magnitude: float | None = None
-    region: Given | None = None
-
-    def __post_init__(self) -> None:
-        if not self.days or not all(0 < days <= _MAX_DAYS for days in self.days):
-            raise InputError(f"--days takes lengths of time above 0 and up to {_MAX_DAYS:,.0f}, like 1,7,30.")
-        if not all(0 < level < 1 for level in self.quantiles):
-            raise InputError("--quantiles takes levels between 0 and 1, like 0.05,0.5,0.95.")
-        if self.simulations < 1 or self.max_events < 1:
-            raise InputError("--simulations and --max-events are counts. Give 1 or more.")
-        if self.seed is not None and self.seed < 0:
-            raise InputError("--seed is negative. Give 0 or more.")
-        if self.no_update and not (self.regime is None and self.sequence_magnitude is None):
-            raise InputError(
-                "--regime and --sequence-magnitude belong to the update. Omit them, or --no-update."
-            )
-        if self.sequence_magnitude is not None and not math.isfinite(self.sequence_magnitude):
-            raise InputError("--sequence-magnitude is not a finite number. Give a magnitude, like 5.")
-        regimes.regime_name(self.regime or regimes.DEFAULT)
-
-    @property
-    def regime_name(self) -> str:
-        return regimes.regime_name(self.regime or regimes.DEFAULT)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec.structs import replace
 
 from etascli.catalog.clock import format_day, parse_instant
 from etascli.catalog.domain import Observed, observe
@@ -16,6 +15,7 @@ from etascli.estimation.results.fit import Fit, StoredEvents
 from etascli.estimation.results.revision import reconcile
 from etascli.forecasting.days import span
 from etascli.io.words import counted
+from etascli.records import replace
 from etascli.simulation.events import on_clock
 
 # A silence in which this many events were due suggests that the catalog is out of date.

@@ -13,6 +13,7 @@ from shapely.geometry import mapping
 from etascli.catalog.domain import Domain
 from etascli.errors import InputError
 from etascli.geometry.region import Region, box, settle_long_edges
+from etascli.records import replace
 from etascli.simulation.branching import Batch
 
 Given = tuple[float, float, float, float] | dict[str, Any]
@@ -38,7 +39,7 @@ def narrowed(domain: Domain, given: Given) -> tuple[Domain, list[str]]:
             "Give a part of that as WEST,EAST,SOUTH,NORTH, or fit a larger one."
         )
     shape = pieces[0] if len(pieces) == 1 else shapely.MultiPolygon(pieces)
-    part = msgspec.structs.replace(domain, region=msgspec.json.decode(msgspec.json.encode(mapping(shape))))
+    part = replace(domain, region=msgspec.json.decode(msgspec.json.encode(mapping(shape))))
     if share > 0.999:
         return part, notes
     return part, [

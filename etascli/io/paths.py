@@ -66,3 +66,16 @@ def _name(item: Any, number: int | None) -> str:
 def on_disk(names: Sequence[str]) -> tuple[str, ...]:
     """The files from which the data can be read again: none, if any part came from memory."""
     return () if any(isinstance(name, InMemory) for name in names) else tuple(names)
+
+
+def files_in(*given: Any) -> list[str]:
+    """The names of files among these arguments, and those from which a catalog or a series was read."""
+    found: list[str] = []
+    for item in given:
+        if isinstance(item, str | Path):
+            found.append(str(item))
+        elif isinstance(item, Mapping | list | tuple):
+            found += files_in(*(item.values() if isinstance(item, Mapping) else item))
+        elif isinstance(getattr(item, "paths", None), tuple):
+            found += item.paths
+    return found

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import msgspec
 import numpy as np
 
 from etascli.arrays import Floats
@@ -23,6 +22,7 @@ from etascli.model.groups import source_groups
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS, Curve, Shape, SpaceKernel
 from etascli.model.productivity import Term, design
 from etascli.model.spec import ModelSpec
+from etascli.records import replace
 
 if TYPE_CHECKING:
     from etascli.model.triggering import Triggering
@@ -77,14 +77,14 @@ class EtasModel:
 
     def all_recorded(self) -> EtasModel:
         """For catalogs that miss nothing, such as simulated ones, where no source stands for unrecorded events."""
-        terms = tuple(msgspec.structs.replace(term, values=(0.0,) * len(term.values)) for term in self.terms)
+        terms = tuple(replace(term, values=(0.0,) * len(term.values)) for term in self.terms)
         return self if terms == self.terms else replace(self, terms=terms)
 
     def without_ruptures(self) -> EtasModel:
         """With round kernels alone, for events that are not one catalog in time order."""
         if not self.spec.ruptures:
             return self
-        return replace(self, spec=msgspec.structs.replace(self.spec, ruptures=False, rupture_traces=()))
+        return replace(self, spec=replace(self.spec, ruptures=False, rupture_traces=()))
 
     def places(self, events: Catalog) -> tuple[Floats, Floats]:
         """The events in the region's plane; zeros for a model without space."""

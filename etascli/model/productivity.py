@@ -14,6 +14,7 @@ from etascli.arrays import Floats
 from etascli.catalog.clock import format_time
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
+from etascli.records import replace
 
 Transform = Literal["identity", "square", "log", "category", "periods"]
 _FORMS: dict[Transform, str] = {"square": r"(.+)\^2", "log": r"log\((.+)\)", "category": r"category\((.+)\)"}
@@ -63,7 +64,7 @@ def resolve_terms(names: Sequence[str], catalog: Catalog) -> tuple[Term, ...]:
         term = Term(name=name, column=name) if name in catalog.columns else parse_term(name)
         values = column(catalog, term.column)
         if term.transform == "identity" and not _numeric(values):
-            term = msgspec.structs.replace(term, transform="category")
+            term = replace(term, transform="category")
         if term.transform == "category":
             levels, counts = np.unique(_labels(values), return_counts=True)
             if not 2 <= len(levels) <= _MAX_LEVELS:
@@ -72,7 +73,7 @@ def resolve_terms(names: Sequence[str], catalog: Catalog) -> tuple[Term, ...]:
                     f"{len(levels):,}{_stray_text(levels)}. Leave it out, or mend or regroup the column."
                 )
             order = np.argsort(-counts, kind="stable")
-            term = msgspec.structs.replace(term, levels=tuple(map(str, levels[order])))
+            term = replace(term, levels=tuple(map(str, levels[order])))
         terms.append(term)
     return tuple(terms)
 

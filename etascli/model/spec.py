@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, get_args
 
 import msgspec
@@ -10,6 +12,8 @@ import msgspec
 from etascli.errors import InputError
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS
 from etascli.model.rupture_kernel import Trace
+from etascli.options import flag, option
+from etascli.records import replace
 
 BackgroundName = Literal["adaptive", "flp", "kernel", "large", "uniform", "linear", "loglinear"]
 LinkName = Literal["exp", "linear"]
@@ -37,35 +41,53 @@ SMOOTHING_OPTIONS = {
 }
 
 
-class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
-    """A model's form, without its parameter values. Fields are named after the flags of `etascli fit`.
+_option = partial(option, section="Model")
 
-    `series` holds the names of the series in the background, and `fix` the parameters held fixed.
-    In a fit with `tie_alpha`, `fix` also has the value that alpha was tied to.
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSpec:
+    """A model's form, without its parameter values.
+
+    `series` holds the names of the series in the background. In a fit with `tie_alpha`, `fix` also has the value
+    that alpha was tied to.
     """
 
-    background: BackgroundName = "adaptive"
-    time_kernel: str = "omori"
-    space_kernel: str = "power"
-    link: LinkName = "exp"
+    background: BackgroundName = _option("adaptive", "Density of the background in space.")
+    time_kernel: str = _option("omori", "Decay in time; none is a Poisson process.", choices=TIME_KERNELS)
+    space_kernel: str = _option("power", "Decay with distance; none is temporal ETAS.", choices=SPACE_KERNELS)
+    link: LinkName = _option("exp", "How series enter the background rate.")
     series: tuple[str, ...] = ()
-    productivity: tuple[str, ...] = ()
-    fix: dict[str, float] = {}
-    integral: IntegralName = "exact"
-    neighbours: int | None = None
-    min_bandwidth: float | None = None
-    bandwidth: tuple[float, float] | None = None
-    large_magnitude: float | None = None
-    cross_fit: bool | None = None
-    b_value: float | None = None
-    tie_alpha: bool = False
-    ignore_unrecorded: bool = False
-    ruptures: bool = False
-    rupture_traces: tuple[Trace, ...] = ()
-    lag: Days = {}
-    memory: Days = {}
-    max_lag: float | None = None
-    time_background: TimeBackgroundName = "constant"
+    productivity: tuple[str, ...] = _option(
+        (), "Covariates of productivity: COLUMN, COLUMN^2, log(COLUMN) or category(COLUMN).", "A,..."
+    )
+    fix: dict[str, float] = _option({}, "Hold a parameter, or K.", "NAME=VALUE,...")
+    integral: IntegralName = _option("exact", "approx is the shortcut of Schoenberg (2013).")
+    neighbours: int | None = _option(None, "adaptive: a kernel reaches the K-th nearest event.", "K")
+    min_bandwidth: float | None = _option(None, "adaptive: the narrowest kernel.", "KM")
+    bandwidth: tuple[float, float] | None = _option(
+        None, "kernel, large: one, or two for x and y. Default: Silverman's rule.", "KM,..."
+    )
+    large_magnitude: float | None = _option(None, "large: smooth the events from this magnitude.", "M")
+    cross_fit: bool | None = _option(
+        None, "adaptive, flp: fit each event under the density of other times. On for the default background."
+    )
+    b_value: float | None = _option(None, "Hold the b-value at this. Default: estimated.", "B")
+    tie_alpha: bool = _option(False, "Hold alpha at b · ln 10.")
+    ignore_unrecorded: bool = _option(False, "Let the events that a period missed trigger nothing.")
+    ruptures: bool = _option(False, "Let early aftershocks draw the ruptures of events of M ≥ 5.5.")
+    rupture_traces: tuple[Trace, ...] = _option(
+        (), "Known ruptures, as GeoJSON lines. Implies --ruptures.", "FILE"
+    )
+    lag: Days = _option({}, "A series acts this much later.", "NAME=DAYS|auto,...")
+    memory: Days = _option(
+        {}, "A series acts through its past, with weights that decay over this time.", "NAME=DAYS|auto,..."
+    )
+    max_lag: float | None = _option(
+        None, "Longest lag or memory that auto tries. Default: 365, or a quarter of the window.", "DAYS"
+    )
+    time_background: TimeBackgroundName = _option(
+        "constant", "smooth lets the background rate drift, as in a swarm."
+    )
 
     @property
     def spatial(self) -> bool:
@@ -106,11 +128,11 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
     def with_series(self, names: Collection[str]) -> ModelSpec:
         """With these series, and without the lags and memories of any others."""
         lag, memory = ({n: v for n, v in days.items() if n in names} for days in (self.lag, self.memory))
-        spec = msgspec.structs.replace(self, series=tuple(names), lag=lag, memory=memory)
-        return spec if spec.searched else msgspec.structs.replace(spec, max_lag=None)
+        spec = replace(self, series=tuple(names), lag=lag, memory=memory)
+        return spec if spec.searched else replace(spec, max_lag=None)
 
     def _check_timing(self) -> None:
-        for flag, given in (("--lag", self.lag), ("--memory", self.memory)):
+        for kind, given in (("--lag", self.lag), ("--memory", self.memory)):
             for name, days in given.items():
                 if name not in self.series:
                     remedy = (
@@ -118,12 +140,12 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
                         if self.series
                         else f"Give --series {name}=FILE"
                     )
-                    raise InputError(f"{flag}: the model has no series '{name}'. {remedy}.")
+                    raise InputError(f"{kind}: the model has no series '{name}'. {remedy}.")
                 if days != "auto" and (isinstance(days, str) or not 0 <= days < _LONGEST_DELAY):
-                    raise InputError(f"{flag} {name}={days} is impossible. Give days, 0 or more, or auto.")
+                    raise InputError(f"{kind} {name}={days} is impossible. Give days, 0 or more, or auto.")
                 if days == "auto" and f"nu.{name}" in self.fix:
                     raise InputError(
-                        f"{flag} {name}=auto estimates nu.{name} with it. Free that, or give the days."
+                        f"{kind} {name}=auto estimates nu.{name} with it. Free that, or give the days."
                     )
         if self.max_lag is not None and not self.searched:
             raise InputError(
@@ -145,7 +167,7 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 raise InputError(
-                    f"{_flag(name)} '{getattr(self, name)}' is unknown. Use {', '.join(sorted(choices))}."
+                    f"{flag(name)} '{getattr(self, name)}' is unknown. Use {', '.join(sorted(choices))}."
                 )
         if not self.spatial and self.background != "uniform":
             raise InputError(
@@ -173,7 +195,7 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
         for name, owners in SMOOTHING_OPTIONS.items():
             if getattr(self, name) is not None and self.background not in owners:
                 raise InputError(
-                    f"{_flag(name)} belongs to --background {' or '.join(owners)}, not {self.background}. Omit it."
+                    f"{flag(name)} belongs to --background {' or '.join(owners)}, not {self.background}. Omit it."
                 )
         if self.background == "large" and self.large_magnitude is None:
             raise InputError(
@@ -186,10 +208,6 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
         if self.bandwidth is not None and not all(0 < h < float("inf") for h in self.bandwidth):
             raise InputError("--bandwidth is a distance. Give one or two numbers above 0.")
         return self
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def make_spec(**options: Any) -> ModelSpec:

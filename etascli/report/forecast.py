@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import msgspec
 from rich.console import Console
 from rich.table import Table
 
 from etascli.forecasting.days import span
 from etascli.forecasting.result import Forecast, FutureSeries, Horizon, Outlook, Sequence
 from etascli.geometry.region import Region
+from etascli.records import replace
 from etascli.report.console import number, plain_table
 from etascli.report.fit import describe, short_time
 
@@ -28,7 +28,7 @@ def _place(x: float, y: float, geographic: bool) -> str:
 
 def counted_region(forecast: Forecast) -> Region | None:
     domain = forecast.selection
-    return msgspec.structs.replace(domain, region=forecast.region or domain.region).to_region()
+    return replace(domain, region=forecast.region or domain.region).to_region()
 
 
 def describe_region(forecast: Forecast) -> str:

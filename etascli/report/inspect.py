@@ -28,7 +28,7 @@ _REASONS = {
 Rows = list[tuple[str, str]]
 
 
-def show_inspection(result: Inspection, console: Console) -> None:
+def show_inspection(console: Console, result: Inspection) -> None:
     """Print the catalog's block, then one for each series."""
     blocks = [_catalog(result)] if result.files else []
     blocks += [_series(name, summary) for name, summary in result.series.items()]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import msgspec
@@ -19,23 +20,39 @@ from etascli.completeness.periods import Periods, PeriodTable, periods_of
 from etascli.completeness.threshold import completeness
 from etascli.errors import InputError
 from etascli.geometry.region import Region, bounding_box, box, settle_long_edges
+from etascli.options import option
+from etascli.records import replace
 from etascli.selection.cautions import map_notes, precision_notes, too_large
 
+_option = partial(option, section="Selecting events")
 
-class Selection(msgspec.Struct, frozen=True, kw_only=True):
-    """The selection as asked for. None leaves a choice to the data; an `mc` of None means "auto"."""
 
-    mc: float | Literal["auto"] | None = None
-    start: str | float | None = None
-    end: str | float | None = None
-    history_start: str | float | None = None
-    source_buffer: float | None = None
-    region: tuple[float, float, float, float] | dict[str, Any] | None = None
-    max_depth: float | None = None
-    projection: str | None = None
-    # A table, or the name of a column.
-    completeness: PeriodTable | str | None = None
-    short_term_mc: str | Sequence[float] | None = None
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The selection as asked for. None leaves a choice to the data."""
+
+    mc: float | Literal["auto"] | None = _option(
+        None, "Lowest magnitude used. Fits default to auto.", "M|auto"
+    )
+    start: str | float | None = _option(None, "Start of the window. Default: the first event.", "TIME")
+    end: str | float | None = _option(None, "End of the window, exclusive. Default: the last event.", "TIME")
+    history_start: str | float | None = _option(None, "Earliest time of a source. Default: no cut.", "TIME")
+    source_buffer: float | None = _option(None, "Farthest a source may lie outside the region.", "KM")
+    region: tuple[float, float, float, float] | dict[str, Any] | None = _option(
+        None, "A box, GeoJSON, or auto, the default: the events' box.", "W,E,S,N|FILE"
+    )
+    max_depth: float | None = _option(None, "Greatest depth used.", "KM")
+    projection: str | None = _option(None, "PROJ string or EPSG code. Default: equal-area.", "PROJ")
+    completeness: PeriodTable | str | None = _option(
+        None,
+        "Mc by period: a table with the columns start and mc, or the column with each event's Mc.",
+        "FILE|COLUMN",
+    )
+    short_term_mc: str | Sequence[float] | None = _option(
+        None,
+        "After a shock, Mc rises to F·M − G − H·log10(days): california, global, F,G,H, or auto to estimate it.",
+        "RISE",
+    )
 
 
 def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> Observed:
@@ -45,7 +62,7 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> O
     edge_notes: list[str] = []
     if isinstance(selection.region, dict) and catalog.geographic:
         geometry, edge_notes = settle_long_edges(selection.region)
-        selection = msgspec.structs.replace(selection, region=geometry)
+        selection = replace(selection, region=geometry)
     domain, choices = _resolve(catalog, selection, spatial, periods)
     observed = observe(catalog, domain)
     if not observed.is_target.any():
@@ -53,7 +70,7 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> O
     if periods is not None or selection.short_term_mc is not None:
         rule, chosen = choose(observed, periods, selection.short_term_mc)
         choices += chosen
-        observed = observe(catalog, msgspec.structs.replace(domain, completeness=rule), observed.region)
+        observed = observe(catalog, replace(domain, completeness=rule), observed.region)
         if not observed.is_target.any():
             raise InputError(
                 f"No event of {catalog.name} in the window lies above Mc(t). Lower the Mc of --completeness, "

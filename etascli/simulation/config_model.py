@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from etascli.catalog.clock import parse_time
@@ -31,6 +29,7 @@ from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import TREND, complete
 from etascli.model.productivity import Term, column, design, resolve_terms
 from etascli.model.spec import ModelSpec, make_spec
+from etascli.records import replace
 from etascli.simulation import schema
 from etascli.simulation.config_common import domain_of, merged, shared, window
 from etascli.simulation.marks import LAWS, Drawn, FaultDistance, Mark, Resampled
@@ -109,7 +108,7 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     domain = own if (start, end) == own.window else own.with_window(start, end)
     changes, files = _parameters(settings), _files(settings)
     names = tuple(dict.fromkeys([*fit.series, *files]))
-    spec = msgspec.structs.replace(fit.model, series=names, link=settings.link or fit.model.link)
+    spec = replace(fit.model, series=names, link=settings.link or fit.model.link)
     spec = _with_delays(spec, changes)
     series = _fitted_series(fit, path, files, fit.values | changes, domain, reading)
     if settings.link not in (None, fit.model.link) and fit.model.series:
@@ -178,7 +177,7 @@ def _with_delays(spec: ModelSpec, values: Mapping[str, float]) -> ModelSpec:
         given = {name.partition(".")[2]: days for name, days in values.items() if name.startswith(f"{kind}.")}
         own = getattr(spec, kind)
         changes[kind] = own | {name: days for name, days in given.items() if own.get(name) != "auto"}
-    return msgspec.structs.replace(spec, **changes).check()
+    return replace(spec, **changes).check()
 
 
 def _files(settings: schema.Etas | schema.FromFit) -> dict[str, list[str]]:
@@ -202,7 +201,7 @@ def _fitted_series(
         for n, s in stored.items()
         if start - delays[n].reach < s.edges[0] or end - delays[n].lag > s.edges[-1]
     )
-    lacking = msgspec.structs.replace(fit, model=msgspec.structs.replace(fit.model, series=short))
+    lacking = replace(fit, model=replace(fit.model, series=short))
     fresh = series_of(lacking, path, files, reading)
     for name in fresh.keys() & stored.keys():
         check_alike(fresh[name], dated=domain.dated, unit=stored[name].unit)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import msgspec
 import numpy as np
 
 from etascli.arrays import Bools
@@ -16,6 +15,7 @@ from etascli.errors import InputError
 from etascli.io.options import ReadOptions
 from etascli.io.periods import read_periods
 from etascli.model.magnitudes import GutenbergRichter
+from etascli.records import replace
 from etascli.simulation import schema
 from etascli.simulation.events import joined, renumbered
 
@@ -26,11 +26,11 @@ def with_completeness(
     domain: Domain, settings: schema.Etas | schema.FromFit, law: GutenbergRichter, reading: ReadOptions
 ) -> Domain:
     """With the Mc(t) of a config's keys, which change a fit's own."""
-    rule = msgspec.structs.replace(
+    rule = replace(
         domain.completeness or Completeness(), bin_width=law.bin_width, b_value=law.b_value, factors=()
     )
     if settings.completeness == NONE:
-        rule = msgspec.structs.replace(rule, starts=(), mc=(), until=None)
+        rule = replace(rule, starts=(), mc=(), until=None)
     elif settings.completeness is not None:
         table = read_periods(settings.completeness, reading)
         if isinstance(table, str):
@@ -44,8 +44,8 @@ def with_completeness(
         raise InputError("short-term-mc: a simulation has no magnitudes to estimate it from. Give F,G,H.")
     if settings.short_term_mc is not None:
         rise = None if settings.short_term_mc == NONE else parse_rise(settings.short_term_mc)
-        rule = msgspec.structs.replace(rule, short_term=rise)
-    return msgspec.structs.replace(domain, completeness=rule if rule.starts or rule.short_term else None)
+        rule = replace(rule, short_term=rise)
+    return replace(domain, completeness=rule if rule.starts or rule.short_term else None)
 
 
 def is_recorded(catalog: Catalog, history: Catalog | None, domain: Domain) -> Bools:

@@ -31,10 +31,10 @@ from etascli.model.spec import (
     Days,
     IntegralName,
     LinkName,
-    ModelSpec,
     TimeBackgroundName,
     make_spec,
 )
+from etascli.records import as_dict, replace
 from etascli.simulation.config import build, is_config, located, naming, read_settings, split_run
 from etascli.simulation.config_common import merged
 from etascli.simulation.process import EtasProcess, Process, typical_events
@@ -223,12 +223,8 @@ def _estimator(name: str, settings: ModelSettings, process: Process) -> Estimato
     """A model has the truth's form, except where its table says otherwise."""
     model = process.model if isinstance(process, EtasProcess) else None
     plain = make_spec(background="uniform", space_kernel=None if process.region else "none")
-    own = msgspec.structs.asdict(model.spec if model else plain)
-    given = {
-        key: value
-        for key in ModelSpec.__struct_fields__
-        if (value := getattr(settings, key, None)) is not None
-    }
+    own = as_dict(model.spec if model else plain)
+    given = {key: value for key in own if (value := getattr(settings, key, None)) is not None}
     if given.get("space_kernel") == "none":
         given.setdefault("background", "uniform")
     if given.get("time_kernel") == "none":
@@ -244,7 +240,7 @@ def _estimator(name: str, settings: ModelSettings, process: Process) -> Estimato
     # Of the truth's lags and memories, those of the series that this model has.
     inherited = spec.with_series(spec.series)
     unset = {name: getattr(inherited, name) for name in ("lag", "memory", "max_lag") if name not in given}
-    spec = msgspec.structs.replace(spec, **unset).check()
+    spec = replace(spec, **unset).check()
     if spec.spatial and process.region is None:
         raise InputError('the truth has no places. Give it a region, or use space-kernel = "none".')
     for series in spec.series:
@@ -262,7 +258,7 @@ def _estimator(name: str, settings: ModelSettings, process: Process) -> Estimato
     if settings.fix is None and model is not None:
         # What the fit held is held again, at the value that is true in this scenario.
         fix = {n: model.parameters.get(n, value) for n, value in spec.fix.items() if n in known}
-        spec = msgspec.structs.replace(spec, fix=fix)
+        spec = replace(spec, fix=fix)
     check_values(spec.fix, spec, terms, "fix")
     init = settings.init if isinstance(settings.init, dict) else {}
     check_values(init, spec, terms, "init")

@@ -10,8 +10,10 @@ from typing import Any
 
 import msgspec
 
+from etascli.io.options import ReadOptions
 from etascli.io.paths import InMemory
-from etascli.io.settings import struct_fields
+from etascli.model.spec import ModelSpec
+from etascli.selection.select import Selection
 from etascli.simulation.process import EtasProcess
 from etascli.studies.design import Scenario
 
@@ -37,9 +39,9 @@ _ALWAYS = {
 
 def _as_tables(value: Any) -> Any:
     """`value` with each struct as a table of the fields that count."""
-    if isinstance(value, msgspec.Struct):
+    if isinstance(value, msgspec.Struct | ModelSpec | ReadOptions | Selection):
         always, table = _ALWAYS.get(type(value).__name__, "").split(), {}
-        for field in struct_fields(type(value)):
+        for field in msgspec.inspect.type_info(type(value)).fields:  # type: ignore[attr-defined]
             item = getattr(value, field.name)
             default = field.default_factory() if callable(field.default_factory) else field.default
             if field.required or field.name in always or item != default:

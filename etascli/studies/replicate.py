@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Literal
 
 import msgspec
@@ -17,6 +16,7 @@ from etascli.errors import EtasError
 from etascli.estimation.fitting import Start, estimate
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
+from etascli.records import replace
 from etascli.simulation.branching import EventLimitError
 from etascli.simulation.process import EtasProcess, stream
 from etascli.studies.design import Estimator, Scenario
@@ -85,7 +85,7 @@ def run_replicate(shared: tuple[tuple[Scenario, ...], int], key: tuple[int, int]
         failed = [Attempt(status="exploded", message=str(error))] * len(scenario.estimators)
         return Outcome(scenario=index, replicate=replicate, n_events=None, n_background=None, attempts=failed)
     # Simulated events have passed the fit's cut in depth already, and may have no depth.
-    observed = observe(catalog, msgspec.structs.replace(process.domain, max_depth=None), process.region)
+    observed = observe(catalog, replace(process.domain, max_depth=None), process.region)
     background, truth = None, None
     if "generation" in catalog.columns:
         generation = observed.sources.columns["generation"]
@@ -150,14 +150,14 @@ def _attempt(
 def _as_assumed(observed: Observed, estimator: Estimator) -> Observed:
     """The same events, under the Mc(t) that a model assumes."""
     truth, domain = observed.domain.completeness or Completeness(), observed.domain
-    plain = observe(observed.sources, msgspec.structs.replace(domain, completeness=None), observed.region)
+    plain = observe(observed.sources, replace(domain, completeness=None), observed.region)
     plain = replace(plain, is_target=~observed.is_history)
     periods = None
     if estimator.completeness and truth.starts:
         periods = from_table(PeriodTable("the truth", truth.starts, truth.mc), domain.dated)
     rise = truth.short_term if estimator.short_term_mc is None else estimator.short_term_mc
     rule = choose(plain, periods, None if rise == "none" else rise)[0]
-    found = observe(observed.sources, msgspec.structs.replace(domain, completeness=rule), observed.region)
+    found = observe(observed.sources, replace(domain, completeness=rule), observed.region)
     return replace(found, is_target=found.is_target & plain.is_target)
 
 

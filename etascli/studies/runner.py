@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from etascli import progress
-from etascli.errors import InputError, NoAnswerError
+from etascli.errors import AllFailedError, InputError
 from etascli.simulation.workers import results
 from etascli.studies.checkpoint import open_checkpoint
 from etascli.studies.design import Design
@@ -66,4 +66,4 @@ def require_fits(result: Study) -> None:
     """Refuse a study in which nothing could be fitted."""
     if result.n_failed == result.n_fits:
         first = result.scenarios[0].models[0].failures[0]
-        raise NoAnswerError(f"All {result.n_fits:,} fits failed. The first: {first.message}")
+        raise AllFailedError(f"All {result.n_fits:,} fits failed. The first: {first.message}")

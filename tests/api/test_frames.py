@@ -11,6 +11,7 @@ import pytest
 from folders import FIXTURES, SAMPLES
 
 import etascli
+from etascli.records import replace
 
 QUAKES, HEAT = SAMPLES / "weather_quakes.csv", SAMPLES / "temperature.csv"
 MODEL = {"mc": 2.5, "start": "2010-01-01", "end": "2011-07-01", "background": "uniform"}
@@ -164,7 +165,7 @@ def test_a_fit_is_a_table_and_a_notebook_shows_its_warnings(fit):
     table, p = fit.to_frame(), fit.parameters["p"]
     assert table.loc["p", ["value", "se", "ci95_low", "ci95_high"]].tolist() == [p.value, p.se, *p.ci95]
     assert "branching_ratio" in table.index
-    shown = msgspec.structs.replace(fit, warnings=["<b>odd"])._repr_html_()
+    shown = replace(fit, warnings=["<b>odd"])._repr_html_()
     assert "<table" in shown and "nu.temperature" in shown and "&lt;b&gt;odd" in shown
 
 

@@ -1,38 +1,42 @@
 """Every flag is a config key, and a named and documented keyword of its command's function."""
 
-import dataclasses
+import doctest
 import inspect
 import json
 import re
 
 import click
-import interface
 import pytest
-from folders import FIXTURES, SAMPLES
+from folders import FIXTURES, ROOT, SAMPLES
 
 import etascli
-from etascli.api import keywords
-from etascli.api.simulate import ConfigKeywords
+from etascli.cli.commands import build
 from etascli.cli.config import config_keys
 from etascli.cli.main import COMMANDS
-from etascli.estimation.job import Job
-from etascli.model.spec import ModelSpec
-from etascli.selection.select import Selection
 from etascli.simulation import schema
 
 CATALOG, FIT = FIXTURES / "fit_v1_catalog.csv", FIXTURES / "fit_v1.json"
 # These decide what the shell sees, not what is computed or written.
 SHELL_ONLY = {"--config", "--quiet", "--strict"}
 FUNCTIONS = sorted(
-    {*COMMANDS, "simulate_many", "event_table", "figures", "write_fit", "read_catalog", "read_series"}
+    {
+        *COMMANDS,
+        "simulate_many",
+        "event_table",
+        "figures",
+        "write_fit",
+        "read_fit",
+        "read_catalog",
+        "read_series",
+    }
 )
 POISSON = {"time-kernel": "none", "space-kernel": "none", "end": 50, "parameters": {"mu": 2.0}}
 
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_flag_is_a_config_key_and_a_keyword(name):
-    command = interface.command(name)
-    flags = {max(p.opts, key=len) for p in command.params if isinstance(p, click.Option)}
+    command = build(name)
+    flags = {p.opts[-1] for p in command.params if isinstance(p, click.Option)}
     assert {flag[2:] for flag in flags - {"--config"}} <= set(config_keys(command))
     named = set(inspect.signature(getattr(etascli, name)).parameters)
     assert {flag[2:].replace("-", "_") for flag in flags - SHELL_ONLY} - named == set()
@@ -45,20 +49,19 @@ def test_every_argument_is_named_and_documented_once(name):
     assert sorted(documented) == sorted(inspect.signature(function).parameters)
 
 
-def test_every_shared_keyword_has_a_field_to_go_to():
-    assert set(keywords.SelectionKeywords.__annotations__) == set(Selection.__struct_fields__)
-    assert set(keywords.ReadingKeywords.__annotations__) == {
-        "reading",
-        *etascli.ReadOptions.__struct_fields__,
-    }
-    fields = {*ModelSpec.__struct_fields__, *(field.name for field in dataclasses.fields(Job))}
-    assert set(keywords.ModelKeywords.__annotations__) <= fields
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_function_has_an_example_that_runs(name, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    example = doctest.DocTestParser().get_doctest(
+        getattr(etascli, name).__doc__, {"etascli": etascli}, name, None, 0
+    )
+    assert example.examples and doctest.DocTestRunner().run(example).failed == 0
 
 
 def test_every_key_of_a_simulation_is_a_keyword():
     tables = [table for table in vars(schema).values() if table is not schema.Covariate]
     keys = {key for table in tables for key in getattr(table, "__struct_fields__", ())}
-    assert keys - set(ConfigKeywords.__annotations__) == {"replicates"}
+    assert keys <= set(inspect.signature(etascli.simulate).parameters)
 
 
 @pytest.mark.parametrize(

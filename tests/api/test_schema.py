@@ -4,13 +4,13 @@ import jsonschema
 import pytest
 from folders import FIXTURES
 
-from etascli.cli.schema import KINDS
+from etascli.api.schema import RESULTS
 
 SAMPLES = sorted((FIXTURES).glob("*_v[0-9]*.json"))
 
 
 def test_every_kind_has_a_stored_sample():
-    assert {json.loads(path.read_text())["kind"] for path in SAMPLES} == set(KINDS)
+    assert {json.loads(path.read_text())["kind"] for path in SAMPLES} == set(RESULTS)
 
 
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)

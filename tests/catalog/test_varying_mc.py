@@ -5,7 +5,7 @@ import pytest
 from incomplete_cases import CALIFORNIA, naive_mc, truth
 
 import etascli
-from etascli.api.inputs import selection_from
+from etascli.api.inputs import Selecting
 from etascli.catalog.events import Catalog
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import RISES, short_term_mc
@@ -96,7 +96,9 @@ def test_each_loss_is_named_until_it_is_allowed_for(loss, flag):
     config = truth(history=MAINSHOCK, with_history=True)
     catalog = etascli.simulate(config | loss, seed=1)
     assert [flag in warning for warning in loss_warnings(selected(catalog, start=0))] == [True]
-    flags = selection_from(loss | {"mc": 2.5, "start": 0})
+    call = Selecting(**(given := loss | {"mc": 2.5, "start": 0}))
+    call.given.update(given)
+    flags = call.selection()
     assert loss_warnings(select(catalog, flags, spatial=False)) == []
     assert loss_warnings(selected(etascli.simulate(config, seed=1), start=0)) == []
 

@@ -1,37 +1,24 @@
 import json
 
-import click
 import pytest
 from click.testing import CliRunner
 
-from etascli.cli.common import common_options
-from etascli.cli.reading import reading_options, series_options
+from etascli.cli import commands
 from etascli.errors import InputError
 
 
-@click.command()
-@click.argument("catalog", nargs=-1, type=click.Path())
-@click.option("--fix", multiple=True)
-@click.option("--region")
-@click.option("--start")
-@click.option("--productivity")
-@click.option("--max-depth", type=float)
-@click.option("--history/--no-history", default=True)
-@series_options
-@reading_options
-@common_options
-def echo(reading, **values):
-    click.echo(json.dumps({**values, "column": reading.column, "unit": reading.temperature_unit}))
-
-
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, monkeypatch):
+    """The keywords that `etascli.fit` gets from a config and flags."""
+    calls = []
+    monkeypatch.setattr(commands, "fit", calls.append)
+
     def invoke(config, *flags):
         (tmp_path / "c.toml").write_bytes(config if isinstance(config, bytes) else config.encode())
-        result = CliRunner().invoke(
-            echo, [*flags, "--config", str(tmp_path / "c.toml")], catch_exceptions=False
-        )
-        return json.loads(result.stdout)
+        words = [*flags, "--config", str(tmp_path / "c.toml")]
+        words += [] if "catalog" in str(config) else ["c.csv"]
+        CliRunner().invoke(commands.build("fit"), words, catch_exceptions=False)
+        return json.loads(json.dumps(calls.pop()))
 
     return invoke
 
@@ -39,7 +26,7 @@ def run(tmp_path):
 def test_keys_are_flags_and_paths_are_beside_the_config(run, tmp_path):
     values = run(
         'catalog = "a.csv"\nmax_depth = 75\nregion = [-118, -117, 33, 35.5]\nstart = 1998-05-23\n'
-        'productivity = ["depth", "rms"]\nno-history = true\ntemperature = "/t.csv"\noutput = "fit.json"\n'
+        'productivity = ["depth", "rms"]\nno-keep-model = true\ntemperature = "/t.csv"\noutput = "fit.json"\n'
         'temperature-unit = "fahrenheit"\nseries = {rain = ["r.csv", "s.csv"]}\ncolumn.magnitude = "ML"\n'
         "[fix]\ngamma = 0\nnu.temperature = 0.5\n"
     )
@@ -48,15 +35,14 @@ def test_keys_are_flags_and_paths_are_beside_the_config(run, tmp_path):
         "max_depth": 75,
         "region": "-118,-117,33,35.5",
         "start": "1998-05-23",
-        "productivity": "depth,rms",
-        "history": False,
-        "series": {"temperature": ["/t.csv"], "rain": [str(tmp_path / "r.csv"), str(tmp_path / "s.csv")]},
-        "fix": ["gamma=0", "nu.temperature=0.5"],
+        "productivity": ["depth", "rms"],
+        "keep_model": False,
+        "temperature": ["/t.csv"],
+        "series": {"rain": [str(tmp_path / "r.csv"), str(tmp_path / "s.csv")]},
+        "fix": {"gamma": 0, "nu.temperature": 0.5},
         "column": {"magnitude": "ML"},
-        "unit": "F",
+        "temperature_unit": "F",
         "output": str(tmp_path / "fit.json"),
-        "force": False,
-        "quiet": False,
     }
     assert run('region = "area.geojson"')["region"] == str(tmp_path / "area.geojson")
 
@@ -67,8 +53,8 @@ def test_keys_are_flags_and_paths_are_beside_the_config(run, tmp_path):
 def test_flags_override_the_config_name_by_name(run, fix):
     config = f'catalog = "a.csv"\nmax-depth = 75\nseries.temperature = "t.csv"\n{fix}'
     values = run(config, "b.csv", "--max-depth", "0", "--fix", "p=2", "--temperature", "u.csv")
-    assert (values["catalog"], values["max_depth"], values["fix"]) == (["b.csv"], 0, ["gamma=0", "p=2"])
-    assert values["series"] == {"temperature": ["u.csv"]}
+    assert (values["catalog"], values["max_depth"], values["fix"]) == (["b.csv"], 0, {"gamma": 0, "p": 2})
+    assert (values["temperature"], values["series"]) == (["u.csv"], {})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -269,7 +269,7 @@ def test_repeated_epicentres_bound_d(fit, tmp_path):
     assert any("d ends on its lower bound" in w and "Epicentres repeat" in w for w in result["warnings"])
 
 
-@pytest.mark.parametrize("module_and_limit", ["declustering.MAX_ROUNDS", "search.MAX_STEPS"])
+@pytest.mark.parametrize("module_and_limit", ["background.declustering.MAX_ROUNDS", "core.search.MAX_STEPS"])
 def test_an_unconverged_fit_is_saved_aside(cli, tmp_path, monkeypatch, module_and_limit):
     monkeypatch.setattr(f"etascli.estimation.{module_and_limit}", 1)
     (tmp_path / "fit.json").write_text("last night")

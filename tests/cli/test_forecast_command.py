@@ -1,7 +1,6 @@
 """`etascli forecast` as users run it."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import forecast_cases as cases
@@ -15,6 +14,7 @@ import etascli
 from etascli import forecast
 from etascli.catalog.clock import format_time, parse_time
 from etascli.forecasting.result import Forecast
+from etascli.records import replace
 
 QUICK = ("--simulations", 40, "--seed", 5)
 
@@ -210,7 +210,7 @@ def test_no_catalog_is_written_over(folder, cli, run, tmp_path):
 
 
 def test_an_unconverged_fit_has_no_forecast(folder):
-    doubtful = msgspec.structs.replace(etascli.read_fit(folder / "fit.json"), converged=False)
+    doubtful = replace(etascli.read_fit(folder / "fit.json"), converged=False)
     with pytest.raises(etascli.NoAnswerError, match="did not converge"):
         forecast(doubtful)
 

@@ -1,4 +1,3 @@
-import importlib
 import re
 import shlex
 
@@ -6,13 +5,14 @@ import click
 import pytest
 from folders import FIXTURES
 
+from etascli.cli.commands import build
 from etascli.cli.main import COMMANDS
 
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_lists_every_flag_once(cli, name):
     listed = re.findall(r"^  (?:-\w, )?(--[\w-]+)", cli(name, "--help-all").stdout.split("Options:")[1], re.M)
-    params = importlib.import_module(f"etascli.cli.{name}").command.params
+    params = build(name).params
     flags = [p.opts[-1] for p in params if p.opts[-1].startswith("--") and not p.hidden]
     assert sorted(listed) == sorted([*flags, "--help", "--help-all"])
 
@@ -41,7 +41,7 @@ def test_help_opens_with_examples_that_parse(cli, name, tmp_path, monkeypatch):
     text = cli(name, "--help").stdout
     examples = re.findall(rf"^  etascli {name} (.*)", text.split("Options:")[0], re.M)
     assert examples and text.splitlines().index("Examples:") <= 6
-    command = importlib.import_module(f"etascli.cli.{name}").command
+    command = build(name)
     for words in examples:
         assert isinstance(command.make_context(name, shlex.split(words)), click.Context)
 
@@ -55,11 +55,11 @@ def test_the_short_help_has_threads_but_leaves_out_the_reading_flags(cli, name):
 def test_the_former_names_of_grid_still_work_as_flags_and_keys(cli, tmp_path):
     (tmp_path / "old.toml").write_text("grid = 7")
     (tmp_path / "new.toml").write_text("cells = 7")
-    diagnose = importlib.import_module("etascli.cli.diagnose").command
+    diagnose = build("diagnose")
     configs = [["--config", str(tmp_path / name)] for name in ("old.toml", "new.toml")]
     for words in (["--grid", "7"], ["--cells", "7"], *configs):
         assert diagnose.make_context("diagnose", ["fit.json", *words]).params["cells"] == 7
-    study = importlib.import_module("etascli.cli.study").command
+    study = build("study")
     for flag in ("--grid", "--vary"):
-        assert study.make_context("study", ["fit.json", flag, "p=1,2"]).params["vary"] == ("p=1,2",)
+        assert study.make_context("study", ["fit.json", flag, "p=1,2"]).params["vary"] == {"p": [1, 2]}
     assert "Formerly --grid" in " ".join(cli("study", "--help").stdout.split())

@@ -1,9 +1,7 @@
 """Every command follows a fit's lags and its smooth background."""
 
 import json
-from dataclasses import replace
 
-import msgspec
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -17,6 +15,7 @@ from etascli.catalog.series import Series
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.series import series_check
 from etascli.forecasting.future import future_series
+from etascli.records import replace
 
 END = 1200.0
 WINDOW = {"mc": 2.0, "start": 0, "end": END, "space_kernel": "none"}
@@ -228,11 +227,11 @@ def test_the_lag_scan_gains_nothing_from_a_fit_that_is_off_its_maximum(late, fit
     catalog, series = late
     fit, rng = fits["given"], np.random.default_rng(0)
     idle = etascli.Series("idle", series.edges, rng.normal(size=len(series.values)), series.dated)
-    mu = msgspec.structs.replace(fit.parameters["mu"], value=1.5 * fit.values["mu"])
+    mu = replace(fit.parameters["mu"], value=1.5 * fit.values["mu"])
     gains = [
         series_check(
             FittedData(each, observed(catalog, END), seed=0, simulations=999), idle
         ).check.lag_scan.gain
-        for each in (fit, msgspec.structs.replace(fit, parameters=fit.parameters | {"mu": mu}))
+        for each in (fit, replace(fit, parameters=fit.parameters | {"mu": mu}))
     ]
     assert gains[1] == pytest.approx(gains[0], abs=0.05)

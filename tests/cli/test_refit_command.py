@@ -1,7 +1,6 @@
 """fit --init as the step of a nightly loop, and compare on its results."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import forecast_cases as cases
@@ -15,6 +14,7 @@ from etascli.catalog.clock import format_times
 from etascli.catalog.joining import joined
 from etascli.evaluation.comparison import Comparison
 from etascli.io.writing.output import write_table
+from etascli.records import replace
 
 EVENTS = cases.events()
 EARLY = EVENTS.take(EVENTS.time < cases.START + 800)
@@ -59,7 +59,7 @@ def test_one_command_serves_the_first_night_but_a_wrong_name_is_refused(cli, ref
 def test_an_automatic_region_grows(cli, refit, released):
     refit(*PLAIN)
     if released:
-        etascli.write_fit(msgspec.structs.replace(stored(), record=None), "fit.json")
+        etascli.write_fit(replace(stored(), record=None), "fit.json")
     cases.save(joined([EARLY, OUTSIDE]), "c.csv")
     forecast = ["forecast", "fit.json", "--simulations", 20, "--quiet"]
     assert "3 events just outside the fit's region" in cli(*forecast).stderr
@@ -97,7 +97,7 @@ def test_auto_is_no_file_name_in_a_config(refit):
 def test_the_model_is_kept_and_named_unless_it_is_dropped(refit, released):
     model = ["--temperature", "heat.csv", "--productivity", "depth", "--fix", "gamma=0", "--max-depth", 14]
     refit(*PLAIN, *model, "--start", "2020-02-01", "--series-timezone", "Asia/Tokyo")
-    first = msgspec.structs.replace(stored(), **({"record": None} if released else {}))
+    first = replace(stored(), **({"record": None} if released else {}))
     cases.save(EVENTS, "c.csv")
     etascli.write_fit(first, "fit.json")
     refit(*PLAIN, "--no-keep-model")
@@ -116,7 +116,7 @@ def test_the_model_is_kept_and_named_unless_it_is_dropped(refit, released):
         kept = stored()
         assert (kept.model, kept.inputs.reading) == (first.model, first.inputs.reading)
         assert kept.selection.window[1] > first.selection.window[1]
-        assert msgspec.structs.replace(kept.selection, end=first.selection.end) == first.selection
+        assert replace(kept.selection, end=first.selection.end) == first.selection
     refit("--keep-model", "--fix", "p=1.2", "--max-depth", 12)
     assert (stored().model.fix, stored().selection.max_depth) == ({"gamma": 0, "p": 1.2}, 12)
 

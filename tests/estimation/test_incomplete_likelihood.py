@@ -1,6 +1,5 @@
 """The likelihood of the events above Mc(t), against the model written out naively."""
 
-import msgspec
 import numpy as np
 import pytest
 from core_cases import (
@@ -23,6 +22,7 @@ from etascli.estimation.fitting import estimate
 from etascli.estimation.temporal.unrecorded import period_factors
 from etascli.model.intensity import Intensity
 from etascli.model.sampling import draw_points
+from etascli.records import replace
 from etascli.simulation.job import prepare
 
 DAYS, START = 60, 10.5
@@ -39,7 +39,7 @@ MODELS = [
 
 def incomplete(model, days=DAYS, rule=RULE):
     whole = draw(model, days, 1, START)
-    return observe(whole.sources, msgspec.structs.replace(whole.domain, completeness=rule))
+    return observe(whole.sources, replace(whole.domain, completeness=rule))
 
 
 @pytest.mark.parametrize("options", MODELS, ids=label)
@@ -70,8 +70,7 @@ def test_the_errors_include_that_of_the_b_value():
     free = estimate(observed, model.spec)
     b = free.derived["b_value"]
     low, held, high = (
-        estimate(observed, msgspec.structs.replace(model.spec, b_value=b.value + step))
-        for step in (-0.01, 0, 0.01)
+        estimate(observed, replace(model.spec, b_value=b.value + step)) for step in (-0.01, 0, 0.01)
     )
     for name, found in free.parameters.items():
         slope = (high.values[name] - low.values[name]) / 0.02

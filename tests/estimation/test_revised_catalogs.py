@@ -1,16 +1,15 @@
 """A fit with a catalog that was revised, a recent download, or an unrelated catalog."""
 
 import functools
-from dataclasses import replace
 
 import forecast_cases as cases
-import msgspec
 import numpy as np
 import pytest
 from folders import FIXTURES
 
 import etascli
 from etascli.estimation.results.revision import reconcile
+from etascli.records import replace
 from etascli.simulation.branching import simulate
 
 EVENTS, DAYS = cases.events(), 800
@@ -29,7 +28,7 @@ KINDS = {
 def fit(kind="uniform", released=False):
     """Without its record, a fit is what the first release stored."""
     if released:
-        return msgspec.structs.replace(fit(kind), record=None)
+        return replace(fit(kind), record=None)
     return cases.fit(EVENTS.take(EVENTS.time < END), **KINDS[kind])
 
 

@@ -4,7 +4,6 @@ import csv
 import functools
 import json
 import shutil
-from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -19,6 +18,7 @@ from etascli.estimation.partial.result import PartialFit
 from etascli.estimation.results.fit import Approximation
 from etascli.evaluation.comparison import Comparison
 from etascli.evaluation.omission import Omission
+from etascli.records import replace
 
 DAYS = 800
 HEAT = weather(np.random.default_rng(0), DAYS)

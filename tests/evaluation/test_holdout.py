@@ -1,9 +1,7 @@
 """Hold-out scores, and compare --test-end."""
 
 import json
-from dataclasses import replace
 
-import msgspec
 import numpy as np
 import pytest
 from folders import ROOT
@@ -12,6 +10,7 @@ from partial_cases import clustered, weather, whole
 import etascli
 from etascli import InputError, compare
 from etascli.evaluation.holdout import score
+from etascli.records import replace
 
 SPLIT, END = 1000.0, 1600.0
 
@@ -106,7 +105,7 @@ def test_bad_input(catalog, fit, heat):
             score(*arguments)
     with pytest.raises(InputError, match="Give --test-end"):
         compare([fit], catalog=catalog)
-    shallow = msgspec.structs.replace(fit, selection=msgspec.structs.replace(fit.selection, max_depth=25.0))
+    shallow = replace(fit, selection=replace(fit.selection, max_depth=25.0))
     deeper = replace(catalog, depth=np.where(catalog.time > 1500, 30.0, catalog.depth))
     with pytest.raises(InputError, match="different events in the test period"):
         compare([fit, shallow], test_end=END, catalog=deeper)

@@ -1,7 +1,5 @@
 """Forecasts from every kind of fit: their grids, series and draws of the parameters."""
 
-from dataclasses import replace
-
 import forecast_cases as cases
 import msgspec
 import numpy as np
@@ -21,6 +19,7 @@ from etascli.io.writing.output import write_table
 from etascli.model.density import KernelDensity
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import kernel_mass
+from etascli.records import replace
 
 PACIFIC, PLANE = (179.5, -179.5, -20.0, -19.0), (0.0, 100.0, 0.0, 80.0)
 HOLED = {
@@ -242,10 +241,8 @@ def without_error(fitted, name, status):
         names=[fitted.covariance.names[k] for k in kept],
         matrix=np.array(fitted.covariance.matrix)[np.ix_(kept, kept)].tolist(),
     )
-    estimate = msgspec.structs.replace(fitted.parameters[name], se=None, ci95=None, status=status)
-    return msgspec.structs.replace(
-        fitted, covariance=covariance, parameters=fitted.parameters | {name: estimate}
-    )
+    estimate = replace(fitted.parameters[name], se=None, ci95=None, status=status)
+    return replace(fitted, covariance=covariance, parameters=fitted.parameters | {name: estimate})
 
 
 def test_an_undetermined_parameter_is_held_and_named_without_loosening_the_ridge():

@@ -1,8 +1,5 @@
 """Kernels defined outside the package, which only the plain summation serves."""
 
-from dataclasses import replace
-
-import msgspec
 import numpy as np
 import pytest
 from core_cases import CONCAVE, assert_derivatives, draw, region_grid, true_model
@@ -18,6 +15,7 @@ from etascli.model.kernels import Curve, Shape, SpaceKernel, exponent, squared_d
 from etascli.model.kernels.omori import Tapered
 from etascli.model.kernels.power import Power
 from etascli.model.spec import make_spec
+from etascli.records import replace
 from etascli.report.diagnosis.files import write_report
 
 
@@ -98,7 +96,7 @@ def test_a_tapered_power_law_is_not_taken_for_a_gaussian():
 def test_the_plain_summation_gives_what_the_vector_loop_gives(changes):
     model = true_model(60, time_kernel="tapered", productivity=["a"])
     observed = draw(model, 60, 1, 10.5)
-    plain = replace(model, spec=msgspec.structs.replace(model.spec, **changes))
+    plain = replace(model, spec=replace(model.spec, **changes))
     known, new = (Likelihood(Problem(observed, m.spec, m.terms, {}, "exact"), {}) for m in (model, plain))
     point = known.coordinates.point(known.working(model.parameters))
     assert new.problem.summation.plain and not known.problem.summation.plain

@@ -1,9 +1,7 @@
 """Small simulated catalogs, and fits to them, for the tests of forecasts."""
 
 import functools
-from dataclasses import replace
 
-import msgspec
 import numpy as np
 
 import etascli
@@ -15,6 +13,7 @@ from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import complete
 from etascli.model.spec import make_spec
+from etascli.records import replace
 from etascli.simulation.branching import simulate
 from etascli.simulation.marks import Drawn
 
@@ -54,8 +53,8 @@ def weather(days=800):
 
 def with_values(fitted, **values):
     """The fit with other estimates."""
-    changed = {n: msgspec.structs.replace(fitted.parameters[n], value=v) for n, v in values.items()}
-    return msgspec.structs.replace(fitted, parameters=fitted.parameters | changed)
+    changed = {n: replace(fitted.parameters[n], value=v) for n, v in values.items()}
+    return replace(fitted, parameters=fitted.parameters | changed)
 
 
 def save(catalog, path):

@@ -1,10 +1,8 @@
 """Thirty nights of the loop, simulated and round Ridgecrest, and how well a fit tells its own catalog from others."""
 
-from dataclasses import replace
 from datetime import datetime
 
 import forecast_cases as cases
-import msgspec
 import nights
 import numpy as np
 import pytest
@@ -12,6 +10,7 @@ import pytest
 import etascli
 from etascli.catalog.clock import parse_time
 from etascli.estimation.results.revision import reconcile
+from etascli.records import replace
 from etascli.simulation.branching import simulate
 
 
@@ -91,7 +90,7 @@ def test_revisions_are_told_from_other_catalogs_of_the_same_process(kind, option
     strangers = [simulate(cases.truth(), cases.LAW, cases.START, end, rng, dated=True) for _ in range(200)]
     for name, fit, most in (
         ("new", new, 0),
-        ("0.1.0", msgspec.structs.replace(new, record=None), most_strangers),
+        ("0.1.0", replace(new, record=None), most_strangers),
     ):
         right, wrong = (np.mean([accepted(fit, c) for c in group]) for group in (revisions, strangers))
         print(

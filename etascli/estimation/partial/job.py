@@ -10,11 +10,14 @@ from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.estimation.job import Job, prepare
+from etascli.estimation.job import prepare
+from etascli.estimation.options import Job
 from etascli.estimation.partial.result import Component, PartialFit, Request, Source
 from etascli.estimation.results.hashes import events_hash
 from etascli.estimation.temporal.delays import Delays
 from etascli.model.spec import ModelSpec
+from etascli.options import flag
+from etascli.records import as_dict
 from etascli.selection.coverage import check_coverage
 from etascli.selection.select import select
 
@@ -34,10 +37,6 @@ def own_options(request: Request) -> list[str]:
     """The options of `--part` that were given."""
     plain = Request(part=request.part, seed=request.seed)
     return [name for name, value in asdict(request).items() if value != getattr(plain, name)]
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def fit_part(catalog: Catalog, series: Mapping[str, Series], job: Job, request: Request) -> PartialFit:
@@ -85,7 +84,7 @@ def _unused(series: Mapping[str, Series], job: Job, request: Request) -> list[st
         raise InputError("--mark-min is the threshold of a --mark. For magnitudes, give --mc.")
     if job.reading.bin_width is not None and request.mark is not None:
         raise InputError("--bin-width is for magnitudes, and a --mark is taken as continuous. Omit one.")
-    given = [n for n in ModelSpec.__struct_fields__ if getattr(job.spec, n) != getattr(ModelSpec(), n)]
+    given = [name for name, usual in as_dict(ModelSpec()).items() if getattr(job.spec, name) != usual]
     if request.part != "magnitude" and (job.selection.completeness or job.selection.short_term_mc):
         given = [name for name in given if name != "b_value"]  # it sets the share that is recorded
     given += ["series"] * bool(series)

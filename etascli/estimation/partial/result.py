@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import msgspec
 
 from etascli.catalog.domain import Domain
 from etascli.estimation.results.fit import Estimate
+from etascli.options import option
 from etascli.tabular import Tabular, estimate_rows
 from etascli.version import __version__
 
@@ -23,21 +23,27 @@ MATTERS = 0.5
 class Request:
     """The flags of `pmle --part` that a fit does not have."""
 
-    part: str = ""
-    mark: str | None = None
-    mark_min: float | None = None
-    law: str | None = None
-    seasonal: bool = False
-    quadratic: tuple[str, ...] = ()
-    permutations: int | None = None
-    seed: int = DEFAULT_SEED
-
-    @staticmethod
-    def take(options: dict[str, Any], quadratic: Sequence[str]) -> Request:
-        """Remove these options from all that were given. None is the default."""
-        given = {own.name: options.pop(own.name, None) for own in fields(Request)}
-        given["quadratic"] = tuple(dict.fromkeys(quadratic))
-        return Request(**{name: value for name, value in given.items() if value is not None})
+    part: str = option(
+        "", "Fit this component alone.", choices=("magnitude", "temporal", "spatial", "covariate")
+    )
+    law: str | None = option(
+        None,
+        "magnitude: the law. Default: gutenberg-richter, which for a --mark is pareto.",
+        choices=("gutenberg-richter", "pareto", "truncated", "tapered"),
+    )
+    mark: str | None = option(None, "magnitude: fit this column, such as an area burned.", "COLUMN")
+    mark_min: float | None = option(None, "magnitude: its threshold. Default: the least value.", "X")
+    seasonal: bool = option(False, "covariate: add a yearly sine and cosine.")
+    quadratic: tuple[str, ...] = option(
+        (), "covariate: add the square of a series, or of day_of_year.", "NAME,..."
+    )
+    permutations: int | None = option(
+        None,
+        "Shuffles in the test of separability. Default: 999, or 199 above 50,000 events.",
+        "N",
+        limits=(99, 1_000_000),
+    )
+    seed: int = option(DEFAULT_SEED, "Seed of the random numbers.", "N", limits=(0, None))
 
 
 class PartialEstimate(Estimate, kw_only=True):

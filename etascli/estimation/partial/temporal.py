@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from etascli.catalog.series import Series
 from etascli.errors import NotConvergedError
 from etascli.estimation.fitting import estimate
-from etascli.estimation.job import Job, Prepared
+from etascli.estimation.job import Prepared
+from etascli.estimation.options import Job
 from etascli.estimation.partial.result import Component, PartialEstimate, Request
 from etascli.estimation.partial.separability import space_time_condition, space_time_verdict
 

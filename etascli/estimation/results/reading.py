@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from etascli.estimation.results.revision import observe_now, reconcile
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, paths
 from etascli.model.parameters import check_values, delay_names, parameter_names
+from etascli.records import as_dict, replace
 
 # A pipe has no size to check beforehand, and may never end.
 _MAX_STREAM = 2**29
@@ -57,6 +57,10 @@ def read_fit(path: str | Path) -> Fit:
 
     Args:
         path: The JSON that `fit` or `write_fit` wrote.
+
+    Example:
+        >>> etascli.read_fit("tests/fixtures/fit_v1.json").converged
+        True
     """
     return _decode(path, *_read(path))
 
@@ -162,9 +166,9 @@ def _locate(paths: Sequence[str], fit: Fit, fit_path: str | Path | None, flag: s
 
 def reading_of(fit: Fit, changes: ReadOptions | None) -> ReadOptions:
     """How the fit's files were read, but for `changes`. Up to when they were complete then is no news."""
-    given = msgspec.to_builtins(changes) if changes else {}
-    changed = {"complete_until": None} | {name: getattr(changes, name) for name in given}
-    return msgspec.structs.replace(fit.inputs.reading, **changed)
+    usual, given = as_dict(ReadOptions()), as_dict(changes or ReadOptions())
+    changed = {name: value for name, value in given.items() if value != usual[name]}
+    return replace(fit.inputs.reading, **{"complete_until": None} | changed)
 
 
 def catalog_of(
@@ -244,4 +248,4 @@ def rebinned(fit: Fit, catalog: Catalog, reading: ReadOptions | None) -> Fit:
             b_value(observed.reduced_magnitudes, mc, each.bin_width)[0] for each in (fit.magnitudes, law)
         )
         b = wald(b.value * new / old, b.se * new / old, positive=True) if math.isfinite(new / old) else None
-    return msgspec.structs.replace(fit, magnitudes=law, derived=fit.derived | {"b_value": b})
+    return replace(fit, magnitudes=law, derived=fit.derived | {"b_value": b})

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import msgspec
 import numpy as np
 
 from etascli.arrays import Bools, Floats
@@ -15,6 +12,7 @@ from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import heavy_tails
 from etascli.model.productivity import column, design, given_terms
 from etascli.numerics.jet import Jet
+from etascli.records import replace
 
 
 def derived_values(
@@ -63,10 +61,10 @@ def _branching_ratio(likelihood: Likelihood, w: Floats, uncertainty: Uncertainty
         return uncertainty.estimate(ratio, positive=not problem.spec.signed, own=own)
     found = uncertainty.estimate(triggered * (total.log() * -1.0).exp(), positive=True, own=own)
     if found.se is None:
-        return msgspec.structs.replace(found, value=ratio.value)
+        return replace(found, value=ratio.value)
     odds, spread = ratio.value / (1 - ratio.value), Z95 * found.se / (ratio.value * (1 - ratio.value))
     low, high = (float(1 / (1 + np.exp(side * spread) / odds)) for side in (1, -1))
-    return msgspec.structs.replace(found, value=ratio.value, ci95=(low, high))
+    return replace(found, value=ratio.value, ci95=(low, high))
 
 
 def _log_mean_productivity(likelihood: Likelihood, w: Floats, law: GutenbergRichter) -> Jet:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import msgspec
@@ -16,6 +16,7 @@ from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.series import Series
 from etascli.errors import EtasError, NoAnswerError
 from etascli.estimation import job as fitting
+from etascli.estimation.options import Job as FitJob
 from etascli.estimation.results.fit import Fit
 from etascli.evaluation.backtest.baseline import reasenberg_jones
 from etascli.evaluation.backtest.result import LEVELS, Failure, Scored
@@ -23,8 +24,10 @@ from etascli.evaluation.backtest.schedule import Occasion
 from etascli.evaluation.backtest.scores import loss
 from etascli.forecasting import job as forecasting
 from etascli.forecasting.cautions import UNSTEADY_MEAN
+from etascli.forecasting.options import Job as ForecastJob
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.geometry.grid import Grid
+from etascli.records import replace
 
 _EVEN = 1e-6  # of a map is spread evenly, so that a cell that the sampling missed is not impossible
 
@@ -36,8 +39,8 @@ class Replay:
     catalog: Catalog
     series: Mapping[str, Series]
     domain: Domain
-    fit: fitting.Job
-    forecast: forecasting.Job
+    fit: FitJob
+    forecast: ForecastJob
     counted: tuple[float, ...]
     cell_size: float | None
     seed: int = 0
@@ -85,7 +88,7 @@ def run_task(replay: Replay, task: Task) -> Done:
 
 def _fitted(replay: Replay, end: float) -> Fit:
     catalog = replay.catalog
-    selection = msgspec.structs.replace(replay.fit.selection, end=stamp(end, catalog.dated))
+    selection = replace(replay.fit.selection, end=stamp(end, catalog.dated))
     fit = fitting.run(catalog.before(end), replay.series, replace(replay.fit, selection=selection))[0]
     if not fit.converged:
         raise NoAnswerError("It did not converge.")

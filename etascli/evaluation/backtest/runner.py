@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import itertools
 import secrets
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 
 import msgspec
@@ -20,20 +18,21 @@ from etascli.catalog.domain import observe, stamp
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.series import Series
-from etascli.errors import InputError, NoAnswerError
+from etascli.errors import AllFailedError, InputError
 from etascli.estimation import job as fitting
+from etascli.estimation.options import Job as FitJob
 from etascli.estimation.results.hashes import source_hashes
 from etascli.evaluation.backtest.replay import Done, Replay, Task, run_task
 from etascli.evaluation.backtest.result import Backtest
 from etascli.evaluation.backtest.schedule import Schedule
 from etascli.evaluation.backtest.scores import difference_error, summed
-from etascli.forecasting import job as forecasting
+from etascli.forecasting.options import Job as ForecastJob
 from etascli.geometry.grid import Grid
 from etascli.io.writing.checkpoint import Checkpoint, Kind
 from etascli.model.productivity import resolve_terms
+from etascli.records import replace
 from etascli.simulation.workers import results
 
-SIMULATIONS = 1000
 BACKTEST = Kind("backtest", "forecasts", Done, 1)
 _A_TASK = 24  # forecasts at most; each task fits anew
 
@@ -41,8 +40,8 @@ _A_TASK = 24  # forecasts at most; each task fits anew
 def prepare(
     catalog: Catalog,
     series: Mapping[str, Series],
-    fit: fitting.Job,
-    forecast: forecasting.Job,
+    fit: FitJob,
+    forecast: ForecastJob,
     schedule: Schedule,
     cell_size: float | None,
 ) -> tuple[Replay, list[Task]]:
@@ -55,14 +54,12 @@ def prepare(
         whole = fitting.prepare(catalog, series, fit).observed.domain
     start, end = whole.window
     first = schedule.start(whole.window, whole.dated)
-    early = msgspec.structs.replace(fit.selection, start=whole.start, end=stamp(first, whole.dated))
+    early = replace(fit.selection, start=whole.start, end=stamp(first, whole.dated))
     settled = fitting.prepare(catalog.before(first), series, replace(fit, selection=early))
     domain = settled.observed.domain
-    selection = msgspec.structs.replace(early, mc=domain.mc, region=domain.region)
+    selection = replace(early, mc=domain.mc, region=domain.region)
     # Every recorded event counts, whatever Mc(t) is.
-    domain = msgspec.structs.replace(
-        domain.with_window(start, end, end_included=whole.end_included), completeness=None
-    )
+    domain = replace(domain.with_window(start, end, end_included=whole.end_included), completeness=None)
     counted = tuple(sorted({*forecast.magnitudes})) or (domain.mc,)
     if not domain.mc - TOLERANCE <= counted[0] <= counted[-1] < np.inf:
         raise InputError(
@@ -89,7 +86,7 @@ def _fingerprint(replay: Replay, tasks: Sequence[Task]) -> str:
     events = observe(replay.catalog, replay.domain).sources
     hashes = source_hashes(events, resolve_terms(replay.fit.spec.productivity, events))
     options = [replay.fit, replace(replay.forecast, seed=None), replay.counted, replay.cell_size, tasks]
-    series = {name: dataclasses.replace(each, paths=(), notes=()) for name, each in replay.series.items()}
+    series = {name: replace(each, paths=(), notes=()) for name, each in replay.series.items()}
     text = msgspec.json.encode([hashes, options, series], enc_hook=lambda value: np.asarray(value).tolist())
     return hashlib.sha256(text).hexdigest()[:32]
 
@@ -135,15 +132,11 @@ def run(
     return _summary(replay, [done[task.number] for task in tasks], warnings, total)
 
 
-class NothingScored(NoAnswerError):
-    """Every forecast failed, so resuming would not help."""
-
-
 def _summary(replay: Replay, done: Sequence[Done], warnings: list[str], total: int) -> Backtest:
     ours, theirs = [f for each in done for f in each.forecasts], [f for each in done for f in each.baseline]
     failures = [failure for each in done for failure in each.failures]
     if not ours:
-        raise NothingScored(f"All {total:,} forecasts failed. The first: {failures[0].error}")
+        raise AllFailedError(f"All {total:,} forecasts failed. The first: {failures[0].error}")
     if failures:
         warnings.append(
             f"{len(failures):,} of {total:,} forecasts failed, and are left out. The first: {failures[0].error}"
@@ -164,7 +157,7 @@ def _summary(replay: Replay, done: Sequence[Done], warnings: list[str], total: i
         seed=replay.seed,
         regime=None if job.no_update else job.regime_name,
         cell_size=replay.cell_size,
-        model=msgspec.structs.replace(replay.fit.spec, series=tuple(replay.series)),
+        model=replace(replay.fit.spec, series=tuple(replay.series)),
         selection=replay.domain,
         failures=failures,
         forecasts=ours,

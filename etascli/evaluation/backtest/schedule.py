@@ -14,6 +14,7 @@ from etascli.catalog.domain import Observed
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import InputError
 from etascli.geometry import plane
+from etascli.options import option
 
 AFTER, DAYS = (1 / 24, 1.0, 7.0), (1.0, 7.0, 30.0)
 _LARGEST_OF_DAYS, _WITHIN = 30.0, 200.0
@@ -41,17 +42,24 @@ class Occasion:
     mainshock: Mainshock | None = None
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """Fields are named after the flags of `etascli backtest`."""
+@dataclass(frozen=True, kw_only=True)
+class When:
+    """The options that say when a back-test forecasts."""
 
-    mainshocks: float | None = None
-    every: float | None = None
-    after: Sequence[float] = ()
-    days: Sequence[float] = ()
-    first: str | float | None = None
-    refit: float | None = None
+    mainshocks: float | None = option(None, "Forecast after each mainshock of at least this magnitude.", "M")
+    every: float | None = option(None, "Or forecast at this interval, like 7 or 1w.", "DAYS")
+    after: Sequence[float] = option(
+        (), "Time from a mainshock to each forecast. Default: 1h,1,7.", "DAYS,..."
+    )
+    days: Sequence[float] = option((), "The horizon of each. Default: 1,7,30, or --every.", "DAYS,...")
+    first: str | float | None = option(
+        None, "Start of the replay. Default: after a fifth of the window.", "TIME"
+    )
+    refit: float | None = option(None, "Time between fits. Default: each 1 January.", "DAYS")
 
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule(When):
     def __post_init__(self) -> None:
         if (self.mainshocks is None) == (self.every is None):
             raise InputError("Say when to forecast: either --mainshocks M, or --every DAYS.")

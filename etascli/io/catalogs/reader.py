@@ -42,6 +42,10 @@ def read_catalog(paths: Files, options: ReadOptions | None = None) -> Catalog:
         paths: One file or several; - is standard input. A pandas DataFrame, an Arrow table, or a SeismoStats or
             ObsPy catalog may stand for a file, and is read by the same rules.
         options: The reading flags. Default: the files decide.
+
+    Example:
+        >>> len(etascli.read_catalog("sample_catalogs/fault_quakes.csv"))
+        1118
     """
     return read_catalog_report(paths, options)[0]
 

@@ -60,6 +60,10 @@ def read_series(paths: Files, name: str = "temperature", options: ReadOptions | 
             stand for a file.
         name: What the series is called in a model.
         options: The reading flags. Default: the files decide.
+
+    Example:
+        >>> etascli.read_series("sample_catalogs/temperature.csv").unit
+        '°C'
     """
     return read_series_report(paths, name, options)[0]
 

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from msgspec.structs import asdict, replace
+from typing import Any
 
 from etascli import progress
-from etascli.catalog.series import Series
+from etascli.api.inputs import Named
 from etascli.errors import InputError
 from etascli.estimation.earlier_fit import kept_note, left_behind
+from etascli.estimation.options import Job
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.reading import reading_of, series_files
-from etascli.io.paths import Files, Output
-
-if TYPE_CHECKING:
-    from etascli.estimation.job import Job
-
-Named = dict[str, Series | Files]
+from etascli.io.paths import Output
+from etascli.records import as_dict, replace
 
 
 def is_first_run(init: Any, output: Output) -> bool:
@@ -33,30 +27,27 @@ def is_first_run(init: Any, output: Output) -> bool:
     return first
 
 
-def continued(
-    job: Job, series: Named, keywords: Mapping[str, Any], *, keep_model: bool | None
-) -> tuple[Job, Named, list[str]]:
+def continued(job: Job, series: Named, keywords: Mapping[str, Any]) -> tuple[Job, Named, list[str]]:
     """The job and its series, with the rest of the earlier fit's model, and a note of what that is."""
-    earlier = job.init
+    earlier, keep_model = job.init, keywords.get("keep_model")
     if not isinstance(earlier, Fit):
         if keep_model:
             raise InputError("--keep-model takes the model from an earlier fit. Give one with --init FIT.")
         return job, series, []
     if keep_model is False:
         return job, series, []
-    # The command line passes a flag that was not given as None, False or an empty list.
-    named = [n for n, v in keywords.items() if v is not None and not _is_empty(v)]
+    named = list(keywords)
     choices = left_behind(earlier, job.spec, job.selection, named)
     lacking = [name for name in earlier.model.series if name not in series]
 
     def kept(part: Any) -> Any:
-        now = asdict(part)
+        now = as_dict(part)
         return replace(
             part, **{n: v | now[n] if isinstance(v, dict) else v for n, v in choices.items() if n in now}
         )
 
     spec, path = kept(job.spec), keywords["init"] if isinstance(keywords["init"], str | Path) else None
-    job = dataclasses.replace(
+    job = replace(
         job,
         spec=spec if spec.spatial or "background" in named else replace(spec, background="uniform"),
         selection=kept(job.selection),
@@ -65,7 +56,3 @@ def continued(
     )
     files: Named = {name: series_files(earlier, path, name) for name in lacking}
     return job, files | series, kept_note(earlier, choices, lacking)
-
-
-def _is_empty(value: Any) -> bool:
-    return isinstance(value, list | tuple | dict) and not value
