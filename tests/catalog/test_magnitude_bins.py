@@ -111,7 +111,6 @@ def test_the_stated_bin_reaches_every_command(tmp_path, cli):
 def test_simulations_from_converted_magnitudes_keep_their_bins(tmp_path):
     values = (0.85 * sample(500).round(1) + 0.3).round(3)
     fit = etascli.fit(save(tmp_path / "a.csv", values), mc=2, **TEMPORAL)
-    assert fit.format_version == 2  # the bins are not multiples of 0.085
     for each in (fit, ROOT / "tests/fixtures/fit_v2_bins.json"):
         assert np.unique(etascli.simulate(each, seed=1).magnitude)[:3].tolist() == [2.0, 2.085, 2.17]
 

@@ -55,7 +55,6 @@ def test_the_reference_fit(cli, shared):
 
 def test_the_flags_mend_a_fit_that_warns_without_them(folder):
     plain, full = (etascli.read_fit(folder / f"{name}.json") for name in ("plain", "full"))
-    assert (plain.format_version, full.format_version) == (1, 2)
     assert all(any(flag in w for w in plain.warnings) for flag in ("--short-term-mc", "--completeness"))
     assert not any("missing" in warning for warning in full.warnings)
     for name in ("mu", "alpha"):

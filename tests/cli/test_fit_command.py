@@ -413,7 +413,7 @@ def test_a_stored_fit_of_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 3}, "format version 3"),
+        ({"format_version": 4}, "format version 4"),
         ({"kind": "forecast"}, "kind 'forecast'"),
         ({"parameters": {}}, "lacks mu"),
         ({"background": None}, "lacks background"),

@@ -37,7 +37,7 @@ def run(folder, cli):
 
 def test_the_default_instant_follows_the_last_event_and_can_be_given_again(run):
     catalog, result = cases.events(), run()
-    assert (result["format_version"], result["kind"], result["at_is_end_of_data"]) == (1, "forecast", True)
+    assert (result["format_version"], result["kind"], result["at_is_end_of_data"]) == (3, "forecast", True)
     assert 0 < parse_time(result["at"], True, "") - catalog.time[-1] < 1e-10
     assert result["sources"]["n_events"] == len(catalog)
     assert result["sources"]["n_new"] == (catalog.time >= START + 800).sum() > 0

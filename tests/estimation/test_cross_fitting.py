@@ -59,7 +59,7 @@ def test_the_stored_fit_gives_back_its_likelihood_and_nests(options, tmp_path):
     etascli.fit(CATALOG, **SELECTION, **options, output=tmp_path / "fit.json")
     fit = etascli.read_fit(tmp_path / "fit.json")
     crossed = options.get("cross_fit", True)
-    assert (fit.is_cross_fitted, fit.format_version) == (crossed, 1 + crossed)
+    assert (fit.is_cross_fitted, fit.format_version) == (crossed, 3)
     table = etascli.event_table(fit, CATALOG)
     assert np.log(table["intensity"]).sum() - fit.expected_events == pytest.approx(
         fit.log_likelihood, abs=1e-6

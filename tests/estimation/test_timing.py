@@ -51,7 +51,7 @@ def test_a_given_lag_is_a_shift_of_the_series(late):
     catalog, (series,) = late
     fit, shifted = fitted(catalog, [series], lag={"injection": 30}), replace(series, edges=series.edges + 30)
     assert fit.log_likelihood == pytest.approx(fitted(catalog, [shifted]).log_likelihood, abs=1e-6)
-    assert (fit.parameters["lag.injection"].status, fit.n_parameters, fit.format_version) == ("fixed", 6, 2)
+    assert (fit.parameters["lag.injection"].status, fit.n_parameters, fit.format_version) == ("fixed", 6, 3)
     assert fitted(catalog, [series], fix={"lag.injection": 30}).model == fit.model
 
 

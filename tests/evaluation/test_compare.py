@@ -255,7 +255,9 @@ def test_a_table_never_replaces_the_catalog_or_mixes_with_other_text(cli, tmp_pa
         "-o",
         tmp_path / "a.json",
     )
-    assert "also an input" in cli("compare", tmp_path / "a.json", "--table", catalog, status=2).stderr
+    assert (
+        "also an input" in cli("compare", tmp_path / "a.json", "--table", catalog, "--force", status=2).stderr
+    )
     assert len(cli("compare", tmp_path / "a.json", "--table", "-").stdout.splitlines()) == 2
 
 

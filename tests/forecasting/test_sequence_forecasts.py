@@ -134,7 +134,6 @@ def test_the_parts_of_a_region_add_up(tmp_path):
     assert part["expected_events"] == pytest.approx(
         cells["expected_events"][cells["longitude_min"] > -117.41], rel=0.15
     )
-    assert (whole.format_version, west.format_version) == (1, 2)
     assert any("Only 28.6% of --region" in warning for warning in east.warnings)
 
 
@@ -184,7 +183,7 @@ def test_fits_of_incomplete_catalogs_and_ruptures_forecast_as_the_plain_one(opti
     )
     for no_update in (False, True):
         plain, result = (forecast(fit, catalog, no_update=no_update) for fit in (regional(), fitted))
-        assert median(result) == pytest.approx(median(plain), rel=0.3) and result.format_version == 2
+        assert median(result) == pytest.approx(median(plain), rel=0.3)
         assert any("of all events" in note for note in result.notes) == ("short_term_mc" in options)
 
 

@@ -68,7 +68,6 @@ def test_a_new_shape_is_simulated_fitted_diagnosed_and_forecast(tmp_path):
 
     etascli.write_fit(fit, tmp_path / "fit.json")
     stored = etascli.read_fit(tmp_path / "fit.json")
-    assert stored.format_version == 2
     analysis = analyse(stored, catalog)
     assert not analysis.diagnosis.rejected
     write_report(analysis, tmp_path / "report.html")

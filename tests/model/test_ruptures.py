@@ -153,7 +153,6 @@ def test_the_fit_recovers_what_was_simulated(form, values):
     if "share" in values:
         del config["parameters"]["q"]
     fit = etascli.fit(etascli.simulate(config, seed=1), mc=3.5, region=BOX, background="uniform", **form)
-    assert fit.format_version == 2
     for name, value in config["parameters"].items():
         found = fit.derived["K"] if name == "K" else fit.parameters[name]
         assert abs(found.value - value) < 3.5 * found.se, name
