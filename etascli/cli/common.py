@@ -11,7 +11,7 @@ import click
 from etascli import progress
 from etascli.cli.config import CONFIG_PATH, config_option
 from etascli.io.paths import paths
-from etascli.io.writing.output import check_writable, is_stdout
+from etascli.io.writing.output import check_outputs, is_stdout
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -78,7 +78,7 @@ def _outputs(ctx: click.Context) -> list[str]:
 def _keep_the_config(ctx: click.Context) -> None:
     """The command's function keeps its own inputs from being replaced, but it never sees the config."""
     for path in _outputs(ctx):
-        check_writable(path, paths(ctx.meta.get(CONFIG_PATH)))
+        check_outputs(paths(ctx.meta.get(CONFIG_PATH)), True, output=(path, None))
 
 
 def said() -> list[str]:
