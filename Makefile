@@ -8,7 +8,7 @@ ETASCLI := $(BIN)/etascli
 READY := $(VENV)/.ready
 READY_TO_TEST := $(VENV)/.ready-to-test
 
-.PHONY: demo test lint verify compatibility lowest bench docs clean
+.PHONY: demo test lint verify lowest bench docs clean
 .DELETE_ON_ERROR:
 
 demo: | $(READY)
@@ -37,10 +37,6 @@ verify-slow: | $(READY_TO_TEST)
 
 $(CHECKS): verify-%: | $(READY_TO_TEST)
 	$(BIN)/pytest -s -v tests/verify/test_$*.py
-
-# Programs and files of the release still work. It is unpacked from the git history into a temporary folder.
-compatibility: | $(READY_TO_TEST)
-	$(BIN)/pytest -s -q tests/verify/test_compatibility.py
 
 # The demo and the tests at the lowest versions that pyproject.toml allows. TESTS picks some.
 LOWEST ?= .venv-lowest

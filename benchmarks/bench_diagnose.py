@@ -3,14 +3,13 @@
 Name cases as arguments to run others, such as `socal` with its 284,063 events.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-CATALOGS = Path(__file__).resolve().parents[2] / "shared/data/catalogs"
+from harness import SHARED, needs_real_data, timed
+
+CATALOGS = SHARED / "data/catalogs"
 ITALY = "--mc 2.5 --region 5.7914,19.6584,35.9827,47.5929 --fix gamma=0 --background flp"
 # Each fit's catalog and flags, the number of runs, and the limits in fits' worth of time and in MB.
 CASES = {
@@ -20,28 +19,15 @@ CASES = {
 }
 
 
-def measure(*arguments):
-    """Seconds on the clock, seconds of processor time and peak MB of one command."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "etascli", *map(str, arguments), "--quiet"])
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0, arguments
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes
-
-
 def main(names):
-    if not CATALOGS.is_dir():
-        print("Skipped: the folder of real data, ../shared, is absent.")
-        return
+    needs_real_data()
     print("catalog       fit s (cpu)     report s (cpu)   ratio  peak MB")
     with tempfile.TemporaryDirectory() as folder:
         fit, report = Path(folder, "fit.json"), Path(folder, "report.html")
         for name in names:
             catalog, flags, runs, most_fits, most_memory = CASES[name]
-            fitting = min(measure("fit", CATALOGS / catalog, *flags, "-o", fit) for _ in range(runs))
-            checking = min(measure("diagnose", fit, "--report", report) for _ in range(runs))
+            fitting = timed("fit", CATALOGS / catalog, *flags, "-o", fit, repeats=runs)
+            checking = timed("diagnose", fit, "--report", report, repeats=runs)
             ratio, memory = checking[0] / fitting[0], checking[2]
             missed = ratio > (most_fits or ratio) or memory > (most_memory or memory)
             print(

@@ -1,13 +1,11 @@
 """Simulating a million events, in memory and as a whole command, and many short catalogs in one batch."""
 
-import resource
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from harness import timed
 
 from etascli.simulation.branching import simulate_batch
 from etascli.simulation.job import prepare
@@ -47,13 +45,8 @@ def main():
         config = Path(folder, "million.toml")
         config.write_text(CONFIG)
         for name in ("out.parquet", "out.csv"):
-            command = [sys.executable, "-m", "etascli", "simulate", config, "-q", "-o", Path(folder, name)]
-            _, seconds = best(lambda command=command: subprocess.run(command, check=True))
-            print(f"whole command to {name}: {seconds:.2f} s")
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
-            2**20 if sys.platform == "darwin" else 1024
-        )
-        print(f"peak memory of those commands: {peak:.0f} MB")
+            seconds, _, memory = timed("simulate", config, "-o", Path(folder, name), repeats=3)
+            print(f"whole command to {name}: {seconds:.2f} s, {memory:.0f} MB")
         simulation = prepare(config, {})
     catalog, seconds = best(simulation.catalog)
     print(f"branching: {len(catalog):,} events in {seconds:.2f} s")

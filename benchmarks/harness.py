@@ -1,4 +1,4 @@
-"""What the benchmarks of fitting share: the plain loop to compare with, and timing whole commands."""
+"""What the benchmarks share: the plain loop to compare with, and timing whole commands."""
 
 import json
 import os
@@ -61,30 +61,24 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-def timed_fit(*arguments, repeats=1, env=None):
-    """`etascli fit` in a process of its own: its result, wall and processor seconds, and peak MB."""
+def timed(*arguments, repeats=1, env=None, cwd=None):
+    """The wall and processor seconds and the peak MB of the quickest run of an etascli command."""
+    command = [sys.executable, "-c", _LAUNCH, sys.executable, "-m", "etascli", *arguments, "-q"]
+    runs = []
+    for _ in range(repeats):
+        run = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd)
+        if run.returncode:
+            raise RuntimeError(run.stderr)
+        runs.append([float(word) for word in run.stdout.split()])
+    return min(runs)
+
+
+def timed_fit(*arguments, **options):
+    """The result of `etascli fit`, and then what `timed` gives."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "fit.json")
-        command = [
-            sys.executable,
-            "-c",
-            _LAUNCH,
-            sys.executable,
-            "-m",
-            "etascli",
-            "fit",
-            *arguments,
-            "-q",
-            "-o",
-            output,
-        ]
-        runs = []
-        for _ in range(repeats):
-            run = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}))
-            if run.returncode:
-                raise RuntimeError(run.stderr)
-            runs.append([float(word) for word in run.stdout.split()])
-        return json.loads(output.read_bytes()), *min(runs)
+        figures = timed("fit", *arguments, "-o", output, **options)
+        return json.loads(output.read_bytes()), *figures
 
 
 def needs_real_data():

@@ -29,8 +29,6 @@ EARLIER = {
 }
 BENCHMARK = (*EARLIER["San Jacinto"][:4], "2016-01-01", "2018-01-01")
 FIXED = {"neighbours": 10, "min_bandwidth": 0.5}
-# How far a benchmark's score may fall below that of release c5221b6.
-ALLOWED_FALL = 0.01
 
 
 def held_out(shared, case, **options):
@@ -63,25 +61,24 @@ def test_the_san_jacinto_benchmark(shared):
             f"\n{name}: {s.log_likelihood_per_event:.4f} (temporal {s.temporal:.4f}, spatial {s.spatial:.4f})",
             end="",
         )
-    assert scores["default"].n_events == 4399 and scores["default"].log_likelihood_per_event >= -4.10
-    assert scores["default"].log_likelihood_per_event > -4.067 - ALLOWED_FALL
+    assert scores["default"].n_events == 4399 and scores["default"].log_likelihood_per_event > -4.077
 
 
-# EarthquakeNPP's other catalogs: Mc, the start of the fit and of the test, its end, and release c5221b6's score.
+# EarthquakeNPP's other catalogs: Mc, the start of the fit and of the test, its end, and the least score to keep.
 OTHERS = {
-    "ComCat_25": (2.5, "1981-01-01", "2007-01-01", "2020-01-17", -7.125),
-    "SCEDC_20": (2.0, "1985-01-01", "2014-01-01", "2020-01-01", -4.890),
-    "SaltonSea_10": (1.0, "2009-01-01", "2016-01-01", "2018-01-01", 0.178),
-    "WHITE_06": (0.6, "2009-01-01", "2017-01-01", "2021-01-01", -2.151),
+    "ComCat_25": (2.5, "1981-01-01", "2007-01-01", "2020-01-17", -7.135),
+    "SCEDC_20": (2.0, "1985-01-01", "2014-01-01", "2020-01-01", -4.900),
+    "SaltonSea_10": (1.0, "2009-01-01", "2016-01-01", "2018-01-01", 0.168),
+    "WHITE_06": (0.6, "2009-01-01", "2017-01-01", "2021-01-01", -2.161),
 }
 
 
 @pytest.mark.parametrize("name", OTHERS)
 def test_the_other_benchmarks_hold_their_scores(shared, name):
-    (mc, *dates, released), folder = OTHERS[name], shared / "data/benchmark"
+    (mc, *dates, least), folder = OTHERS[name], shared / "data/benchmark"
     s = held_out(shared, (folder / f"{name}.csv.gz", mc, folder / f"{name}.geojson", *dates))
     print(
         f"\n{name}: {s.log_likelihood_per_event:.4f} (temporal {s.temporal:.4f}, spatial {s.spatial:.4f}) "
-        f"on {s.n_events:,} events; the release scored {released:.3f}"
+        f"on {s.n_events:,} events"
     )
-    assert s.log_likelihood_per_event > released - ALLOWED_FALL
+    assert s.log_likelihood_per_event > least

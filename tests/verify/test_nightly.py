@@ -90,7 +90,7 @@ def test_revisions_are_told_from_other_catalogs_of_the_same_process(kind, option
     strangers = [simulate(cases.truth(), cases.LAW, cases.START, end, rng, dated=True) for _ in range(200)]
     for name, fit, most in (
         ("new", new, 0),
-        ("0.1.0", replace(new, record=None), most_strangers),
+        ("older", replace(new, record=None), most_strangers),
     ):
         right, wrong = (np.mean([accepted(fit, c) for c in group]) for group in (revisions, strangers))
         print(
