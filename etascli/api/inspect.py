@@ -131,7 +131,7 @@ def _completeness(result: Inspection, events: Catalog | None, table: Output, fig
         mc = np.array([period.mc for period in result.completeness])
         write_table(table, {"start": time_column(starts, events.dated), "mc": mc})
     if figure:
-        from etascli.report.completeness import draw_completeness
+        from etascli.report.inspect import draw_completeness
 
         rule = completeness_of(events, result)
         result.short_term_mc = rule.short_term

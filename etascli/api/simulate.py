@@ -18,9 +18,8 @@ from etascli.io.paths import Output, files_in, is_table, paths
 from etascli.io.writing import kinds
 from etascli.io.writing.output import check_outputs, check_table_path
 from etascli.options import among, option, output
-from etascli.simulation.job import Simulation, Source, prepare
-from etascli.simulation.output import file_names, write_simulation
-from etascli.simulation.weather import Weather
+from etascli.simulation.job import Simulation, Source, file_names, prepare, write_simulation
+from etascli.simulation.textbook import Weather
 
 Numbers = Sequence[float] | None
 

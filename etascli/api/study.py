@@ -18,10 +18,10 @@ from etascli.io.writing.output import check_table_path, write_table
 from etascli.options import option, output
 from etascli.simulation.job import Source
 from etascli.studies import tables
-from etascli.studies.config import read_design
+from etascli.studies.design import read_design
 from etascli.studies.replicate import Outcome
 from etascli.studies.result import Study
-from etascli.studies.runner import require_fits, run
+from etascli.studies.runner import run
 
 
 @dataclass(frozen=True)
@@ -75,15 +75,14 @@ def study(call: StudyCall) -> Study:
 
     def write(found: tuple[Study, list[Outcome]]) -> None:
         result, outcomes = found
-        require_fits(result)
         if call.table:
             write_table(call.table, tables.summary_columns(result))
         if call.estimates:
             write_table(call.estimates, tables.estimate_columns(result, outcomes))
         if call.figure:
-            from etascli.report import study_figures
+            from etascli.report.study import draw
 
-            study_figures.draw(result, outcomes, str(call.figure))
+            draw(result, outcomes, str(call.figure))
         written(result, call.output)
 
     stem = Path(call.source).stem if isinstance(call.source, str | Path) else "study"

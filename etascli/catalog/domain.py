@@ -53,6 +53,12 @@ class Domain(msgspec.Struct, frozen=True, kw_only=True):
             self, start=stamp(start, self.dated), end=stamp(end, self.dated), end_included=end_included
         )
 
+    def with_region(self, region: Region) -> Domain:
+        """The same domain on another region, with its geometry as JSON holds it."""
+        geometry = msgspec.json.decode(msgspec.json.encode(region.geometry))
+        projection = region.projection.definition if region.projection else None
+        return replace(self, region=geometry, geographic=region.geographic, projection=projection)
+
     def to_region(self) -> Region | None:
         if self.region is None:
             return None

@@ -1,17 +1,17 @@
 """The law of a likelihood ratio, from catalogs simulated under the reduced model."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from etascli import progress
 from etascli.catalog.domain import observe
+from etascli.catalog.events import Catalog
 from etascli.errors import EtasError
 from etascli.estimation.fitting import Start, estimate
 from etascli.estimation.results.fit import Fit
 from etascli.evaluation.nesting import Bootstrap, share_density
 from etascli.records import replace
-from etascli.simulation.from_fit import simulate_fit, with_history
+from etascli.simulation.branching import MAX_EVENTS, simulate
+from etascli.simulation.events import recorded, with_sources
 
 # A simulated catalog may be this many times the size of the real one, and at least this large.
 _GROWTH, _LEAST_LIMIT = 50, 10_000
@@ -40,15 +40,14 @@ def simulated_ratios(reduced: Fit, full: Fit, replicates: int, seed: int) -> lis
     limit = max(_GROWTH * full.n_events, _LEAST_LIMIT)
 
     def ratio(rng: np.random.Generator) -> float | None:
-        catalog = with_history(null, simulate_fit(null, rng, max_events=limit))
+        catalog = simulate_fit(null, rng, limit)
         observed, fits, values = observe(catalog, full.selection, region), [], reduced.values
         for fit in (reduced, full):
             held = fit.background if fit.background and (shared or fit.background.held) else None
             fits.append(estimate(observed, fit.model, series, start=Start(values), held=held))
             values = fits[0].values
-        return (
-            2 * (fits[1].log_likelihood - fits[0].log_likelihood) if all(f.converged for f in fits) else None
-        )
+        gain = fits[1].log_likelihood - fits[0].log_likelihood
+        return 2 * gain if all(fit.converged for fit in fits) else None
 
     found = []
     for done, rng in enumerate(np.random.default_rng(seed).spawn(replicates)):
@@ -59,3 +58,20 @@ def simulated_ratios(reduced: Fit, full: Fit, replicates: int, seed: int) -> lis
             found.append(None)
         progress.update("Bootstrap", done + 1, replicates)
     return [value for value in found if value is not None]
+
+
+def simulate_fit(fit: Fit, rng: np.random.Generator, max_events: int = MAX_EVENTS) -> Catalog:
+    """New targets for a fit's own window and region, among its stored sources, and so ready to be fitted."""
+    domain, model, law = fit.selection, fit.to_model(), fit.magnitude_law()
+    sources, marks = fit.history.to_catalog(domain), fit.marks.to_catalog(domain) if fit.marks else None
+    catalog = simulate(
+        model,
+        law,
+        *domain.window,
+        rng,
+        dated=domain.dated,
+        history=sources,
+        marks=marks,
+        max_events=max_events,
+    )
+    return with_sources(sources, recorded(catalog, sources, domain))

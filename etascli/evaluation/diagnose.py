@@ -1,7 +1,5 @@
 """Running every check on a fit, and joining their verdicts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -32,6 +30,7 @@ from etascli.evaluation.remedies import Remedies
 from etascli.io.geojson import Faults, read_faults
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files
+from etascli.io.series.reader import read_series
 from etascli.numerics.threads import limit
 from etascli.records import replace
 from etascli.version import __version__
@@ -50,16 +49,6 @@ class Analysis:
     inputs: tuple[str | Path, ...]
     # Lines to draw on the maps.
     faults: Sequence[Floats] = ()
-
-    @property
-    def evidence(self) -> FittedData:
-        """`data`, under its released name."""
-        return self.data
-
-
-def diagnose(fit: Fit | str | Path, catalog: Catalog | Files | None = None, **options: Any) -> Diagnosis:
-    """The diagnosis of `analyse`, under its released name. `etascli.diagnose` also writes files."""
-    return analyse(fit, catalog, **options).diagnosis
 
 
 def analyse(
@@ -93,8 +82,6 @@ def analyse(
         reading: How to read the files.
         faults: GeoJSON lines, or their file, to draw on the maps.
     """
-    from etascli.io.series.reader import read_series
-
     for flag, value, low, high in (
         ("--cells", grid, 2, 200),
         ("--blocks", 2 if blocks is None else blocks, 2, 10_000),

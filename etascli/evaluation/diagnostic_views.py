@@ -1,15 +1,13 @@
 """What a report shows of a fit beside its tests: the intensity on a map, and the kernels against the data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from etascli.arrays import Floats
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.outcome import NotApplicable
+from etascli.forecasting.surfaces import blurred, spread
 from etascli.geometry import plane
 from etascli.geometry.even_grid import EvenGrid
 from etascli.model.intensity import Intensity
@@ -67,16 +65,10 @@ def intensity_maps(data: FittedData) -> IntensityMaps:
 
 def _smoothed(counts: Floats, exposure: Floats) -> Floats:
     """Counts over exposure, with each pixel's points spread just widely enough to meet some others."""
-    from scipy.ndimage import gaussian_filter
-
     counts, exposure = counts.reshape(_PIXELS, -1), exposure.reshape(_PIXELS, -1)
-    rate, left = np.zeros(counts.shape), counts
-    for width in _WIDTHS:
-        blur = partial(gaussian_filter, sigma=width, mode="constant")
-        enough = 2 * np.pi * width**2 * blur(counts) >= _POINTS_A_PIXEL * (width < _WIDTHS[-1])
-        rate += blur(left * enough / np.maximum(blur(exposure), 1e-300))
-        left = left * ~enough
-    return rate.ravel()
+    return spread(
+        counts, exposure, _WIDTHS, lambda h: 2 * np.pi * h**2 * blurred(counts, h) >= _POINTS_A_PIXEL
+    ).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,18 +99,16 @@ def kernel_profiles(data: FittedData) -> tuple[Profile, Profile | None]:
     weight = data.n / size / data.at_events[1][rows]
     targets = data.t[rows], data.x[rows], data.y[rows]
     by_lag, by_distance = np.zeros(len(lag_edges) - 1), np.zeros(len(distance_edges) - 1)
+    recorded = weight * intensity.recorded(targets[0])
     for part in intensity.triggering.parts:
-        found = _by_parent(
-            part, intensity, targets, weight * intensity.recorded(targets[0]), lag_edges, distance_edges
-        )
+        found = _by_parent(part, intensity, targets, recorded, lag_edges, distance_edges)
         by_lag, by_distance = by_lag + found[0], by_distance + found[1]
 
     def profile(edges: Floats, observed: Floats, values: Floats) -> Profile:
         return Profile(edges, observed, np.histogram(values, edges)[0] / drawn.copies, size)
 
-    return profile(lag_edges, by_lag, lags), profile(
-        distance_edges, by_distance, distances
-    ) if radial else None
+    in_space = profile(distance_edges, by_distance, distances) if radial else None
+    return profile(lag_edges, by_lag, lags), in_space
 
 
 def _by_parent(

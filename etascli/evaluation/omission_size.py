@@ -1,7 +1,5 @@
 """The two quantities of Schoenberg's Theorem 2: how large an omitted term is beside the rest."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import msgspec
@@ -99,9 +97,8 @@ def _draw(intensity: Intensity, observed: Observed, rng: np.random.Generator) ->
     points = np.array([rate.sample(rng, size), *model.sample_places(rng, size)])
     if offspring is not None:
         drawn = np.array([offspring.times(rng, j), *offspring.places(rng, j)])
-        points = np.hstack(
-            [points, drawn[:, intensity.most_recorded * rng.random(len(j)) < intensity.recorded(drawn[0])]]
-        )
+        is_recorded = intensity.most_recorded * rng.random(len(j)) < intensity.recorded(drawn[0])
+        points = np.hstack([points, drawn[:, is_recorded]])
     if model.spec.spatial and model.region is not None:
         points = points[:, model.region.covers(points[1], points[2])]
     return points, float(masses.sum())

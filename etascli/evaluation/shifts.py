@@ -4,8 +4,6 @@ A level such as mu is the value where its covariates are 0. Where only one of th
 covariate's effect, the levels are compared at that covariate's mean instead.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -111,7 +109,7 @@ def paired(reference: Fit, fit: Fit) -> dict[str, Pair]:
     ]
     names = dict.fromkeys([*fit.parameters, *reference.parameters])
     effects = [name for name in names if null_value(name) == 0 and name not in shared]
-    effects = [name for name in effects if not _fixed_alike(name, reference, fit)]
+    effects = [name for name in effects if reference.model.fix.get(name, math.nan) != fit.model.fix.get(name)]
     before, after = at_means(reference, effects), at_means(fit, effects)
     pairs = {}
     for name in shared:
@@ -125,10 +123,6 @@ def paired(reference: Fit, fit: Fit) -> dict[str, Pair]:
             at_mean=list(dict.fromkeys(before.absorbed.get(name, []) + after.absorbed.get(name, []))),
         )
     return pairs
-
-
-def _fixed_alike(name: str, a: Fit, b: Fit) -> bool:
-    return name in a.model.fix and a.model.fix[name] == b.model.fix.get(name)
 
 
 def shifts_of(pairs: dict[str, Pair]) -> dict[str, float]:

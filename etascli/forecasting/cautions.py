@@ -1,7 +1,5 @@
 """What a forecast has to warn of, and the trial that keeps an explosive model from running for minutes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,11 +24,8 @@ def triggering_warnings(fit: Fit) -> list[str]:
     if not fit.model.triggers:
         return []
     ratio, alpha = fit.derived.get("branching_ratio"), fit.parameters["alpha"]
-    unknown = (
-        ratio is not None
-        and fit.parameters["kappa0"].status != "fixed"
-        and (ratio.se is None or ratio.se > abs(ratio.value))
-    )
+    is_loose = ratio is not None and (ratio.se is None or ratio.se > abs(ratio.value))
+    unknown = is_loose and fit.parameters["kappa0"].status != "fixed"
     if not (unknown or alpha.status in ("undetermined", "bound") or (alpha.se or 0) > 1):
         return []
     return [
@@ -92,7 +87,7 @@ def draw_warnings(draws: Draws) -> list[str]:
 def run_warnings(horizons: Sequence[Horizon], runs: int, limit: int) -> list[str]:
     found = []
     for horizon in horizons:
-        every = horizon.magnitudes[0]
+        mean, se = horizon.magnitudes[0].expected_events, horizon.magnitudes[0].expected_events_se
         if horizon.runs_at_limit:
             found.append(
                 f"{horizon.runs_at_limit:,} of {runs:,} runs of {span(horizon.days)} reached the limit "
@@ -100,11 +95,7 @@ def run_warnings(horizons: Sequence[Horizon], runs: int, limit: int) -> list[str
                 "counts and rates are lower bounds. Raise --max-events; if they still reach it, the model "
                 "explodes under this --max-magnitude."
             )
-        elif (
-            runs >= 1000
-            and every.expected_events > 1
-            and (every.expected_events_se or 0) > (0.1 * every.expected_events)
-        ):
+        elif runs >= 1000 and mean > 1 and (se or 0) > 0.1 * mean:
             found.append(
                 f"The expected count in {span(horizon.days)} {UNSTEADY_MEAN}, and may be further "
                 "off than its error says. The quantiles and probabilities are steadier."

@@ -1,7 +1,5 @@
 """Lengths of time as users give and read them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 
@@ -41,7 +39,6 @@ def _days(text: str) -> float:
 
 def span(days: float) -> str:
     """A length of time in words."""
-    count, unit = (
-        (days, "day") if days >= 1 else (24 * days, "hour") if 24 * days >= 1 else (1440 * days, "minute")
-    )
+    per_day, unit = (1, "day") if days >= 1 else (24, "hour") if 24 * days >= 1 else (1440, "minute")
+    count = per_day * days
     return f"{count:g} {unit}{'s' * (f'{count:g}' != '1')}"

@@ -16,13 +16,13 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
+from etascli.catalog.joining import joined
 from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.results.fit import Estimate, Fit
 from etascli.forecasting.result import Draws
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import TREND, background_names, declared, is_positive, kernel_mass, shape_names
-from etascli.simulation.events import joined
 
 Theta = dict[str, float]
 _SAMPLE = 100  # sources that stand for all in tracing the ridge

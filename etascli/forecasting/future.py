@@ -1,7 +1,5 @@
 """A fit's series over the time of a forecast: known values, or what the user chose in their place."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,8 +1,7 @@
-"""A model of aftershocks from generic parameters, in the form of a fit, for when no regional fit is at hand."""
-
-from __future__ import annotations
+"""A model of aftershocks from generic parameters, in the form of a fit, for when no regional fit can be trusted."""
 
 import math
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -14,11 +13,13 @@ from etascli.catalog.domain import Domain, Observed, observe
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import least_mainshock, rupture_length
 from etascli.catalog.magnitudes import LN10, TOLERANCE
-from etascli.catalog.varying_mc import RISES, short_term_mc
+from etascli.catalog.varying_mc import RISES, Rise, short_term_mc
 from etascli.errors import InputError
 from etascli.estimation.results import fit as result
 from etascli.estimation.results.fit import Estimate, Fit
 from etascli.estimation.results.hashes import events_hash, source_hashes
+from etascli.forecasting.origin import Origin
+from etascli.forecasting.result import Sequence
 from etascli.forecasting.sequences.regimes import Generic, Regime
 from etascli.forecasting.sequences.zones import YEAR
 from etascli.geometry.projection import KM_A_DEGREE, rough_distance
@@ -30,6 +31,7 @@ from etascli.selection.select import Selection, select
 
 TELESEISMIC_MC = 4.0  # a catalog that is complete only from here up comes from distant stations
 _Q = 1.75
+_QUIET_DAYS, _FRESH_DAYS = 30.0, 60.0
 
 
 def _space(mc: float) -> dict[str, float]:
@@ -39,46 +41,31 @@ def _space(mc: float) -> dict[str, float]:
     return {"d": 0.6 * math.exp(1.2 * (mc - 3)), "q": _Q, "gamma": 1.2}
 
 
-def _model(domain: Domain, generic: Generic, *, spatial: bool) -> dict[str, Any]:
-    """The fields of a fit that hold its model."""
+def _model(domain: Domain, generic: Generic, *, spatial: bool, d: float | None = None) -> dict[str, Any]:
+    """The fields of a fit that hold its model. `d` replaces the kernel's usual size, and keeps its mass."""
     theta = {"mu": 0.0, "kappa0": 10**generic.a, "c": generic.c, "p": generic.p, "alpha": LN10}
     if spatial:
         theta |= _space(domain.mc)
         theta["kappa0"] *= (_Q - 1) * theta["d"] ** (_Q - 1) / math.pi
-
-    def held(value: float) -> Estimate:
-        return Estimate(value=value, fixed=True, status="fixed")
-
+    if d is not None:
+        theta |= {"d": d, "kappa0": theta["kappa0"] * (d / theta["d"]) ** (_Q - 1)}
+    held = partial(Estimate, fixed=True, status="fixed")
     return {
         "model": ModelSpec(background="uniform", space_kernel="power" if spatial else "none", fix=theta),
-        "parameters": {name: held(value) for name, value in theta.items()},
-        "derived": {"b_value": held(1.0), "background_rate": held(0.0)},
+        "parameters": {name: held(value=value) for name, value in theta.items()},
+        "derived": {"b_value": held(value=1.0), "background_rate": held(value=0.0)},
         "covariance": result.Covariance(names=[], matrix=[]),
     }
 
 
 def in_place_of(fit: Fit, generic: Generic) -> Fit:
     """The generic model on a fit's events and region."""
-    model = _model(fit.selection, generic, spatial=fit.model.spatial)
-    if fit.model.spatial and not fit.selection.geographic:
+    region, d = fit.selection.to_region(), None
+    if fit.model.spatial and region is not None and not region.geographic:
         # Planar units are unknown, so only the fit can say how far aftershocks reach.
-        model = _in_the_plane(model, fit)
-    kept = {name: getattr(fit, name) for name in _required()}
-    return Fit(**kept | model)
-
-
-def _in_the_plane(model: dict[str, Any], fit: Fit) -> dict[str, Any]:
-    region = fit.selection.to_region()
-    assert region is not None
-    theta = dict(model["model"].fix)
-    d = min(fit.values.get("d", math.inf), region.area / 1000)
-    theta |= {"d": d, "kappa0": theta["kappa0"] * (d / theta["d"]) ** (_Q - 1)}
-    parameters = {name: replace(e, value=theta[name]) for name, e in model["parameters"].items()}
-    return model | {"model": replace(model["model"], fix=theta), "parameters": parameters}
-
-
-def _required() -> list[str]:
-    return [field.name for field in msgspec.structs.fields(Fit) if field.required]
+        d = min(fit.values.get("d", math.inf), region.area / 1000)
+    kept = {field.name: getattr(fit, field.name) for field in msgspec.structs.fields(Fit) if field.required}
+    return Fit(**kept | _model(fit.selection, generic, spatial=fit.model.spatial, d=d))
 
 
 def generic_fit(
@@ -113,9 +100,7 @@ def generic_fit(
     row = _leading(events, mc, threshold, end if at is None else instant, asked)
     if catalog.geographic:
         region = Region(_box_round(events, row, mc, asked), geographic=True)
-        assert region.projection is not None
-        geometry = msgspec.json.decode(msgspec.json.encode(region.geometry))
-        domain = replace(domain, region=geometry, projection=region.projection.definition, source_buffer=0.0)
+        domain = replace(domain.with_region(region), source_buffer=0.0)
     return _stored(observe(known, domain), regime.above(mc))
 
 
@@ -145,10 +130,8 @@ def _leading(events: Catalog, mc: float, threshold: float, at: float, asked: Reg
         )
     row = rows[np.argmax(10 ** events.magnitude[rows] / (at - events.time[rows] + 0.01))]
     if events.geographic and events.x is not None and events.y is not None:
-        rows = rows[
-            rough_distance(events.x[rows], events.y[rows], events.x[row], events.y[row])
-            <= _reach(events.magnitude[rows], mc)
-        ]
+        distance = rough_distance(events.x[rows], events.y[rows], events.x[row], events.y[row])
+        rows = rows[distance <= _reach(events.magnitude[rows], mc)]
     return int(rows[events.magnitude[rows].argmax()])
 
 
@@ -189,3 +172,53 @@ def _stored(observed: Observed, generic: Generic) -> Fit:
         inputs=result.Inputs(events_hash=events_hash(targets), source_hashes=source_hashes(sources, ())),
         history=result.StoredEvents.of(sources.take(~observed.is_target), ()),
     )
+
+
+def rise_for(domain: Domain) -> Rise:
+    """How Mc rises after a large event: as the fit says, or else as in a local or in the global catalog."""
+    own = domain.completeness.short_term if domain.completeness else None
+    return own or RISES["global" if domain.mc >= TELESEISMIC_MC else "california"]
+
+
+def holds_one_sequence(fit: Fit, origin: Origin, threshold: float) -> bool:
+    """Whether a fit's window is mostly the first weeks of a sequence that is still under way."""
+    start, end = fit.selection.window
+    if not fit.model.triggers or not origin.n_fitted:
+        return False
+    fitted = origin.sources.take(np.arange(origin.n_fitted))
+    recent = fitted.take(fitted.time >= end - _FRESH_DAYS)
+    if not len(recent) or recent.magnitude.max() < threshold - TOLERANCE:
+        return False
+    since = recent.time[recent.magnitude >= threshold - TOLERANCE][0]
+    times = origin.observed.targets.time[origin.observed.targets.time <= end]
+    if start < since - _QUIET_DAYS or origin.at - since > YEAR or not len(times):
+        return False
+    # Unlike a steady background, a sequence crowds into the first half of its time.
+    after = times[times >= since]
+    return bool(
+        len(after) > len(times) / 2 and np.median(after) < (max(start, since) + min(end, origin.known)) / 2
+    )
+
+
+def without_fit(warnings: tuple[str, ...]) -> list[str]:
+    """An origin's warnings, as they apply to the generic model."""
+    return [
+        w.replace("the fit's region", "the region").replace("fit again with --region auto or", "give")
+        for w in warnings
+    ]
+
+
+def generic_warnings(origin: Origin, sequence: Sequence) -> list[str]:
+    """What a forecast without a regional model may miss."""
+    times, found = origin.sources.time, []
+    age = origin.at - origin.observed.domain.days(sequence.mainshock)
+    if age > _FRESH_DAYS:
+        found.append(
+            f"The mainshock was {age:.0f} days ago, so other earthquakes may outnumber its aftershocks, and this "
+            "forecast leaves them out. Fit the region with `etascli fit`, and forecast from that."
+        )
+    if not sequence.n_events and origin.known - times[-1] > 0.1:
+        found.append(
+            "The catalog holds no aftershock, which counts as a quiet sequence. If any are missing, update it."
+        )
+    return found

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -18,21 +17,30 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.hashes import events_hash
-from etascli.forecasting import cautions, learning, magnitudes
-from etascli.forecasting.cost import warn_of_runs
+from etascli.forecasting import cautions, magnitudes
 from etascli.forecasting.draws import Sampler, draw_parameters, has_rate
 from etascli.forecasting.future import future_series
-from etascli.forecasting.generic import in_place_of
+from etascli.forecasting.generic import (
+    generic_warnings,
+    holds_one_sequence,
+    in_place_of,
+    rise_for,
+    without_fit,
+)
 from etascli.forecasting.options import MAX_EVENTS, Job
 from etascli.forecasting.origin import Origin, find_origin
 from etascli.forecasting.rates import Integrator, Rates
 from etascli.forecasting.result import Draws, Forecast, Horizon, Sources
-from etascli.forecasting.runs import Group, Runner, Sink, group_sizes
+from etascli.forecasting.runs import Group, Runner, Sink, group_sizes, warn_of_runs
 from etascli.forecasting.sequences import regimes
+from etascli.forecasting.sequences.history import History
+from etascli.forecasting.sequences.update import Update
+from etascli.forecasting.sequences.zones import under_way
 from etascli.forecasting.subregion import narrowed
 from etascli.forecasting.tally import Tally
 from etascli.geometry.grid import Grid
 from etascli.model.etas import EtasModel
+from etascli.simulation.process import seed_or_fresh
 
 _MAX_COUNTS = 1e8  # runs × horizons × magnitudes
 _LAST_DATE = 2_932_896  # 9999-12-31
@@ -73,7 +81,7 @@ class Plan:
         if not fit.converged:
             raise NoAnswerError("The fit did not converge, so it cannot forecast. Fit a simpler model.")
         self.origin, self._series, self._reread = find_origin(fit, catalog, job.at), series or {}, reread
-        self.seed = secrets.randbelow(2**32) if job.seed is None else job.seed
+        self.seed = seed_or_fresh(job.seed)
         mc = fit.selection.mc
         prior = regimes.REGIMES[job.regime_name].above(mc)
         threshold = least_mainshock(mc) if job.sequence_magnitude is None else job.sequence_magnitude
@@ -81,8 +89,8 @@ class Plan:
             raise InputError(
                 f"--sequence-magnitude {threshold:g} is too near Mc = {mc:g}. Give {mc + 0.5:g} or more."
             )
-        self._doubts = learning.without_fit(self.origin.warnings) if generic else list(self.origin.warnings)
-        if fresh := not generic and learning.holds_one_sequence(fit, self.origin, threshold):
+        self._doubts = without_fit(self.origin.warnings) if generic else list(self.origin.warnings)
+        if fresh := not generic and holds_one_sequence(fit, self.origin, threshold):
             self._doubts.append(
                 "The fit holds one fresh sequence and no quiet time, so it knows neither the background nor how the "
                 f"sequence will die away. {_AS_FITTED if job.no_update else _REPLACED}"
@@ -93,13 +101,20 @@ class Plan:
         self._doubtful = not generic and (fresh or bool(cautions.triggering_warnings(fit)))
         self.law = magnitudes.magnitude_law(fit, self.origin, job.b_value, job.max_magnitude)
         self._ask(job)
-        self.update = None
-        if not job.no_update:
-            background = float(self.model.rate_steps(*self.window).values[0])
-            trusted = not (generic or self._doubtful)
-            self.update = learning.learn(
-                fit, self.origin, self.law, background, prior, threshold, trusted=trusted
-            )
+        self.update = None if job.no_update else self._learn(prior, threshold)
+
+    def _learn(self, prior: regimes.Generic, threshold: float) -> Update | None:
+        """The update, or None where no sequence is under way or the model has no aftershocks."""
+        fit, origin = self.fit, self.origin
+        if not fit.model.triggers or fit.values["kappa0"] < 0 or not len(origin.sources):
+            return None
+        background = float(self.model.rate_steps(*self.window).values[0])
+        history = History(
+            fit.to_model(), self.law, origin.sources, fit.selection.window[0], origin.known, background, prior,
+            threshold, rise_for(fit.selection), origin.observed.mc_steps,
+        )  # fmt: skip
+        zones = under_way(history)
+        return Update(history, zones, trusted=not (self.generic or self._doubtful)) if zones else None
 
     def _ask(self, job: Job) -> None:
         """Settle what depends on the horizons, the magnitudes and the region."""
@@ -171,10 +186,8 @@ class Plan:
             record.drawn.append("b_value")
         else:
             record.held["b_value"] = "fixed"
-        laws = [
-            replace(self.law, b_value=float(b))
-            for b in self.law.b_value * rng.lognormal(0, spread, len(sizes))
-        ]
+        drawn = self.law.b_value * rng.lognormal(0, spread, len(sizes))
+        laws = [replace(self.law, b_value=b) for b in drawn.tolist()]
         return [Group(*each) for each in zip(sets, laws, sizes, strict=True)], record
 
     def run(
@@ -199,7 +212,6 @@ class Plan:
             None if grid is None else Integrator(grid, self.model, origin.sources, origin.at, runs, shares)
         )
         runner = replace(runner, groups=fewer, integrator=integrator)
-        levels = sorted({float(level) for level in job.quantiles})
         horizons: list[Horizon] = []
         tallies: list[Tally] = []
         counts: list[Ints] = []
@@ -209,25 +221,11 @@ class Plan:
             tallies.append(tally)
             # A stopped run lacks early events too, so shorter horizons then get runs of their own.
             for h in [left - 1] if tally.stopped.any() else reversed(range(left)):
-                outlooks = [
-                    tally.outlook(
-                        h, k, float(m), levels, limit if part is None and origin.known == origin.at else -1
-                    )
-                    for k, m in enumerate(self.thresholds)
-                ]
-                for outlook in outlooks if normal is not None else ():
-                    outlook.normal_expected_events = due = (
-                        (normal or 0.0) * self.days[h] * float(self.law.survival(outlook.magnitude))
-                    )
-                    outlook.normal_probability = -math.expm1(-due)
+                horizons.insert(0, self._horizon(tally, h, normal))
                 counts.insert(0, tally.counts[:, h])
-                end, stopped = stamp(float(self.ends[h]), dated), int(tally.stopped.sum())
-                horizons.insert(
-                    0, Horizon(days=self.days[h], end=end, runs_at_limit=stopped, magnitudes=outlooks)
-                )
                 if grid is not None:
                     mean, se = sums.mean()
-                    cells.insert(0, _scaled(mean[h], se[h], outlooks[0].expected_events))
+                    cells.insert(0, _scaled(mean[h], se[h], horizons[0].magnitudes[0].expected_events))
         sources = origin.sources
         sequences = self.update.describe() if self.update else []
         forecast = Forecast(
@@ -235,7 +233,7 @@ class Plan:
                 *self.warnings,
                 *cautions.draw_warnings(draws),
                 *cautions.triggering_warnings(self.fit),
-                *(learning.generic_warnings(origin, sequences[0]) if self.generic and sequences else ()),
+                *(generic_warnings(origin, sequences[0]) if self.generic and sequences else ()),
                 *of_explosion,
                 *cautions.run_warnings(horizons, runs, limit),
             ],
@@ -274,6 +272,18 @@ class Plan:
         rates = Rates(grid, self.days, expected, se, *self._magnitude_bins(groups, tallies[0]))
         return Outcome(forecast, origin, rates, counts)
 
+    def _horizon(self, tally: Tally, h: int, normal: float | None) -> Horizon:
+        job, days = self.job, self.days[h]
+        levels = sorted({float(level) for level in job.quantiles})
+        # A stopped run is known to have passed the limit only where all its events count.
+        limit = job.max_events if job.region is None and self.origin.known == self.origin.at else -1
+        outlooks = [tally.outlook(h, k, float(m), levels, limit) for k, m in enumerate(self.thresholds)]
+        for outlook in outlooks if normal else ():
+            due = (normal or 0.0) * days * float(self.law.survival(outlook.magnitude))
+            outlook.normal_expected_events, outlook.normal_probability = due, -math.expm1(-due)
+        end = stamp(float(self.ends[h]), self.fit.selection.dated)
+        return Horizon(days=days, end=end, runs_at_limit=int(tally.stopped.sum()), magnitudes=outlooks)
+
     def _normal_rate(self) -> float | None:
         """Events a day in the counted region, over as much of the fit's window as precedes the origin."""
         observed, (start, end) = self.origin.observed, self.fit.selection.window
@@ -282,12 +292,8 @@ class Plan:
             return None
         events = observed.targets.take(observed.targets.time <= end)
         count, region = float(len(events)), self.counted.to_region()
-        if (
-            self.job.region is not None
-            and region is not None
-            and events.x is not None
-            and events.y is not None
-        ):
+        if self.job.region is not None:
+            assert region is not None and events.x is not None and events.y is not None
             count = float(region.contains(events.x, events.y).sum())
         days = end - start if observed.exposure is None else observed.exposure.between(start, end).total
         return count / days if count else None

@@ -1,7 +1,5 @@
 """The magnitudes of a forecast: their law, where it is cut, and those that are reported."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Where a forecast starts: its instant, and the events known by then."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,12 +76,15 @@ def find_origin(fit: Fit, catalog: Catalog, at: str | float | None) -> Origin:
         _ = observed.xy  # refuses sources that lie off the map
     # Every batch copies its history, so only the columns that productivity needs are kept.
     sources = StoredEvents.of(observed.sources, fit.terms).to_catalog(domain)
-    warnings = [
-        *catalog.notes,
-        *revised,
-        *_warnings(fit, instant, len(sources)),
-        *_outside(fit, catalog, known),
-    ]
+    warnings = [*catalog.notes, *revised]
+    if instant < end:
+        warnings.append(
+            f"The fit's window runs to {format_day(end, domain.dated)}, past --at, so its parameters and "
+            "background have seen what is forecast. For a fair test, fit with --end at that instant."
+        )
+    if fit.model.triggers and not len(sources):
+        warnings.append("No selected event comes before --at, so the forecast starts without any history.")
+    warnings += _outside(fit, catalog, known)
     if fit.model.triggers and known < instant:
         is_stale = _is_long(fit, catalog, known, instant - known)
         (warnings if is_stale else notes).append(
@@ -93,16 +94,8 @@ def find_origin(fit: Fit, catalog: Catalog, at: str | float | None) -> Origin:
             + " quiet, say so with --complete-until."
         )
     fitted = int((sources.time < fitted_to).sum())
-    return Origin(
-        instant,
-        known if fit.model.triggers else instant,
-        observed,
-        sources,
-        fitted,
-        tuple(warnings),
-        tuple(notes),
-        doubt,
-    )
+    known = known if fit.model.triggers else instant
+    return Origin(instant, known, observed, sources, fitted, tuple(warnings), tuple(notes), doubt)
 
 
 def _stated(catalog: Catalog, until: float, at: float, fitted_to: float) -> float:
@@ -125,10 +118,8 @@ def _outside(fit: Fit, catalog: Catalog, at: float) -> list[str]:
     domain, region = fit.selection, fit.selection.to_region()
     if region is None:
         return []
-    domain = replace(domain, region=None, source_buffer=None, completeness=None).with_window(
-        at - _LAST_DAYS, at
-    )
-    recent = observe(catalog, domain).targets
+    anywhere = replace(domain, region=None, source_buffer=None, completeness=None)
+    recent = observe(catalog, anywhere.with_window(at - _LAST_DAYS, at)).targets
     assert recent.x is not None and recent.y is not None
     inside = region.contains(recent.x, recent.y)
     distance = region.distance(*region.project(recent.x, recent.y))
@@ -136,10 +127,8 @@ def _outside(fit: Fit, catalog: Catalog, at: float) -> list[str]:
     if not len(near):
         return []
     largest = near[recent.magnitude[near].argmax()]
-    is_large = recent.magnitude[largest] >= max(
-        least_mainshock(domain.mc), recent.magnitude[inside].max(initial=-np.inf)
-    )
-    if not is_large and len(near) < max(20, 3 * inside.sum()):
+    large = max(least_mainshock(domain.mc), recent.magnitude[inside].max(initial=-np.inf))
+    if recent.magnitude[largest] < large and len(near) < max(20, 3 * inside.sum()):
         return []
     return [
         f"The last {_LAST_DAYS:g} days had {counted(len(near), 'event')} just outside the fit's region, and "
@@ -147,18 +136,6 @@ def _outside(fit: Fit, catalog: Catalog, at: float) -> list[str]:
         f"{' km' * region.geographic} from its edge. The forecast counts only events inside. To count these too, "
         "fit again with --region auto or a larger --region."
     ]
-
-
-def _warnings(fit: Fit, at: float, sources: int) -> list[str]:
-    domain, found = fit.selection, []
-    if at < (end := domain.window[1]):
-        found.append(
-            f"The fit's window runs to {format_day(end, domain.dated)}, past --at, so its parameters and "
-            "background have seen what is forecast. For a fair test, fit with --end at that instant."
-        )
-    if fit.model.triggers and not sources:
-        found.append("No selected event comes before --at, so the forecast starts without any history.")
-    return found
 
 
 def _is_long(fit: Fit, catalog: Catalog, since: float, days: float) -> bool:

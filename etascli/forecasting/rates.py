@@ -5,8 +5,6 @@ impossible. So each run's intensity is integrated over the cells instead: the ba
 every known and simulated source. That has the same mean and far less noise.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,8 +16,7 @@ from etascli.geometry.grid import Grid
 from etascli.geometry.region import Region
 from etascli.model.etas import EtasModel
 from etascli.model.offspring import Offspring
-from etascli.simulation.branching import Batch
-from etascli.simulation.families import OwnLaws, without_family
+from etascli.simulation.generations import Batch, OwnLaws, left_to_model
 
 # The triggering kernels are sampled at this many points a run, or more where runs are few for the cells.
 _POINTS_A_RUN, _POINTS_A_CELL = 200, 100
@@ -77,14 +74,12 @@ class Integrator:
         if not grid.region.shape.equals(model.region.shape):
             places = model.sample_places(np.random.default_rng(0), _BACKGROUND_POINTS)
             self._of_area = grid.region.area / model.region.area
-            self._of_background = (grid.region.covers(*places).sum() + self._of_area) / (
-                _BACKGROUND_POINTS + 1
-            )
+            inside = grid.region.covers(*places).sum()
+            self._of_background = (inside + self._of_area) / (_BACKGROUND_POINTS + 1)
         self._shares = self._even if shares is None else shares
         if shares is None and (density := model.density) is not None:
-            self._shares = replace(density, uniform_share=density.uniform_share * self._of_area).in_cells(
-                grid
-            )
+            density = replace(density, uniform_share=density.uniform_share * self._of_area)
+            self._shares = density.in_cells(grid)
 
     def total(
         self,
@@ -133,22 +128,17 @@ class Integrator:
         """The offspring of known and simulated events, with the number of runs in which each source has them."""
         found: list[tuple[Offspring, Floats | float]] = []
         places = _places(model, batch.events)
-        for law, events, xy, runs, families in (
-            (model, self._sources, self._xy, len(batch.exploded), own_laws.known() if own_laws else []),
-            (
-                model.without_ruptures(),
-                batch.events,
-                places,
-                1,
-                own_laws.simulated(batch.events, *places, None) if own_laws else [],
-            ),
+        known = own_laws.known() if own_laws else []
+        simulated = own_laws.simulated(batch.events, *places, None) if own_laws else []
+        for law, events, xy, runs, by_own_laws in (
+            (model, self._sources, self._xy, len(batch.exploded), known),
+            (model.without_ruptures(), batch.events, places, 1, simulated),
         ):
-            found += [(family.offspring, runs) for family in families]
+            found += [(own.offspring, runs) for own in by_own_laws]
             if model.spec.triggers and model.parameters["kappa0"] > 0:
                 offspring = Offspring(law, law.triggering(events, *xy), (self._at, end))
-                found.append(
-                    (offspring, runs * without_family(families, len(events))[offspring.event].astype(float))
-                )
+                left = left_to_model(by_own_laws, len(events))
+                found.append((offspring, runs * left[offspring.event].astype(float)))
         return found
 
 

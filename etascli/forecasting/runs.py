@@ -1,7 +1,5 @@
 """Simulating the continuations, in groups that each have their own parameters and random numbers."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections import deque
@@ -17,20 +15,23 @@ from etascli.catalog.domain import Domain
 from etascli.catalog.events import Catalog
 from etascli.errors import NoAnswerError
 from etascli.estimation.results.fit import Fit
-from etascli.forecasting.cost import warn_of_events
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.rates import Integrator, RateSum
 from etascli.forecasting.sequences.offspring import Drawn, SequenceLaws
-from etascli.forecasting.subregion import within
 from etascli.forecasting.tally import Tally
 from etascli.geometry.region import Region
+from etascli.io.words import duration
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.numerics import threads
-from etascli.simulation.branching import MAX_BATCH_EVENTS, Batch, EventLimitError, simulate_batch
+from etascli.simulation.branching import simulate_batch
+from etascli.simulation.generations import MAX_BATCH_EVENTS, Batch, EventLimitError
 
 Sink = Callable[[Batch], None]
 _RUNS_A_GROUP = 50
+# Processor time, measured on the Italian catalog. A longer history costs more for each group of runs.
+_SECONDS_A_GROUP, _SECONDS_AN_EVENT = 0.02, 1.6e-6
+_LONG = 60.0  # seconds
 
 
 def group_sizes(simulations: int) -> list[int]:
@@ -98,7 +99,7 @@ class Runner:
                 assert sink is not None
                 sink(batch)
             events += sum(int(tally.counts[:, -1, 0].sum()) for tally in done.tallies)
-            warned = warned or warn_of_events(events, (index + 1) / len(self.groups))
+            warned = warned or _warn_of_events(events, (index + 1) / len(self.groups))
             if not quiet:
                 progress.update("Simulating", index + 1, len(self.groups))
         return Tally.joined(tallies), cells
@@ -123,6 +124,7 @@ class Runner:
         size = max(MAX_BATCH_EVENTS // 2 // self.max_events, 1)
         at, window = self.origin.at, (self.origin.known, float(ends[-1]))
         own_laws = SequenceLaws(group.sequences, model.region, window) if group.sequences else None
+        counted_laws = own_laws and replace(own_laws, window=(at, window[1]))
         for first in range(0, group.runs, size):
             try:
                 batch = simulate_batch(
@@ -138,15 +140,11 @@ class Runner:
             if self.integrator is not None:
                 with np.errstate(all="ignore"):
                     done.cells = done.cells + self.integrator.total(
-                        model,
-                        batch,
-                        ends,
-                        grid_rng,
-                        own_laws and replace(own_laws, window=(at, window[1])),
-                        part,
+                        model, batch, ends, grid_rng, counted_laws, part
                     )
             batch = batch.take(batch.events.time >= at) if window[0] < at else batch
-            batch = batch if part is None else within(batch, part)
+            if part is not None and batch.events.x is not None and batch.events.y is not None:
+                batch = batch.take(part.contains(batch.events.x, batch.events.y))
             done.tallies.append(Tally.of(batch, group.law, ends, self.thresholds, index))
             if keep:
                 done.batches.append(batch)
@@ -168,3 +166,25 @@ def _in_order(work: Callable[[int], _Done], size: int) -> Iterator[_Done]:
             yield ahead.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def warn_of_runs(runs: int, groups: int) -> None:
+    """Each group draws its parameters and sums the history, however few its events."""
+    if (seconds := groups * _SECONDS_A_GROUP) > _LONG:
+        progress.warn(
+            f"{runs:,} runs will take roughly {duration(seconds)} of processor time. With 10,000 --simulations, "
+            "the Monte Carlo error of a probability is already about 0.005."
+        )
+
+
+def _warn_of_events(events: int, share: float) -> bool:
+    """Warn, and say so, once the `events` of the first `share` of the runs show that the rest will take long."""
+    seconds = events * _SECONDS_AN_EVENT
+    if seconds < 0.5 or seconds / share <= _LONG:
+        return False
+    progress.warn(
+        f"These runs will hold about {events / share / 1e6:,.0f} million events, and take roughly "
+        f"{duration(seconds / share)} of processor time. Fewer --simulations or --days, or a lower --max-events, "
+        "is quicker."
+    )
+    return True

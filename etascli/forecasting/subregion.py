@@ -1,7 +1,5 @@
 """A part of a fit's region, in which a forecast counts its events."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import msgspec
@@ -14,7 +12,6 @@ from etascli.catalog.domain import Domain
 from etascli.errors import InputError
 from etascli.geometry.region import Region, box, settle_long_edges
 from etascli.records import replace
-from etascli.simulation.branching import Batch
 
 Given = tuple[float, float, float, float] | dict[str, Any]
 
@@ -46,9 +43,3 @@ def narrowed(domain: Domain, given: Given) -> tuple[Domain, list[str]]:
         *notes,
         f"Only {100 * share:.3g}% of --region lies in the fit's region. The forecast leaves out the rest.",
     ]
-
-
-def within(batch: Batch, region: Region) -> Batch:
-    """The events of the runs that fall in a region."""
-    assert batch.events.x is not None and batch.events.y is not None
-    return batch.take(region.contains(batch.events.x, batch.events.y))

@@ -1,9 +1,9 @@
 """What a forecast's map shows: its rate without the noise of the simulation, and the chance of a large event."""
 
-from __future__ import annotations
-
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import correlate, gaussian_filter
@@ -14,7 +14,7 @@ from etascli.catalog.magnitudes import TOLERANCE
 from etascli.forecasting.rates import Rates
 from etascli.geometry.grid import Box
 from etascli.geometry.region import Region
-from etascli.simulation.branching import Batch
+from etascli.simulation.generations import Batch
 
 # Widths of smoothing in cells, and the relative error that is aimed at.
 _WIDTHS, _ERROR = (0.6, 1.0, 1.6, 2.5, 4.0, 6.5, 10.0), 0.06
@@ -46,7 +46,7 @@ def rate_surface(rates: Rates, horizon: int, view: Box) -> Surface:
     x, y = _even(grid.x_edges, *view[:2]), _even(grid.y_edges, *view[2:])
     area, mean, se = _overlaps(y, grid.y_edges) @ fields @ _overlaps(x, grid.x_edges).T
     pattern = _smoothed(np.maximum(mean - se, 0.0), se, area)
-    wide = partial(gaussian_filter, sigma=max(area.shape) / 6, mode="constant")
+    wide = partial(blurred, width=max(area.shape) / 6)
     values = pattern * wide(mean) / np.maximum(wide(pattern * area), 1e-300)
     values *= mean.sum() / max(np.sum(values * area), 1e-300)
     return Surface((x[:-1] + x[1:]) / 2, (y[:-1] + y[1:]) / 2, area, values)
@@ -65,15 +65,26 @@ def _overlaps(new: Floats, old: Floats) -> Floats:
 
 
 def _smoothed(counts: Floats, se: Floats, area: Floats) -> Floats:
-    """Counts over area. Each cell's count is spread over the least widths at which it is sure enough."""
-    density, left = np.zeros(area.shape), counts
     # The errors of one run's cluster do not average out, and that cluster has been taken away.
     variance = np.minimum(se, counts) ** 2
-    for width in _WIDTHS:
-        blur = partial(gaussian_filter, sigma=width, mode="constant")
-        error = np.sqrt(blur(variance) / (4 * np.pi * width**2)) / np.maximum(blur(counts), 1e-300)
-        share = np.clip(2 - error / _ERROR, 0, 1) if width < _WIDTHS[-1] else 1.0
-        density += blur(left * share / np.maximum(blur(area), 1e-300))
+
+    def sure(width: float) -> Floats:
+        error = np.sqrt(blurred(variance, width) / (4 * np.pi * width**2))
+        return np.clip(2 - error / np.maximum(blurred(counts, width), 1e-300) / _ERROR, 0, 1)
+
+    return spread(counts, area, _WIDTHS, sure)
+
+
+def blurred(cells: Floats, width: float) -> Floats:
+    return gaussian_filter(cells, width, mode="constant")
+
+
+def spread(counts: Floats, area: Floats, widths: Sequence[float], sure: Callable[[float], Any]) -> Floats:
+    """Counts over area. At each width in turn, the share of a cell's count that is `sure` is spread that far."""
+    density, left = np.zeros(area.shape), counts
+    for width in widths:
+        share = sure(width) if width < widths[-1] else 1.0
+        density += blurred(left * share / np.maximum(blurred(area, width), 1e-300), width)
         left = left * (1 - share)
     return density
 

@@ -17,10 +17,17 @@ from etascli.catalog.magnitudes import TOLERANCE
 from etascli.estimation.results.fit import Z95
 from etascli.forecasting.result import Outlook, Quantile
 from etascli.model.magnitudes import GutenbergRichter
-from etascli.simulation.branching import Batch
+from etascli.simulation.generations import Batch
 
 # Below this expected count, few runs have such an event, and the magnitude law says more than they do.
 _RARE = 0.05
+
+
+def clustered_error(values: Floats | Ints | Bools, group: Ints) -> float | None:
+    """The standard error of a mean, where values of one group depend on one another."""
+    residuals = np.bincount(group, values - values.mean())
+    groups = len(residuals)
+    return math.sqrt(residuals @ residuals * groups / (groups - 1)) / len(values) if groups > 1 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +64,6 @@ class Tally:
         names = ("counts", "waited", "chance", "stopped", "group")
         return Tally(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
-    def error(self, values: Floats | Ints | Bools) -> float | None:
-        """The standard error of the mean of one value per run."""
-        residuals = np.bincount(self.group, values - values.mean())
-        groups = len(residuals)
-        return math.sqrt(residuals @ residuals * groups / (groups - 1)) / len(values) if groups > 1 else None
-
     def outlook(self, horizon: int, k: int, magnitude: float, levels: Sequence[float], limit: int) -> Outlook:
         """The summary at threshold `k`. If any run was stopped, only the last horizon has one."""
         counts, every, chance = self.counts[:, horizon, k], self.counts[:, horizon, 0], self.chance[:, k]
@@ -74,13 +75,13 @@ class Tally:
         if k and not censored.any() and 0 < (chance * every).mean() < _RARE:
             # Wald's identity: each event, up to the first that is large enough, had the same chance of it.
             expected, hit = chance * every, chance * np.minimum(every, self.waited[:, k])
-        probability, probability_se = float(hit.mean()), self.error(hit)
+        probability, probability_se = float(hit.mean()), clustered_error(hit, self.group)
         if probability in (0, 1) and probability_se is not None and chance.any():
             probability_se = 1 / len(hit)  # runs that all agree still leave about this much open
         return Outlook(
             magnitude=magnitude,
             expected_events=float(expected.mean()),
-            expected_events_se=self.error(expected),
+            expected_events_se=clustered_error(expected, self.group),
             expected_events_is_lower_bound=bool(censored.any()),
             quantiles=self._quantiles(counts, censored, levels),
             probability=probability,
@@ -98,7 +99,7 @@ class Tally:
         for level in levels:
             count, se = int(least[rank(level)]), None
             is_bound = bool(most[rank(level)] > count)
-            error = self.error(counts <= count)
+            error = clustered_error(counts <= count, self.group)
             if error is not None and not is_bound:
                 # Woodruff's interval: the error of the share of runs, carried through the quantile function.
                 reach = Z95 * max(error, math.sqrt(level * (1 - level) / len(counts)))

@@ -1,7 +1,5 @@
 """A forecast as the `forecast.json` of the USGS's aftershock product, version 3 of its specification."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 from typing import Any
@@ -39,15 +37,8 @@ def usgs_plan(plan: Plan) -> Plan:
     x, y = region.unproject(*displaced(zone.x[0], zone.y[0], zone.radius[0], angle))
     circle = {"type": "Polygon", "coordinates": [np.column_stack([region.unwrap(x), y]).tolist()]}
     main = float(plan.origin.sources.magnitude[zone.large[0]])
-    return plan.asking(
-        replace(
-            plan.job,
-            days=tuple(PERIODS.values()),
-            magnitudes=[*_magnitudes(domain.mc, main), main],
-            quantiles=FRACTILES,
-            region=circle,
-        )
-    )
+    asked = replace(plan.job, days=tuple(PERIODS.values()), magnitudes=[*_magnitudes(domain.mc, main), main])
+    return plan.asking(replace(asked, quantiles=FRACTILES, region=circle))
 
 
 def _magnitudes(mc: float, main: float) -> list[float]:
@@ -72,17 +63,9 @@ def product(plan: Plan) -> tuple[dict[str, Any], list[str]]:
         PERIODS.items(), forecast.horizons, outcome.counts, strict=True
     ):
         *bins, above = (_bin(horizon.magnitudes[k], counts[:, k]) for k in columns)
-        periods.append(
-            {
-                "timeStart": start,
-                "timeEnd": start + round(days * 864e5),
-                "label": label,
-                "bins": bins,
-                "aboveMainshockMag": {
-                    k: above[k] for k in ("magnitude", "probability", "fractileValues", "barPercentages")
-                },
-            }
-        )
+        above = {k: above[k] for k in ("magnitude", "probability", "fractileValues", "barPercentages")}
+        times: dict[str, Any] = {"timeStart": start, "timeEnd": start + round(days * 864e5)}
+        periods.append(times | {"label": label, "bins": bins, "aboveMainshockMag": above})
     age = plan.origin.at - since
     contents = {
         "creationTime": int(1000 * time.time()),
@@ -124,10 +107,8 @@ def _parameters(sequence: Sequence, mc: float, b_value: float, runs: int) -> dic
 
 
 def _bin(outlook: Outlook, counts: Ints) -> dict[str, Any]:
-    fractiles, probability = (
-        {q.level: q.count for q in outlook.quantiles},
-        float(f"{outlook.probability:.4g}"),
-    )
+    fractiles = {q.level: q.count for q in outlook.quantiles}
+    probability = float(f"{outlook.probability:.4g}")
     shares = np.histogram(counts, [*BARS, np.inf])[0] / len(counts)
     # A small probability comes from the magnitude law, not from the few runs that had such an event.
     others = shares[1:] / shares[1:].sum() if shares[1:].any() else np.eye(len(BARS) - 1)[0]

@@ -1,7 +1,5 @@
 """The part of a region on which a forecast's map closes in."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from etascli.catalog.large_events import rupture_length

@@ -30,3 +30,11 @@ def listed(names: Iterable[str], most: int = 25) -> str:
 def duration(seconds: float) -> str:
     """A time to wait, in minutes or hours."""
     return f"{seconds / 3600:,.1f} hours" if seconds > 5400 else counted(round(seconds / 60), "minute")
+
+
+def place_text(x: float, y: float, geographic: bool) -> str:
+    """Like "35.77°N 117.60°W", or planar coordinates."""
+    if not geographic:
+        return f"x = {x:.4g}, y = {y:.4g}"
+    x = (x + 180) % 360 - 180 if abs(x) > 180 else x
+    return f"{abs(y):.2f}°{'S' if y < 0 else 'N'} {abs(x):.2f}°{'W' if x < 0 else 'E'}"

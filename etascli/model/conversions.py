@@ -48,20 +48,12 @@ def to_etasflp(parameters: Mapping[str, float], *, back_integral: float = 1.0) -
     """Convert to etasFLP's parameters and then its `betacov`, `magnitude` first. See `from_etasflp`."""
     betas = [name for name in parameters if name.startswith("beta.")]
     ours = _checked(parameters, "etasFLP", _POWER if "d" in parameters else _TEMPORAL, betas)
-    gamma = ours.get("gamma", 0.0)
     if ours["p"] < 1:
         raise InputError(f"etasFLP needs p ≥ 1, and p is {ours['p']:g}. Fit again with --fix p=1.")
     _require_not_negative(ours, "etasFLP", "gamma")
-    theirs = {
-        "mu": ours["mu"] / _positive("back_integral", back_integral),
-        "k0": ours["kappa0"],
-        "c": ours["c"],
-        "p": ours["p"],
-        "gamma": gamma,
-        "d": ours.get("d", 0.0),
-        "q": ours.get("q", 0.0),
-        "magnitude": ours["alpha"] - gamma,
-    }
+    theirs = {"mu": ours["mu"] / _positive("back_integral", back_integral), "k0": ours["kappa0"]}
+    theirs |= {name: ours.get(name, 0.0) for name in ("c", "p", "gamma", "d", "q")}
+    theirs["magnitude"] = ours["alpha"] - theirs["gamma"]
     for name in betas:
         column = name.removeprefix("beta.")
         if column in theirs:
@@ -82,7 +74,7 @@ def from_r_etas(
     _require_above(0, theirs, "c", "D")
     _require_above(1, theirs, "p", "q")
     km = _km_per_unit(dist_unit)
-    ours = {"mu": theirs["mu"] * _background_rate(integ0, days)}
+    ours = {"mu": theirs["mu"] * (_positive("integ0", integ0) / _positive("days", days))}
     ours |= {name: theirs[name] for name in ("c", "p", "alpha")}
     if "q" in theirs:
         ours |= {"d": theirs["D"] * km**2, "q": theirs["q"], "gamma": theirs["gamma"]}
@@ -102,13 +94,9 @@ def to_r_etas(
     _require_finite_mass(ours, tool, "p", "q")
     _require_not_negative(ours, tool, "alpha", "gamma")
     km = _km_per_unit(dist_unit)
-    theirs = {
-        "mu": ours["mu"] / _background_rate(integ0, days),
-        "A": ours["kappa0"] * _kernel_mass(ours),
-        "c": ours["c"],
-        "alpha": ours["alpha"],
-        "p": ours["p"],
-    }
+    rate = _positive("integ0", integ0) / _positive("days", days)
+    theirs = {"mu": ours["mu"] / rate, "A": ours["kappa0"] * _kernel_mass(ours)}
+    theirs |= {name: ours[name] for name in ("c", "alpha", "p")}
     if "q" in ours:
         return theirs | {"D": ours["d"] / km**2, "q": ours["q"], "gamma": ours["gamma"]}
     return theirs | {"D": math.sqrt(ours["d"]) / km, "gamma": ours["gamma"] / 2}
@@ -117,14 +105,16 @@ def to_r_etas(
 def from_sapp(parameters: Mapping[str, float], *, threshold: float, reference: float) -> dict[str, float]:
     """Convert `etasap(...)$param` of the R package SAPP, given that call's two magnitudes."""
     theirs = _checked(parameters, "SAPP", ("mu", "K", "c", "alpha", "p"))
-    kappa0 = theirs.pop("K") * math.exp(-theirs["alpha"] * _magnitude_gap(threshold, reference))
+    gap = _number("reference", reference) - _number("threshold", threshold)
+    kappa0 = theirs.pop("K") * math.exp(-theirs["alpha"] * gap)
     return theirs | {"kappa0": kappa0}
 
 
 def to_sapp(parameters: Mapping[str, float], *, threshold: float, reference: float) -> dict[str, float]:
     """Convert a temporal model to SAPP, in the order of its `parami`. `threshold` is our Mc."""
     ours = _checked(parameters, "SAPP", _TEMPORAL)
-    productivity = ours["kappa0"] * math.exp(ours["alpha"] * _magnitude_gap(threshold, reference))
+    gap = _number("reference", reference) - _number("threshold", threshold)
+    productivity = ours["kappa0"] * math.exp(ours["alpha"] * gap)
     return {"mu": ours["mu"], "K": productivity, "c": ours["c"], "alpha": ours["alpha"], "p": ours["p"]}
 
 
@@ -186,14 +176,6 @@ def _km_per_unit(dist_unit: str) -> float:
     if dist_unit not in ("degree", "km"):
         raise InputError(f"dist_unit is {dist_unit!r}. Give the catalog's dist.unit, 'degree' or 'km'.")
     return KM_PER_DEGREE if dist_unit == "degree" else 1.0
-
-
-def _background_rate(integ0: float, days: float) -> float:
-    return _positive("integ0", integ0) / _positive("days", days)
-
-
-def _magnitude_gap(threshold: float, reference: float) -> float:
-    return _number("reference", reference) - _number("threshold", threshold)
 
 
 def _half_bin(delta_m: float) -> float:

@@ -1,18 +1,16 @@
 """A back-test as a summary for people, and as a figure."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from rich.console import Console
 
-from etascli.evaluation.backtest.result import MEDIAN, Backtest, Scored
-from etascli.evaluation.backtest.scores import summed
+from etascli.evaluation.backtest.result import MEDIAN, Backtest, Scored, summed
 from etascli.forecasting.days import span
+from etascli.io.words import counted
 from etascli.report.console import plain_table
-from etascli.report.figures import BLUE, GREY, RED, drawing, new_figure, save_figure
+from etascli.report.figures import BLUE, GREY, RED, drawing, legend_below, new_figure, save_figure
 from etascli.report.fit import describe, short_time
 
 _BASELINE = "Reasenberg–Jones"
@@ -24,7 +22,7 @@ def _name(result: Backtest) -> str:
 
 
 def _kind(result: Backtest, forecast: Scored) -> str:
-    """What sets a forecast apart from those of the same occasion."""
+    """What sets a forecast apart from those of the same mainshock or time."""
     text = f"M ≥ {forecast.counted_magnitude:g}, {span(forecast.days)}"
     if forecast.mainshock is None:
         return text
@@ -41,12 +39,9 @@ def _cells(forecasts: Sequence[Scored]) -> list[str]:
 def show_backtest(console: Console, result: Backtest) -> None:
     ours, theirs = result.forecasts, result.baseline.forecasts
     shocks = len({f.mainshock for f in ours} - {None})
-    after = f" after {shocks:,} mainshock{'s' * (shocks > 1)}" * bool(shocks)
-    console.print(
-        f"Back-test of {len(ours):,} forecast{'s' * (len(ours) > 1)}{after}, "
-        f"{short_time(ours[0].at)} to {short_time(ours[-1].at)}",
-        style="bold",
-    )
+    after = f" after {counted(shocks, 'mainshock')}" * bool(shocks)
+    times = f"{short_time(ours[0].at)} to {short_time(ours[-1].at)}"
+    console.print(f"Back-test of {counted(len(ours), 'forecast')}{after}, {times}", style="bold")
     console.print(describe(result.model))
     console.print()
     kinds = np.array([_kind(result, f) for f in ours])
@@ -67,11 +62,8 @@ def show_backtest(console: Console, result: Backtest) -> None:
         "log(1 + count), so lower is better."
     )
     if result.spatial_score is not None:
-        size, unit = (
-            (f"{result.cell_size:g}°", "km²")
-            if result.selection.geographic
-            else (f"{result.cell_size:g}", "unit area")
-        )
+        degrees, unit = ("°", "km²") if result.selection.geographic else ("", "unit area")
+        size = f"{result.cell_size:g}{degrees}"
         console.print(
             f"The spatial score is the events' mean log density per {unit}, on cells of {size}; higher is better."
         )
@@ -88,32 +80,24 @@ def draw(result: Backtest, path: str | Path) -> None:
     """Each forecast's median and 90% interval against the observed count, for the model and the baseline."""
     figure, both = new_figure(9.0, 4.9), (result.forecasts, result.baseline.forecasts)
     top = 1.5 * max(max(f.observed, f.quantiles[-1], 2) for forecasts in both for f in forecasts)
-    ticks = [
-        0,
-        *(step * 10**k for k in range(9) for step in (1, 3)[: 1 + (top < 5000)] if step * 10**k <= top),
-    ]
+    steps = (1, 3) if top < 5000 else (1,)
+    ticks = [0, *(step * 10**k for k in range(9) for step in steps if step * 10**k <= top)]
     for axes, name, forecasts in zip(figure.subplots(1, 2), (_name(result), _BASELINE), both, strict=True):
         observed, held = np.array([f.observed for f in forecasts]), np.array([f.covered for f in forecasts])
         low, median, high = np.array([f.quantiles for f in forecasts])[:, [0, MEDIAN, -1]].T
         axes.plot([0, top], [0, top], color=GREY, linewidth=0.8)
-        for rows, colour, marker, text in (
+        for rows, colour, marker, verb in (
             (held, BLUE, "o", "held the count"),
             (~held, RED, "D", "missed it"),
         ):
             axes.vlines(observed[rows], low[rows], high[rows], color=colour, alpha=0.35, linewidth=1)
-            axes.plot(
-                observed[rows],
-                median[rows],
-                marker,
-                color=colour,
-                markersize=3.5,
-                label=f"The 90% interval {text}",
-            )
+            text = f"The 90% interval {verb}"
+            axes.plot(observed[rows], median[rows], marker, color=colour, markersize=3.5, label=text)
         for set_scale in (axes.set_xscale, axes.set_yscale):
             set_scale("function", functions=(lambda count: np.log1p(np.maximum(count, -0.99)), np.expm1))
         scores = summed(forecasts)
         axes.set(xlim=(-0.2, top), ylim=(-0.2, top), xticks=ticks, yticks=ticks, box_aspect=1)
         axes.set(xlabel="Observed events", ylabel="Forecast: median and 90% interval")
         axes.set_title(f"{name}: loss {scores.loss:.3f}, {scores.coverage:.0%} held", size=11)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    legend_below(figure, 2, *axes.get_legend_handles_labels())
     save_figure(figure, path)

@@ -1,7 +1,5 @@
 """A download in the terminal."""
 
-from __future__ import annotations
-
 from rich.console import Console
 
 from etascli.catalog.clock import format_day, parse_time

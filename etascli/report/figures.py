@@ -15,13 +15,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from etascli import progress
+from etascli.arrays import Floats
 from etascli.errors import InputError
 from etascli.io.writing.output import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from etascli.arrays import Floats
 
 FORMATS = ("png", "svg", "pdf")
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -58,6 +57,11 @@ def new_figure(width: float, height: float) -> Figure:
 def label(text: str) -> str:
     """Users' text, kept from being read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def legend_below(figure: Any, columns: int, *entries: Any, **style: Any) -> None:
+    """Under the panels, where it covers nothing. Without `entries` it names all that has a label."""
+    figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False, **style)
 
 
 def time_axis(axes: Any, days: Floats, dated: bool) -> Any:

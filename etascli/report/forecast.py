@@ -1,13 +1,12 @@
 """A forecast as a table for people."""
 
-from __future__ import annotations
-
 from rich.console import Console
 from rich.table import Table
 
 from etascli.forecasting.days import span
 from etascli.forecasting.result import Forecast, FutureSeries, Horizon, Outlook, Sequence
 from etascli.geometry.region import Region
+from etascli.io.words import counted, place_text
 from etascli.records import replace
 from etascli.report.console import number, plain_table
 from etascli.report.fit import describe, short_time
@@ -18,12 +17,6 @@ _CHOICES: dict[object, str] = {
     "seasonal": "the mean for the time of year",
     "mean": "the mean of the fit's window",
 }
-
-
-def _place(x: float, y: float, geographic: bool) -> str:
-    if not geographic:
-        return f"x = {x:.4g}, y = {y:.4g}"
-    return f"{abs(y):.2f}°{'SN'[y >= 0]} {abs(x):.2f}°{'WE'[x >= 0]}"
 
 
 def counted_region(forecast: Forecast) -> Region | None:
@@ -37,17 +30,17 @@ def describe_region(forecast: Forecast) -> str:
     if region is None:
         return "Region: all that the catalog covers"
     west, south, east, north = region.shape.bounds
-    shape = (
-        "the box" if region.shape.area > (1 - 1e-9) * (east - west) * (north - south) else "a polygon within"
-    )
-    west, east = (
-        (edge + 180) % 360 - 180 if domain.geographic and abs(edge) > 180 else edge for edge in (west, east)
-    )
-    x, y = ("longitude", "latitude") if domain.geographic else ("x", "y")
-    whose = (
-        "" if forecast.generic else ", a part of the fit's" if forecast.region else ", the whole of the fit's"
-    )
+    is_box = region.shape.area > (1 - 1e-9) * (east - west) * (north - south)
+    shape, x, y = "the box" if is_box else "a polygon within", "x", "y"
+    if domain.geographic:
+        x, y = "longitude", "latitude"
+        west, east = ((edge + 180) % 360 - 180 if abs(edge) > 180 else edge for edge in (west, east))
+    whose = f", {'a part' if forecast.region else 'the whole'} of the fit's" * (not forecast.generic)
     return f"Region: {shape} {x} {west:.5g} to {east:.5g}, {y} {south:.5g} to {north:.5g}{whose}"
+
+
+def _shock(magnitude: float, time: str | float) -> str:
+    return f"M {magnitude:.3g} of {short_time(time)}"
 
 
 def _times(ratio: float, interval: tuple[float, float]) -> str:
@@ -60,16 +53,16 @@ def describe_sequence(forecast: Forecast, sequence: Sequence) -> str:
     geographic, zone = forecast.selection.geographic, "its zone is the whole region"
     if sequence.zone:
         circle = sequence.zone[0]
-        zone = f"its zone is {circle.radius:.3g}{' km' * geographic} round {_place(circle.x, circle.y, geographic)}"
+        zone = f"its zone is {circle.radius:.3g}{' km' * geographic} round {place_text(circle.x, circle.y, geographic)}"
     past = sequence.n_past_mainshocks
-    usual = f"the {forecast.regime} prior" + f" and {past:,} past mainshock{'s' * (past > 1)}" * bool(past)
+    usual = f"the {forecast.regime} prior" + f" and {counted(past, 'past mainshock')}" * bool(past)
     text = (
-        f"M {sequence.magnitude:.3g} of {short_time(sequence.mainshock)}: {zone}, with {sequence.n_events:,} "
-        f"aftershock{'s' * (sequence.n_events != 1)} so far, {sequence.n_complete:,} above Mc(t). It is "
+        f"{_shock(sequence.magnitude, sequence.mainshock)}: {zone}, with "
+        f"{counted(sequence.n_events, 'aftershock')} so far, {sequence.n_complete:,} above Mc(t). It is "
         f"{_times(sequence.productivity, sequence.productivity_ci90)}, by {usual}, and p is {sequence.p:.2f}."
     )
     for event in sequence.other_large_events:
-        text += f" Its M {event.magnitude:.3g} of {short_time(event.time)} is "
+        text += f" Its {_shock(event.magnitude, event.time)} is "
         text += f"{_times(event.productivity, event.productivity_ci90)}."
     if sequence.regional_share >= 0.05:
         text += (
@@ -88,27 +81,19 @@ def _sequences(console: Console, forecast: Forecast) -> None:
     console.print()
     console.print(f"Sequence{'s' * (len(forecast.sequences) > 1)} under way", style="bold")
     recent = forecast.selection.days(forecast.at) - _RECENT_DAYS
-    shown = [
-        s
-        for k, s in enumerate(forecast.sequences[:_SHOWN])
-        if not k or forecast.selection.days(s.mainshock) > recent
-    ]
+    first, *others = forecast.sequences[:_SHOWN]
+    shown = [first, *(s for s in others if forecast.selection.days(s.mainshock) > recent)]
     for sequence in shown:
         console.print(describe_sequence(forecast, sequence))
     if more := [sequence for sequence in forecast.sequences if sequence not in shown]:
-        brief = (
-            f"M {s.magnitude:.3g} of {short_time(s.mainshock)} ({number(s.productivity, 2)} times)"
-            for s in more
-        )
+        brief = (f"{_shock(s.magnitude, s.mainshock)} ({number(s.productivity, 2)} times)" for s in more)
         console.print(f"Less active: {', '.join(brief)}.")
 
 
 def show_forecast(console: Console, forecast: Forecast) -> None:
     instant = forecast.at if isinstance(forecast.at, str) else f"day {forecast.at!r}"
-    console.print(
-        f"Forecast from {instant.replace('.000000Z', 'Z')}{', the end of the data' * forecast.at_is_end_of_data}",
-        style="bold",
-    )
+    instant = instant.replace(".000000Z", "Z") + ", the end of the data" * forecast.at_is_end_of_data
+    console.print(f"Forecast from {instant}", style="bold")
     console.print(describe_model(forecast))
     console.print(describe_region(forecast))
     console.print(_sources(forecast))

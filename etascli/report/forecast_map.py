@@ -1,7 +1,5 @@
 """A forecast as a map, with a panel for each horizon: of the expected events, or of the chance of a large one."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,10 +15,11 @@ from etascli.forecasting.origin import Origin
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.surfaces import Surface
 from etascli.report.console import number
-from etascli.report.figures import new_figure
+from etascli.report.figures import legend_below, new_figure
 from etascli.report.fit import short_time
 from etascli.report.maps.frame import RATES, Frame, MarkerScale
 
+_Field = tuple[Floats, Floats, Floats]  # x, y and values
 _DECADES = 4  # of the colour scale, at most
 _RECENT_DAYS, _RECENT_EVENTS = 30.0, 5
 _RING: dict[str, Any] = {"edgecolors": "#08306b", "linewidths": 0.7}
@@ -82,10 +81,8 @@ class ForecastMap:
             figure.suptitle(f"Forecast from {short_time(self.forecast.at)}{zone}")
         handles, names = every[0].get_legend_handles_labels()
         if handles:
-            figure.legend(
-                handles, names, loc="outside lower center", ncols=5, frameon=False, fontsize=9, title=heading,
-                title_fontsize=9, columnspacing=1.2, labelspacing=0.9, borderpad=0.7,
-            )  # fmt: skip
+            spacing = {"columnspacing": 1.2, "labelspacing": 0.9, "borderpad": 0.7}
+            legend_below(figure, 5, handles, names, fontsize=9, title=heading, title_fontsize=9, **spacing)
         return figure
 
     def _title(self, k: int) -> str:
@@ -127,15 +124,13 @@ class ForecastMap:
         return f"{which} of the last {span(_RECENT_DAYS)}, up to M {magnitude.max():.1f}"
 
 
-def _to_the_edges(surface: Surface) -> tuple[Floats, Floats, Floats]:
+def _to_the_edges(surface: Surface) -> _Field:
     """x, y and values with one more of each all round, as contours stop at the outermost middles."""
     x, y = (np.pad(v, 1, "reflect", reflect_type="odd") for v in (surface.x, surface.y))
     return x, y, np.pad(surface.values, 1, "edge")
 
 
-def _paint_rates(
-    axes: Any, field: tuple[Floats, Floats, Floats], shown: Floats
-) -> tuple[Any, dict[str, Any]]:
+def _paint_rates(axes: Any, field: _Field, shown: Floats) -> tuple[Any, dict[str, Any]]:
     top = float(shown.max()) or 1.0
     bottom = max(float(np.quantile(shown, 0.01)), top / 10**_DECADES)
     # A nearly even forecast should look even.
@@ -149,9 +144,7 @@ def _paint_rates(
     return drawn, {"extend": "min" if shown.min() < bottom / widen else "neither"}
 
 
-def _paint_chances(
-    axes: Any, field: tuple[Floats, Floats, Floats], shown: Floats
-) -> tuple[Any, dict[str, Any]]:
+def _paint_chances(axes: Any, field: _Field, shown: Floats) -> tuple[Any, dict[str, Any]]:
     """In up to seven bands. Where the chance is lower still, the land and sea show."""
     last = max(int(np.searchsorted(_CHANCES, shown.max())), 2)
     levels = _CHANCES[max(last - (5 if _CHANCES[last] <= 0.3 else 7), 0) : last + 1]

@@ -1,14 +1,20 @@
-"""`etascli inspect` for people."""
+"""`etascli inspect` for people: a table, and a figure of the magnitudes and their completeness through time."""
 
-from __future__ import annotations
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 from rich.console import Console
 
-from etascli.catalog.varying_mc import formula
+from etascli.arrays import Floats
+from etascli.catalog.clock import format_day
+from etascli.catalog.events import Catalog
+from etascli.catalog.varying_mc import Completeness, formula
 from etascli.evaluation.inspection import Inspection, SeriesSummary
 from etascli.io.reports import FileReport
 from etascli.io.words import counted, listed
 from etascli.report.console import number, plain_table
+from etascli.report.figures import BLUE, GREY, RED, drawing, legend_below, new_figure, save_figure, time_axis
 
 _REASONS = {
     "unreadable": "unreadable",
@@ -26,6 +32,8 @@ _REASONS = {
     "flagged": "failing a quality check",
 }
 Rows = list[tuple[str, str]]
+# The lags, in days, that are shown after the largest shock.
+_SOONEST, _LATEST = 3e-4, 100.0
 
 
 def show_inspection(console: Console, result: Inspection) -> None:
@@ -73,15 +81,13 @@ def _catalog(result: Inspection) -> Rows:
         rows.append(("Completeness", f"Mc = {result.mc:g}, {result.mc_method}"))
     for k, period in enumerate(result.completeness if len(result.completeness) > 1 else ()):
         start = period.start[:10] if isinstance(period.start, str) else f"day {period.start:.7g}"
-        rows.append(
-            ("" if k else "Mc by period", f"{period.mc:g} from {start}, {counted(period.n_events, 'event')}")
-        )
+        text = f"{period.mc:g} from {start}, {counted(period.n_events, 'event')}"
+        rows.append(("" if k else "Mc by period", text))
     if result.short_term_mc is not None:
         rows.append(("Mc after shocks", formula(result.short_term_mc)))
     if b := result.b_value:
-        rows.append(
-            ("b-value", f"{b.value:.3f} ± {b.se:.3f}, from {counted(b.n_events, 'event')} of M ≥ {b.mc:g}")
-        )
+        events = counted(b.n_events, "event")
+        rows.append(("b-value", f"{b.value:.3f} ± {b.se:.3f}, from {events} of M ≥ {b.mc:g}"))
     return rows
 
 
@@ -97,3 +103,40 @@ def _series(name: str, series: SeriesSummary) -> Rows:
         ("Values", values),
         ("Gaps", gaps if series.n_gaps else "none"),
     ]
+
+
+def draw_completeness(catalog: Catalog, rule: Completeness, path: str | Path) -> None:
+    """Over the whole catalog and, if enough events follow it, after its largest shock."""
+    window, lowest = (float(catalog.time[0]), float(catalog.time[-1])), min(rule.mc)
+    periods, largest = rule.periods(lowest, window), int(catalog.magnitude.argmax())
+    # Binned magnitudes would hide one another, so each is drawn somewhere in its bin.
+    magnitude = catalog.magnitude + rule.bin_width * (np.random.default_rng(0).random(len(catalog)) - 0.5)
+    origin = float(catalog.time[largest])
+    after = (catalog.time > origin + _SOONEST) & (catalog.time < origin + _LATEST)
+    panels = 2 if after.sum() >= 20 else 1
+    with drawing():
+        figure = new_figure(8, 0.8 + 2.8 * panels)
+        whole, *rest = figure.subplots(panels, 1, squeeze=False)[:, 0]
+        _dots(whole, time_axis(whole, catalog.time, catalog.dated), magnitude)
+        edges, values = time_axis(whole, periods.edges, catalog.dated), periods.at(periods.edges)
+        whole.step(edges, values, where="post", color=BLUE, label="Mc by period")
+        whole.set_title("Magnitude of completeness through time")
+        for axes in rest:
+            lags = np.geomspace(_SOONEST, catalog.time[after][-1] - origin, 600)
+            _dots(axes, catalog.time[after] - origin, magnitude[after])
+            if rule.short_term is not None:
+                label = f"Mc after shocks, {formula(rule.short_term)}"
+                axes.plot(lags, rule.steps(catalog, lowest, window).at(origin + lags), color=RED, label=label)
+            axes.plot(lags, periods.at(origin + lags), color=BLUE)
+            shock = f"M {catalog.magnitude[largest]:.3g} of {format_day(origin, catalog.dated)}"
+            axes.set(xscale="log", xlabel=f"Days after the {shock}")
+        legend_below(figure, 2)
+        save_figure(figure, path)
+
+
+def _dots(axes: Any, x: Any, magnitude: Floats) -> None:
+    """The many small events are faint, so that their density shows."""
+    rank = np.argsort(np.argsort(-magnitude)) + 1
+    size, alpha = np.clip(60 / rank**0.4, 0.4, 16), np.clip(30 / np.sqrt(rank), 0.12, 0.8)
+    axes.scatter(x, magnitude, s=size, alpha=alpha, color=GREY, linewidths=0, rasterized=True)
+    axes.set_ylabel("Magnitude")

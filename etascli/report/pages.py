@@ -7,7 +7,12 @@ import io
 import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import jinja2
+from markupsafe import Markup, escape
+
+from etascli.report.console import number
 from etascli.report.figures import wrap_titles
+from etascli.report.fit import short_time
 from etascli.report.text import printable
 
 if TYPE_CHECKING:
@@ -38,19 +43,12 @@ def image(figure: Figure, dpi: int = 150) -> Image:
 
 def _with_flags(text: str) -> Any:
     """Flags and quoted commands as code, which is never broken at a hyphen."""
-    from markupsafe import Markup, escape
-
     code = r"`([^`]+)`|(--[a-z][a-z-]+(?: (?:auto|smooth|adaptive|omori|power|[A-Z]{3,}|\d\.?\d*|[\w-]+=\w+)\b)?)"
     return Markup(re.sub(code, lambda m: f"<code>{m[1] or m[2]}</code>", str(escape(printable(text)))))
 
 
 def render(template: str, **values: Any) -> bytes:
     """Fill a template of this package. Users' text is escaped."""
-    import jinja2
-
-    from etascli.report.console import number
-    from etascli.report.fit import short_time
-
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("etascli.report", "."),
         autoescape=True,

@@ -1,7 +1,5 @@
 """The estimates over growing windows, as a table and a figure."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,17 +1,14 @@
 """What was simulated, for people."""
 
-from __future__ import annotations
-
 import shlex
-from typing import TYPE_CHECKING
+
+from rich.console import Console
 
 from etascli.catalog.clock import format_day
+from etascli.io.words import counted
 from etascli.report.console import plain_table
-from etascli.simulation.output import Written
-from etascli.simulation.weather import Weather
-
-if TYPE_CHECKING:
-    from rich.console import Console
+from etascli.simulation.job import Written
+from etascli.simulation.textbook import Weather
 
 
 def show_simulation(console: Console, written: Written) -> None:
@@ -25,19 +22,13 @@ def show_simulation(console: Console, written: Written) -> None:
         rows.append(("Events", f"{sizes[0]:,}"))
     else:
         rows.append(("Catalogs", f"{len(counts):,}"))
-        rows.append(
-            ("Events", f"{sum(sizes) / len(sizes):,.1f} on average, from {min(sizes):,} to {max(sizes):,}")
-        )
+        mean = sum(sizes) / len(sizes)
+        rows.append(("Events", f"{mean:,.1f} on average, from {min(sizes):,} to {max(sizes):,}"))
     if counts[0][1] is not None and max(sizes) > 0:
         rows.append(("Triggered", f"{1 - sum(n or 0 for _, n in counts) / sum(sizes):.1%}"))
     rows.append(("Window", " to ".join(format_day(time, domain.dated) for time in domain.window)))
     cut = f" to {law.max_magnitude:g}" if law.max_magnitude < float("inf") else " up"
     rows.append(("Magnitudes", f"{law.mc:g}{cut}, b-value {law.b_value:.3g}"))
     if process.history is not None:
-        rows.append(
-            (
-                "History",
-                f"{len(process.history):,} earlier or outside source{'s' * (len(process.history) != 1)}",
-            )
-        )
+        rows.append(("History", counted(len(process.history), "earlier or outside source")))
     console.print(plain_table(["", ""], [*rows, ("Seed", str(seed))], "ll"))

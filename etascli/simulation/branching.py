@@ -5,8 +5,6 @@ counted from 0, or −1 for a background event, or −2 where the parent is in t
 Generations are counted from the background event or from the source in the history.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 
@@ -17,18 +15,15 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.model.etas import EtasModel
+from etascli.model.intensity import Intensity
 from etascli.model.magnitudes import GutenbergRichter
-from etascli.simulation.families import OwnLaws
-from etascli.simulation.generations import MAX_BATCH_EVENTS as MAX_BATCH_EVENTS
-from etascli.simulation.generations import Batch as Batch
-from etascli.simulation.generations import Brood, Run
-from etascli.simulation.generations import EventLimitError as EventLimitError
+from etascli.simulation.generations import Batch, EventLimitError, Generation, OwnLaws, Run
 from etascli.simulation.marks import Marks
 
 MAX_EVENTS = 5_000_000
 
 
-def _sources(model: EtasModel, history: Catalog | None, end: float) -> Brood | None:
+def _sources(model: EtasModel, history: Catalog | None, end: float) -> Generation | None:
     if history is None:
         return None
     events = history.take(history.time < end)
@@ -38,7 +33,7 @@ def _sources(model: EtasModel, history: Catalog | None, end: float) -> Brood | N
         if events.x is None or events.y is None:
             raise InputError(f"{history.name} has no places, which this model's history needs. Add them.")
         x, y = model.region.project(events.x, events.y)
-    return Brood(events, x, y, None) if len(events) else None
+    return Generation(events, x, y, None) if len(events) else None
 
 
 def _rate_steps(model: EtasModel, first: float, start: float, end: float) -> Steps:
@@ -77,7 +72,7 @@ def simulate_batch(
     if model.spec.spatial and model.region is None:
         raise InputError("A model in space needs a region. Give one, or use the space kernel none.")
     model = model.all_recorded()
-    run = Run(model, magnitudes, (start - burn_in, end), rng, dated, marks, replicates, max_events, own_laws)
+    run = Run(model, magnitudes, start - burn_in, end, rng, dated, marks, replicates, max_events, own_laws)
     with np.errstate(over="ignore"):
         rate = _rate_steps(model, start - burn_in, start, end)
     background, sources = run.background(rate), _sources(model, history, end)
@@ -125,13 +120,11 @@ def branching_ratio(
 
     The mean over places and covariates is taken from a fixed sample, so it is good to a few per cent.
     """
-    from etascli.model.intensity import Intensity
-
     if not model.spec.triggers:
         return 0.0
-    run, n = Run(model, magnitudes, (0.0, 1.0), np.random.default_rng(0), False, marks, 1, 1), 4000
+    run, n = Run(model, magnitudes, 0.0, 1.0, np.random.default_rng(0), False, marks, 1, 1), 4000
     places = model.sample_places(run.rng, n) if model.spec.spatial else run.anywhere(n)
-    events = run.born(np.zeros(n), *places, np.zeros(n, np.int64)).events
+    events = run.new_events(np.zeros(n), *places, np.zeros(n, np.int64)).events
     flat = replace(model.all_recorded().without_ruptures(), parameters={**model.parameters, "alpha": 0.0})
     with np.errstate(over="ignore"):
         mean = Intensity(flat, events).offspring(0.0, days).mean()

@@ -1,16 +1,10 @@
 """From a simulation's config, or a fit, to a process."""
 
-from __future__ import annotations
-
-import functools
-import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from etascli.errors import InputError
 from etascli.io.options import ReadOptions
@@ -19,21 +13,19 @@ from etascli.io.toml import load_toml
 from etascli.io.words import suggestion
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation import schema, textbook
-from etascli.simulation.config_common import domain_of, shared, window
 from etascli.simulation.config_model import etas_process, fitted_process
 from etascli.simulation.process import Process, TextbookProcess
-from etascli.simulation.weather import Weather
+from etascli.simulation.textbook import Weather
 
-_TEXTBOOK: dict[str, type[schema.Space]] = {
-    "compound-poisson": schema.CompoundPoisson,
-    "matern-1": schema.Inhibited,
-    "matern-2": schema.Inhibited,
-    "hard-core": schema.Inhibited,
-    "strauss": schema.Strauss,
-    "hawkes": schema.Hawkes,
+_TEXTBOOK: dict[str, type[textbook.Textbook]] = {
+    "compound-poisson": textbook.CompoundPoisson,
+    "matern-1": textbook.Matern1,
+    "matern-2": textbook.Matern2,
+    "hard-core": textbook.HardCore,
+    "strauss": textbook.Strauss,
+    "hawkes": textbook.Hawkes,
 }
 PROCESSES = ("etas", *_TEXTBOOK, "weather")
-_MAX_WEATHER_DAYS = 1e6
 
 
 @contextmanager
@@ -111,72 +103,16 @@ def build(table: Mapping[str, Any], reading: ReadOptions | None = None) -> Proce
         hint = suggestion(str(kind), PROCESSES) or f" Use {', '.join(PROCESSES)}."
         raise InputError(f"process = '{kind}' is unknown.{hint}")
     if kind == "weather":
-        return _weather(checked(table, schema.WeatherSettings))
+        return checked(table, Weather)
     if reading is not None and reading.bin_width is not None and "fit" not in table:
         table["magnitude_bin"] = reading.bin_width
     if kind != "etas":
-        return _textbook(kind, checked(table, _TEXTBOOK[kind]))
+        keys = checked(table, _TEXTBOOK[kind])
+        domain, law = schema.domain_of(keys), keys.magnitudes(GutenbergRichter(1.0, keys.mc))
+        return TextbookProcess(domain=domain, magnitudes=law, decimals=keys.decimals, textbook=keys)
     if "fit" in table:
         return fitted_process(checked(table, schema.FromFit), reading or ReadOptions())
     if "truth" in table or "catalog" in table:
         command = "study" if "truth" in table else "fit --config"
         raise InputError(f"this is a config for `etascli {command}`. Give a simulation's config, or a fit.")
     return etas_process(checked(table, schema.Etas), reading or ReadOptions())
-
-
-def _weather(settings: schema.WeatherSettings) -> Weather:
-    start, end, dated = window(settings.start, settings.end)
-    if end - start > _MAX_WEATHER_DAYS:
-        raise InputError(f"a series has at most {_MAX_WEATHER_DAYS:,.0f} days. Shorten the window.")
-    return Weather(
-        start,
-        end,
-        dated,
-        settings.mean,
-        settings.amplitude,
-        settings.peak_day,
-        settings.sd,
-        settings.persistence,
-    )
-
-
-def _textbook(kind: str, settings: schema.Space) -> TextbookProcess:
-    domain, fields = domain_of(settings), shared(settings, GutenbergRichter(1.0, settings.mc))
-    days, region = domain.window[1] - domain.window[0], domain.to_region()
-    points: Callable[..., textbook.Points]
-    if isinstance(settings, schema.CompoundPoisson):
-        if not math.isclose(sum(settings.sizes), 1, abs_tol=1e-6):
-            raise InputError("sizes are the probabilities of 1, 2, 3, ... events. Make them add up to 1.")
-        points = functools.partial(
-            textbook.compound_poisson, days=days, rate=settings.rate, sizes=np.array(settings.sizes)
-        )
-    elif isinstance(settings, schema.Hawkes):
-        n = len(settings.baseline)
-        if {len(settings.decay), len(settings.excitation), *map(len, settings.excitation)} != {n}:
-            raise InputError(f"for {n} baselines, give {n} decays and {n} rows of {n} excitations.")
-        if not any(settings.baseline):
-            raise InputError("every baseline is 0, so nothing would happen. Raise one.")
-        arrays: dict[str, Any] = {
-            name: np.array(getattr(settings, name)) for name in ("baseline", "excitation", "decay")
-        }
-        points = functools.partial(textbook.hawkes, days=days, **arrays)
-    else:
-        assert isinstance(settings, schema.Inhibited)
-        if region is None:
-            raise InputError(
-                "the key 'region' is missing. Give [WEST, EAST, SOUTH, NORTH] or a GeoJSON file."
-            )
-        pattern: dict[str, Any] = {
-            "region": region,
-            "intensity": settings.intensity,
-            "radius": settings.radius,
-        }
-        if kind.startswith("matern"):
-            points = functools.partial(textbook.matern, kind=int(kind[-1]), **pattern)
-        else:
-            points = functools.partial(
-                textbook.strauss, interaction=getattr(settings, "interaction", 0.0), **pattern
-            )
-    return TextbookProcess(
-        domain=domain, points=functools.partial(points, max_events=fields["max_events"]), **fields
-    )

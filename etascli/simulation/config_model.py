@@ -1,7 +1,5 @@
 """The ETAS part of a simulation's config: parameters, series, covariates and history."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,14 +14,18 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.gaps import check_alike
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.series import Series
+from etascli.catalog.varying_mc import Completeness, parse_rise
+from etascli.completeness.choose import with_periods
+from etascli.completeness.periods import from_table
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.reading import catalog_of, read_fit, rebinned, series_of
 from etascli.geometry.region import Region
 from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
+from etascli.io.periods import read_periods
 from etascli.io.series.reader import read_all_series
-from etascli.io.settings import checked
+from etascli.io.settings import checked, spelled
 from etascli.model.etas import EtasModel, step_edges
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import TREND, complete
@@ -31,46 +33,45 @@ from etascli.model.productivity import Term, column, design, resolve_terms
 from etascli.model.spec import ModelSpec, make_spec
 from etascli.records import replace
 from etascli.simulation import schema
-from etascli.simulation.config_common import domain_of, merged, shared, window
 from etascli.simulation.marks import LAWS, Drawn, FaultDistance, Mark, Resampled
 from etascli.simulation.process import EtasProcess, typical_events
-from etascli.simulation.recording import with_completeness
 from etascli.simulation.thinning import check_thinning
 
-_RESERVED = (
-    "time",
-    "magnitude",
-    "longitude",
-    "latitude",
-    "x",
-    "y",
-    "event",
-    "parent",
-    "generation",
-    "replicate",
-    "recorded",
-)
+# The columns that a simulated catalog may have of its own.
+_PLACES = ("longitude", "latitude", "x", "y")
+_RESERVED = ("time", "magnitude", *_PLACES, "event", "parent", "generation", "replicate", "recorded")
+
+
+def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`table` with `changes`. Parameters, series and covariates are replaced one by one."""
+    found, changes = spelled(table), spelled(changes)
+    if isinstance(found.get("parameters"), dict) and isinstance(changes.get("parameters"), dict):
+        for twins in ({"K", "kappa0"}, {"mu", "background_rate"}):
+            if twins & set(changes["parameters"]):
+                found["parameters"] = {n: v for n, v in found["parameters"].items() if n not in twins}
+    if isinstance(changes.get("series"), dict) and "temperature" in changes["series"]:
+        found.pop("temperature", None)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(found.get(key), dict) and key != "region"
+        found[key] = found[key] | value if both else value
+    return found
 
 
 def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
     """The process of a config that gives the whole model."""
-    domain = domain_of(settings)
-    region, given, series = (
-        domain.to_region(),
-        _parameters(settings),
-        read_all_series(_files(settings), reading),
-    )
+    domain, given = schema.domain_of(settings), settings.values
+    region, series = domain.to_region(), read_all_series(settings.files, reading)
     names = ("background", "time_kernel", "space_kernel", "link", "productivity", "ruptures")
     spec = make_spec(**{name: getattr(settings, name) for name in names}, series=list(series))
     spec = _with_delays(spec, given)
     series = _covering(series, given, domain, reading)
     if spec.spatial and region is None:
         raise InputError("the key 'region' is missing. Give one, or space-kernel = \"none\" for time alone.")
-    fields = shared(settings, GutenbergRichter(1.0, settings.mc))
+    law = settings.magnitudes(GutenbergRichter(1.0, settings.mc))
     marks = _marks(settings.covariates, region, reading)
     terms: tuple[Term, ...] = ()
     if spec.productivity:
-        sample = typical_events(domain, region, fields["magnitudes"], marks)
+        sample = typical_events(domain, region, law, marks)
         design(terms := resolve_terms(spec.productivity, sample), sample)
     model = _valued(EtasModel(spec, {}, settings.mc, region, None, series, terms), given, domain)
     history, warnings = _history(settings.history, domain, reading), _notes(series)
@@ -85,9 +86,8 @@ def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
                 "noise is simulated by thinning, which takes no history or covariates. Omit one."
             )
     return EtasProcess(
-        domain=with_completeness(domain, settings, fields["magnitudes"], reading), all_events=settings.all_events,
-        model=model, marks=marks, history=history, burn_in=settings.burn_in,
-        noise=settings.noise, thinning=thinning, warnings=tuple(warnings), **fields,
+        **_recording(settings, domain, law, reading),
+        model=model, marks=marks, history=history, warnings=tuple(warnings), noise=settings.noise, thinning=thinning,
     )  # fmt: skip
 
 
@@ -100,13 +100,10 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     if reading.bin_width not in (None, fit.magnitudes.bin_width):
         fit = rebinned(fit, catalog_of(fit, path, None, reading), reading)
     own, model = fit.selection, fit.to_model()
-    given = (
-        own.start if settings.start is None else settings.start,
-        own.end if settings.end is None else settings.end,
-    )
-    start, end, _ = window(*given, own.dated)
+    first = own.start if settings.start is None else settings.start
+    start, end, _ = schema.window(first, own.end if settings.end is None else settings.end, own.dated)
     domain = own if (start, end) == own.window else own.with_window(start, end)
-    changes, files = _parameters(settings), _files(settings)
+    changes, files = settings.values, settings.files
     names = tuple(dict.fromkeys([*fit.series, *files]))
     spec = replace(fit.model, series=names, link=settings.link or fit.model.link)
     spec = _with_delays(spec, changes)
@@ -123,9 +120,9 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     if rate is not None:
         values = {"background_rate": rate.value} | {n: v for n, v in values.items() if n != "mu"}
     model = _valued(replace(model, spec=spec, series=series), values, domain)
-    warnings = _notes(series) + ["The fit did not converge, so its parameters mean little."] * (
-        not fit.converged
-    )
+    warnings = _notes(series)
+    if not fit.converged:
+        warnings.append("The fit did not converge, so its parameters mean little.")
     if fit.time_background is not None and end > own.window[1]:
         warnings.append(fit.time_background.continuation())
     if fit.time_background is not None and start < own.window[0]:
@@ -138,12 +135,8 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
             "The fit's own events before --start are not stored in it, so they trigger nothing here. "
             "`etascli forecast` continues the observed catalog."
         )
-    if (
-        history is not None
-        and spec.triggers
-        and end > own.window[1]
-        and (history.time >= own.window[0]).any()
-    ):
+    has_outside = history is not None and (history.time >= own.window[0]).any()
+    if has_outside and spec.triggers and end > own.window[1]:
         warnings.append(
             "The fit's sources outside the region end with its window, so none triggers after that."
         )
@@ -154,20 +147,45 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
         marks = [*resampled, *_marks(settings.covariates, model.region, reading)]
     known = fit.derived.get("b_value") is not None or settings.b_value is None
     law = fit.magnitude_law() if known else GutenbergRichter(1.0, own.mc, fit.magnitudes.max_magnitude)
-    fields = shared(settings, law)
     return EtasProcess(
-        domain=with_completeness(domain, settings, fields["magnitudes"], reading), all_events=settings.all_events,
-        model=model, marks=marks, history=history, burn_in=settings.burn_in,
-        warnings=tuple(warnings), notes=notes * (rate is not None), **fields,
+        **_recording(settings, domain, settings.magnitudes(law), reading),
+        model=model, marks=marks, history=history, warnings=tuple(warnings), notes=notes * (rate is not None),
     )  # fmt: skip
 
 
-def _parameters(settings: schema.Etas | schema.FromFit) -> dict[str, float]:
-    """With the keys `lag` and `memory` among them. A parameter of that name goes first."""
-    delays = {
-        f"{kind}.{name}": days for kind in Delay._fields for name, days in getattr(settings, kind).items()
-    }
-    return delays | settings.parameters
+def _recording(
+    settings: schema.EtasSettings, domain: Domain, law: GutenbergRichter, reading: ReadOptions
+) -> dict[str, Any]:
+    """The fields of a process that say which events are drawn and written."""
+    fields = {name: getattr(settings, name) for name in ("all_events", "burn_in", "decimals")}
+    domain = _with_completeness(domain, settings, law, reading)
+    return fields | {"domain": domain, "magnitudes": law, "max_events": settings.limit}
+
+
+def _with_completeness(
+    domain: Domain, settings: schema.EtasSettings, law: GutenbergRichter, reading: ReadOptions
+) -> Domain:
+    """With the Mc(t) of a config's keys, which change a fit's own."""
+    rule = replace(
+        domain.completeness or Completeness(), bin_width=law.bin_width, b_value=law.b_value, factors=()
+    )
+    if settings.completeness == "none":
+        rule = replace(rule, starts=(), mc=(), until=None)
+    elif settings.completeness is not None:
+        table = read_periods(settings.completeness, reading)
+        if isinstance(table, str):
+            raise InputError(
+                f"completeness: {settings.completeness} does not exist. Give a table with start and mc."
+            )
+        periods = from_table(table, domain.dated)
+        periods.check(domain.mc, domain.window, domain.dated)
+        rule = with_periods(rule, periods, domain.mc, domain.dated)
+    if settings.short_term_mc == "auto":
+        raise InputError("short-term-mc: a simulation has no magnitudes to estimate it from. Give F,G,H.")
+    if settings.short_term_mc is not None:
+        rise = None if settings.short_term_mc == "none" else parse_rise(settings.short_term_mc)
+        rule = replace(rule, short_term=rise)
+    return replace(domain, completeness=rule if rule.starts or rule.short_term else None)
 
 
 def _with_delays(spec: ModelSpec, values: Mapping[str, float]) -> ModelSpec:
@@ -180,11 +198,6 @@ def _with_delays(spec: ModelSpec, values: Mapping[str, float]) -> ModelSpec:
     return replace(spec, **changes).check()
 
 
-def _files(settings: schema.Etas | schema.FromFit) -> dict[str, list[str]]:
-    named = ({} if settings.temperature is None else {"temperature": settings.temperature}) | settings.series
-    return {name: [files] if isinstance(files, str) else files for name, files in named.items()}
-
-
 def _fitted_series(
     fit: Fit,
     path: str | Path | None,
@@ -195,12 +208,8 @@ def _fitted_series(
 ) -> dict[str, Series]:
     """The fit's stored series where they will do, and the others read as the fit's were."""
     stored, (start, end) = fit.to_model().series, domain.window
-    delays = {name: Delay.of(values, name) for name in stored}
-    short = tuple(
-        n
-        for n, s in stored.items()
-        if start - delays[n].reach < s.edges[0] or end - delays[n].lag > s.edges[-1]
-    )
+    needed = {n: (start - Delay.of(values, n).reach, end - Delay.of(values, n).lag) for n in stored}
+    short = tuple(n for n, s in stored.items() if needed[n][0] < s.edges[0] or needed[n][1] > s.edges[-1])
     lacking = replace(fit, model=replace(fit.model, series=short))
     fresh = series_of(lacking, path, files, reading)
     for name in fresh.keys() & stored.keys():

@@ -1,15 +1,17 @@
-"""Simulated events before they are a catalog: numbering parents, and keeping times exact."""
-
-from __future__ import annotations
+"""What is done to simulated events: keeping times exact, numbering parents, recording them, and adding history."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from etascli.arrays import Floats, Ints
+from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.clock import MICROSECONDS_A_DAY, to_days
-from etascli.catalog.joining import joined as joined
+from etascli.catalog.domain import Domain
+from etascli.catalog.events import Catalog
+from etascli.catalog.joining import joined
+from etascli.catalog.magnitudes import TOLERANCE
+from etascli.records import replace
 
 # What `parent` holds where it is not a row of the catalog.
 NO_PARENT, UNLISTED_PARENT = -1, -2
@@ -32,3 +34,42 @@ def renumbered(parent: NDArray[Any], rows: Ints, numbers: Ints | None = None) ->
     place[NO_PARENT] = NO_PARENT
     place[rows] = np.arange(len(rows)) if numbers is None else numbers
     return place[parent[rows]]
+
+
+def is_recorded(catalog: Catalog, history: Catalog | None, domain: Domain) -> Bools:
+    """The events at or above the Mc of their time. Shocks in the history raise it too."""
+    if domain.completeness is None:
+        return np.ones(len(catalog), bool)
+    both = catalog if history is None else joined([catalog, history])
+    steps = domain.completeness.steps(
+        both.take(np.argsort(both.time, kind="stable")), domain.mc, domain.window
+    )
+    return catalog.magnitude >= steps.at(catalog.time) - TOLERANCE
+
+
+def recorded(catalog: Catalog, history: Catalog | None, domain: Domain) -> Catalog:
+    """Those events alone. A parent that is not among them is unlisted."""
+    if domain.completeness is None:
+        return catalog
+    rows = np.flatnonzero(is_recorded(catalog, history, domain))
+    kept = catalog.take(rows)
+    if "parent" in kept.columns:
+        kept.columns["parent"] = renumbered(catalog.columns["parent"], rows)
+    return kept
+
+
+def with_sources(sources: Catalog, catalog: Catalog) -> Catalog:
+    """A simulated catalog merged with its history, whose rows have a `parent` and `generation` of −1."""
+    unknown: dict[str, Ints] = {
+        name: np.full(len(sources), -1) for name in ("parent", "generation") if name in catalog.columns
+    }
+    unknown |= {"recorded": np.ones(len(sources), np.int64)} if "recorded" in catalog.columns else {}
+    sources = replace(sources, columns=sources.columns | unknown)
+    if catalog.x is None:
+        sources = replace(sources, x=None, y=None)
+    both = joined([catalog, sources])
+    rows = np.argsort(both.time, kind="stable")
+    merged = both.take(rows)
+    if "parent" in merged.columns:
+        merged.columns["parent"] = renumbered(both.columns["parent"].astype(np.int64), rows)
+    return merged

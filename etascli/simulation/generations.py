@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.events import Catalog
+from etascli.catalog.joining import joined
 from etascli.catalog.steps import Steps
 from etascli.errors import NoAnswerError
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.offspring import Offspring
 from etascli.model.ruptures import DAYS, PATCHES, find_ruptures, is_large
-from etascli.simulation.events import NO_PARENT, UNLISTED_PARENT, joined, on_clock, renumbered
-from etascli.simulation.families import LINEAGE, Family, OwnLaws, without_family
+from etascli.numerics.decay import inhibit, rate_and_count
+from etascli.simulation.events import NO_PARENT, UNLISTED_PARENT, on_clock, renumbered
 from etascli.simulation.marks import Marks, draw_marks
 from etascli.simulation.ruptures import Growing, ready
 
 MAX_BATCH_EVENTS = 10_000_000
 _CHUNK = 500_000
 _HOPELESS = 1e12  # an expected count that no limit allows
+# The column that marks the events of a sequence which starts within a run.
+NEW_SEQUENCE = "new_sequence"
 
 
 class EventLimitError(NoAnswerError):
@@ -52,8 +56,36 @@ class Batch:
         return self.events.take(np.arange(*np.searchsorted(self.replicate, [index, index + 1])))
 
 
+class OwnOffspring(NamedTuple):
+    """Offspring that follow another law than the model's. `event` is the row of each of their sources."""
+
+    offspring: Offspring
+    event: Ints
+    of_new_sequence: bool = False
+
+
+class OwnLaws(Protocol):
+    """Chooses the events whose offspring follow another law, such as a sequence's. They trigger nothing else."""
+
+    def known(self) -> list[OwnOffspring]:
+        """Of the history."""
+
+    def simulated(
+        self, events: Catalog, x: Floats, y: Floats, rng: np.random.Generator | None
+    ) -> list[OwnOffspring]:
+        """Of simulated events at (x, y) in the plane. Without `rng`, what is random takes its mean."""
+
+
+def left_to_model(by_own_laws: list[OwnOffspring], events: int) -> Bools:
+    """Which of so many events have no law of their own."""
+    left = np.ones(events, bool)
+    for own in by_own_laws:
+        left[own.event] = False
+    return left
+
+
 @dataclass(frozen=True, eq=False)
-class Brood:
+class Generation:
     """Events with their places in the plane. Without a `replicate` they belong to every replicate."""
 
     events: Catalog
@@ -62,32 +94,34 @@ class Brood:
     replicate: Ints | None
     first_row: int = 0
 
+    def row_of(self, j: Ints) -> Ints:
+        """What the offspring of some of these events have as their `parent`."""
+        return np.full(len(j), UNLISTED_PARENT) if self.replicate is None else self.first_row + j
 
+
+@dataclass(eq=False)
 class Run:
     """The state of one batch."""
 
-    def __init__(
-        self,
-        model: EtasModel,
-        magnitudes: GutenbergRichter,
-        window: tuple[float, float],
-        rng: np.random.Generator,
-        dated: bool,
-        marks: Marks,
-        replicates: int,
-        max_events: int,
-        own_laws: OwnLaws | None = None,
-    ) -> None:
-        self.own_laws = own_laws
-        self.model, self.magnitudes, self.rng, self.dated, self.marks = model, magnitudes, rng, dated, marks
-        self.start, self.end = window
-        self.max_events, self.rows = max_events, 0
+    model: EtasModel
+    magnitudes: GutenbergRichter
+    start: float
+    end: float
+    rng: np.random.Generator
+    dated: bool
+    marks: Marks
+    replicates: InitVar[int]
+    max_events: int
+    own_laws: OwnLaws | None = None
+
+    def __post_init__(self, replicates: int) -> None:
+        self.rows = 0
         self.counts, self.exploded = np.zeros(replicates, np.int64), np.zeros(replicates, bool)
-        self.broods: list[Brood] = []
-        self.history: Brood | None = None
+        self.generations: list[Generation] = []
+        self.history: Generation | None = None
         self.growing: list[Growing] = []
 
-    def born(self, time: Floats, x: Floats, y: Floats, replicate: Ints, **columns: Ints) -> Brood:
+    def new_events(self, time: Floats, x: Floats, y: Floats, replicate: Ints, **columns: Ints) -> Generation:
         """Those of the candidates that fall in the window and the region, with magnitudes and marks."""
         region, keep = self.model.region, (time >= self.start) & (time < self.end)
         place: tuple[Floats, Floats] | tuple[None, None] = (None, None)
@@ -107,15 +141,15 @@ class Run:
         depth = marks.pop("depth", None)
         marks |= {name: values[keep] for name, values in columns.items()}
         events = Catalog(time[keep], magnitude, place[0], place[1], depth, self.dated, geographic, marks)
-        return Brood(events, x, y, replicate[keep], self.rows)
+        return Generation(events, x, y, replicate[keep], self.rows)
 
-    def add(self, brood: Brood) -> None:
-        assert brood.replicate is not None
-        self.broods.append(brood)
+    def add(self, new: Generation) -> None:
+        assert new.replicate is not None
+        self.generations.append(new)
         for rupture in self.growing:
-            rupture.notice(brood.events.time, brood.x, brood.y, brood.replicate)
-        self.rows += len(brood.x)
-        self.counts += np.bincount(brood.replicate, minlength=len(self.counts))
+            rupture.notice(new.events.time, new.x, new.y, new.replicate)
+        self.rows += len(new.x)
+        self.counts += np.bincount(new.replicate, minlength=len(self.counts))
         self.exploded |= self.counts > self.max_events
         self.check_size(self.rows)
 
@@ -130,7 +164,7 @@ class Run:
         region = self.model.region
         return (np.zeros(n), np.zeros(n)) if region is None else region.sample(self.rng, n)
 
-    def background(self, rate: Steps) -> Brood:
+    def background(self, rate: Steps) -> Generation:
         counts = self.rng.poisson(np.fmin(rate.total, _HOPELESS), len(self.counts))
         self.exploded |= counts > self.max_events
         counts[self.exploded] = 0
@@ -138,113 +172,105 @@ class Run:
         time = on_clock(rate.sample(self.rng, n), self.dated)
         replicate = self.rng.permutation(np.repeat(np.arange(len(counts)), counts))
         x, y = self.model.sample_places(self.rng, n) if self.model.spec.spatial else self.anywhere(n)
-        return self.born(
+        return self.new_events(
             time, x, y, replicate, parent=np.full(n, NO_PARENT), generation=np.zeros(n, np.int64)
         )
 
-    def breed(self, brood: Brood, generation: Ints) -> None:
-        """Add the direct offspring: of the own_laws's families, and by the model of all other events."""
-        families, known = [], brood.replicate is None
-        if self.own_laws is not None:
-            families = (
-                self.own_laws.known()
-                if known
-                else self.own_laws.simulated(brood.events, brood.x, brood.y, self.rng)
-            )
-        for family in families:
-            self.bear(brood, generation, family, family.offspring.mean)
-        left = without_family(families, len(brood.x))
+    def trigger(self, parents: Generation, generation: Ints) -> None:
+        """Add the direct offspring of some events: by `own_laws` where those apply, and else by the model."""
+        by_own_laws, known = [], parents.replicate is None
+        if self.own_laws is not None and known:
+            by_own_laws = self.own_laws.known()
+        elif self.own_laws is not None:
+            by_own_laws = self.own_laws.simulated(parents.events, parents.x, parents.y, self.rng)
+        for own in by_own_laws:
+            self.add_offspring(parents, generation, own, own.offspring.mean)
+        left = left_to_model(by_own_laws, len(parents.x))
         if self.model.parameters["kappa0"] == 0:
             return
         if self.model.spec.ruptures:
-            large = self.forming(brood)
-            self.start_ruptures(brood, large[left[large]], generation)
+            large = self.forming(parents)
+            self.start_ruptures(parents, large[left[large]], generation)
             left[large] = False
         if not left.any():
             return
         model = self.model if known else self.model.without_ruptures()
         rows = np.arange(len(left)) if known else np.flatnonzero(left)
-        events = brood.events if len(rows) == len(left) else brood.events.take(rows)
+        events = parents.events if len(rows) == len(left) else parents.events.take(rows)
         offspring = Offspring(
-            model, model.triggering(events, brood.x[rows], brood.y[rows]), (self.start, self.end)
+            model, model.triggering(events, parents.x[rows], parents.y[rows]), (self.start, self.end)
         )
         event = rows[offspring.event]
-        self.bear(brood, generation, Family(offspring, event), np.where(left[event], offspring.mean, 0.0))
+        self.add_offspring(
+            parents, generation, OwnOffspring(offspring, event), np.where(left[event], offspring.mean, 0.0)
+        )
 
-    def bear(self, brood: Brood, generation: Ints, family: Family, mean: Floats) -> None:
-        """Add a family's offspring, in pieces, so that an explosion is stopped before it fills memory."""
-        rng, (offspring, event, lineage) = self.rng, family
-        mean = mean * (len(self.counts) if brood.replicate is None else 1)
+    def add_offspring(self, parents: Generation, generation: Ints, own: OwnOffspring, mean: Floats) -> None:
+        """Draw offspring with these means, in pieces, so that an explosion is stopped before it fills memory."""
+        rng, (offspring, event, is_new) = self.rng, own
+        mean = mean * (len(self.counts) if parents.replicate is None else 1)
         hopeless = ~(mean < _HOPELESS)
         if hopeless.any():
-            self.exploded[slice(None) if brood.replicate is None else brood.replicate[event[hopeless]]] = True
+            self.exploded[
+                slice(None) if parents.replicate is None else parents.replicate[event[hopeless]]
+            ] = True
         left = rng.poisson(np.where(hopeless, 0.0, mean))
         waiting = np.flatnonzero(left)
         while not self.exploded.all():
-            if brood.replicate is not None:
-                waiting = waiting[~self.exploded[brood.replicate[event[waiting]]]]
+            if parents.replicate is not None:
+                waiting = waiting[~self.exploded[parents.replicate[event[waiting]]]]
             if not len(waiting):
                 return
             now = np.diff(np.minimum(np.cumsum(np.minimum(left[waiting], _CHUNK)), _CHUNK), prepend=0)
             j: Ints = np.repeat(waiting, now)
             left[waiting] -= now
             waiting = waiting[left[waiting] > 0]
-            when = on_clock(offspring.times(rng, j), self.dated, after=brood.events.time[event[j]])
+            when = on_clock(offspring.times(rng, j), self.dated, after=parents.events.time[event[j]])
             (x, y), j = offspring.places(rng, j), event[j]
-            replicate: Ints
-            if brood.replicate is None:
-                replicate, parent = (
-                    rng.integers(len(self.counts), size=len(j)),
-                    np.full(len(j), UNLISTED_PARENT),
-                )
+            if parents.replicate is None:
+                replicate: Ints = rng.integers(len(self.counts), size=len(j))
             else:
-                replicate, parent = brood.replicate[j], brood.first_row + j
-            label = {LINEAGE: np.full(len(j), lineage)} if lineage else {}
-            self.add(self.born(when, x, y, replicate, parent=parent, generation=generation[j] + 1, **label))
+                replicate = parents.replicate[j]
+            label = {NEW_SEQUENCE: np.full(len(j), 1)} if is_new else {}
+            self.add(
+                self.new_events(
+                    when, x, y, replicate, parent=parents.row_of(j), generation=generation[j] + 1, **label
+                )
+            )
 
-    def forming(self, brood: Brood) -> Ints:
+    def forming(self, parents: Generation) -> Ints:
         """The events whose ruptures have yet to grow. A history that many replicates share keeps its patches."""
-        large = is_large(brood.events.magnitude)
-        if brood.replicate is not None:
+        large = is_large(parents.events.magnitude)
+        if parents.replicate is not None:
             return large
         if len(self.counts) > 1 or self.model.region is None:
             return large[:0]
-        known = find_ruptures(
-            brood.events, brood.x, brood.y, self.model.spec.rupture_traces, self.model.region.project
-        )
+        traces, project = self.model.spec.rupture_traces, self.model.region.project
+        known = find_ruptures(parents.events, parents.x, parents.y, traces, project)
         whole = [
             r.event for r in known if len(r.time) == PATCHES and r.time[-1] <= max(self.start, r.time[0])
         ]
-        return np.setdiff1d(large[brood.events.time[large] + DAYS > self.start], whole).astype(np.int64)
+        return np.setdiff1d(large[parents.events.time[large] + DAYS > self.start], whole).astype(np.int64)
 
-    def start_ruptures(self, brood: Brood, large: Ints, generation: Ints) -> None:
-        model, events, g = self.model, brood.events.take(large), self.model.time_kernel
+    def start_ruptures(self, parents: Generation, large: Ints, generation: Ints) -> None:
+        model, events, g = self.model, parents.events.take(large), self.model.time_kernel
         low, high = np.maximum(self.start - events.time, 0.0), self.end - events.time
         with np.errstate(over="ignore", invalid="ignore"):
-            means = (
-                model.productivity(events)
-                * g.integral(low, high)
-                * model.space_kernel.total(model.parameters)
-            )
-        for k, j in enumerate(large.tolist()):
-            replicate, row = (
-                (0, UNLISTED_PARENT)
-                if brood.replicate is None
-                else (int(brood.replicate[j]), brood.first_row + j)
-            )
+            in_time = model.productivity(events) * g.integral(low, high)
+            means = in_time * model.space_kernel.total(model.parameters)
+        for k, (j, row) in enumerate(zip(large.tolist(), parents.row_of(large).tolist(), strict=True)):
+            replicate = 0 if parents.replicate is None else int(parents.replicate[j])
             if not means[k] <= 2 * self.max_events:
                 self.exploded[replicate] = True
             elif not self.exploded[replicate] and (n := int(self.rng.poisson(means[k]))):
                 self.check_size(self.rows + n + sum(len(other.due) for other in self.growing))
-                time, lag = (
-                    np.full(n, events.time[k]),
-                    np.sort(g.sample(self.rng, np.full(n, low[k]), np.full(n, high[k]))),
-                )
+                time = np.full(n, events.time[k])
+                lag = np.sort(g.sample(self.rng, np.full(n, low[k]), np.full(n, high[k])))
                 rupture = Growing(
-                    replicate, row, int(generation[j]), events.time[k], brood.x[j], brood.y[j], events.magnitude[k],
+                    replicate, row, int(generation[j]), events.time[k], parents.x[j], parents.y[j], events.magnitude[k],
                     on_clock(time + lag, self.dated, after=time), np.empty((3, 0)),
                 )  # fmt: skip
-                for known in filter(None, [self.history, *self.broods]):
+                for known in filter(None, [self.history, *self.generations]):
                     rupture.notice(known.events.time, known.x, known.y, known.replicate)
                 self.growing.append(rupture)
 
@@ -259,25 +285,23 @@ class Run:
             replicate, parent, generation = np.repeat(labels, [len(each[0]) for each in found], axis=0).T
             time = np.where(np.isnan(x), np.inf, time)  # beyond any region
             x, y = np.nan_to_num(x), np.nan_to_num(y)
-            self.add(self.born(time, x, y, replicate, parent=parent, generation=generation))
+            self.add(self.new_events(time, x, y, replicate, parent=parent, generation=generation))
 
-    def branch(self, history: Brood | None) -> None:
+    def branch(self, history: Generation | None) -> None:
         self.history = history
         if history is not None:
-            self.breed(history, np.zeros(len(history.x), np.int64))
+            self.trigger(history, np.zeros(len(history.x), np.int64))
         done = 0
-        while (done < len(self.broods) or self.growing) and not self.exploded.all():
-            if done == len(self.broods):
+        while (done < len(self.generations) or self.growing) and not self.exploded.all():
+            if done == len(self.generations):
                 self.grow_ruptures()
                 continue
-            brood, done = _merged(self.broods[done:]), len(self.broods)
-            if len(brood.x):
-                self.breed(brood, brood.events.columns["generation"])
+            parents, done = _merged(self.generations[done:]), len(self.generations)
+            if len(parents.x):
+                self.trigger(parents, parents.events.columns["generation"])
 
-    def inhibited(self, candidates: Brood, rate: Floats, history: Brood | None) -> Brood:
+    def inhibited(self, candidates: Generation, rate: Floats, history: Generation | None) -> Generation:
         """Thin background events, drawn at `rate`, to a self-correcting process, which they bound."""
-        from etascli.numerics.decay import inhibit, rate_and_count
-
         assert candidates.replicate is not None
         model, events, decay = self.model, candidates.events, self.model.parameters["decay"]
         room = self.rng.random(len(events)) * rate * model.density_at(candidates.x, candidates.y) * model.area
@@ -290,12 +314,14 @@ class Run:
         jump = model.productivity(events) * decay
         inhibit(events.time[order], candidates.replicate[order], room[order], jump[order], float(decay), keep)
         rows = order[keep]
-        return Brood(events.take(rows), candidates.x[rows], candidates.y[rows], candidates.replicate[rows])
+        return Generation(
+            events.take(rows), candidates.x[rows], candidates.y[rows], candidates.replicate[rows]
+        )
 
     def batch(self, start: float) -> Batch:
         """The events from `start` on."""
-        every = _merged(self.broods)
-        self.broods = []
+        every = _merged(self.generations)
+        self.generations = []
         assert every.replicate is not None
         time = every.events.time
         rows = np.flatnonzero(time >= start)
@@ -309,8 +335,10 @@ class Run:
         return Batch(events, replicate, self.exploded)
 
 
-def _merged(broods: list[Brood]) -> Brood:
-    if len(broods) == 1:
-        return broods[0]
-    x, y, replicate = (np.concatenate([getattr(b, name) for b in broods]) for name in ("x", "y", "replicate"))
-    return Brood(joined([b.events for b in broods]), x, y, replicate, broods[0].first_row)
+def _merged(generations: list[Generation]) -> Generation:
+    if len(generations) == 1:
+        return generations[0]
+    x, y, replicate = (
+        np.concatenate([getattr(b, name) for b in generations]) for name in ("x", "y", "replicate")
+    )
+    return Generation(joined([b.events for b in generations]), x, y, replicate, generations[0].first_row)

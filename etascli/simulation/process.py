@@ -1,8 +1,6 @@
 """A process with every choice made, ready to be drawn from again and again."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
+import secrets
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,12 +12,14 @@ from etascli.geometry.region import Region
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation.branching import MAX_EVENTS, simulate
-from etascli.simulation.events import on_clock, renumbered
-from etascli.simulation.from_fit import with_sources
+from etascli.simulation.events import is_recorded, on_clock, recorded, renumbered, with_sources
 from etascli.simulation.marks import Marks, draw_marks
-from etascli.simulation.recording import is_recorded, recorded
-from etascli.simulation.textbook import Points
+from etascli.simulation.textbook import Textbook
 from etascli.simulation.thinning import Noise, simulate_by_thinning
+
+
+def seed_or_fresh(seed: int | None) -> int:
+    return secrets.randbelow(2**32) if seed is None else seed
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
@@ -51,7 +51,6 @@ class Process:
     domain: Domain
     magnitudes: GutenbergRichter
     history: Catalog | None = None
-    max_events: int = MAX_EVENTS
     decimals: int | None = None
     all_events: bool = False
     warnings: tuple[str, ...] = ()
@@ -71,13 +70,11 @@ class Process:
             catalog.columns["recorded"] = is_recorded(catalog, self.history, self.domain).astype(np.int64)
         else:
             catalog = recorded(catalog, self.history, self.domain)
-        if self.decimals is not None:
+        if (decimals := self.decimals) is not None:
             x, y, depth = (
-                v if v is None else v.round(self.decimals) for v in (catalog.x, catalog.y, catalog.depth)
+                v if v is None else v.round(decimals) for v in (catalog.x, catalog.y, catalog.depth)
             )
-            columns = {
-                n: v.round(self.decimals) if v.dtype.kind == "f" else v for n, v in catalog.columns.items()
-            }
+            columns = {n: v.round(decimals) if v.dtype.kind == "f" else v for n, v in catalog.columns.items()}
             catalog = replace(catalog, x=x, y=y, depth=depth, columns=columns)
         return with_sources(self.history, catalog) if with_history and self.history is not None else catalog
 
@@ -89,6 +86,7 @@ class EtasProcess(Process):
     model: EtasModel
     marks: Marks = None
     burn_in: float = 0.0
+    max_events: int = MAX_EVENTS
     noise: Noise = "none"
     thinning: bool = False
 
@@ -109,26 +107,23 @@ class EtasProcess(Process):
 class TextbookProcess(Process):
     """A textbook process as a catalog. The times or places that it lacks are uniform."""
 
-    points: Callable[[np.random.Generator], Points]
+    textbook: Textbook
 
     def _draw(self, rng: np.random.Generator) -> Catalog:
-        columns, (start, end), region = self.points(rng), self.domain.window, self.region
+        (start, end), region = self.domain.window, self.region
+        columns = self.textbook.points(rng, end - start, region)
         n = len(next(iter(columns.values())))
         time = start + columns.pop("time") if "time" in columns else rng.uniform(start, end, n)
         x = y = None
-        if region is not None:
-            if "x" in columns:
-                x, y = region.unproject(columns.pop("x"), columns.pop("y"))
-            else:
-                x, y = (
-                    v[columns.get("cluster", slice(None))] for v in region.unproject(*region.sample(rng, n))
-                )
+        if region is not None and "x" in columns:
+            x, y = region.unproject(columns.pop("x"), columns.pop("y"))
+        elif region is not None:
+            x, y = (v[columns.get("cluster", slice(None))] for v in region.unproject(*region.sample(rng, n)))
         time, magnitude = on_clock(time, self.domain.dated), self.magnitudes.sample(rng, n)
         rows = np.argsort(time, kind="stable")
         rows = rows[time[rows] < end]
-        catalog = Catalog(
-            time, magnitude, x, y, None, self.domain.dated, self.domain.geographic, columns
-        ).take(rows)
+        catalog = Catalog(time, magnitude, x, y, None, self.domain.dated, self.domain.geographic, columns)
+        catalog = catalog.take(rows)
         if "parent" in columns:
             catalog.columns["parent"] = renumbered(columns["parent"], rows)
         return catalog

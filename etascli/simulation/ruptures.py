@@ -4,8 +4,6 @@ Their times are known at once, but a place depends on the events before it, of a
 is placed, its descendants are simulated, and then the next, until the rupture has all its patches.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

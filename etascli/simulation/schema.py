@@ -1,16 +1,24 @@
-"""The keys of a simulation's config."""
+"""The keys of a simulation's config, and the window, region and magnitudes that they give any process."""
 
 # msgspec copies an empty default for each instance.
 # ruff: noqa: RUF012
-
-from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
+from etascli import progress
+from etascli.catalog.clock import parse_time
+from etascli.catalog.delays import Delay
+from etascli.catalog.domain import Domain, stamp
+from etascli.errors import InputError
+from etascli.geometry.region import Region, box, settle_long_edges
+from etascli.io.geojson import read_region
 from etascli.io.settings import Settings
+from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.spec import LinkName
+from etascli.simulation.branching import MAX_EVENTS
+from etascli.simulation.thinning import Noise
 
 Positive = Annotated[float, Meta(gt=0)]
 NonNegative = Annotated[float, Meta(ge=0)]
@@ -37,6 +45,20 @@ class CatalogSettings(Settings, frozen=True, kw_only=True):
     decimals: Annotated[int, Meta(ge=0, le=15)] | None = None
     max_events: Annotated[int, Meta(ge=1, le=10**9)] | None = None
 
+    @property
+    def limit(self) -> int:
+        return self.max_events or MAX_EVENTS
+
+    def magnitudes(self, law: GutenbergRichter) -> GutenbergRichter:
+        """`law` with these keys' changes."""
+        cut = law.max_magnitude if self.max_magnitude is None else self.max_magnitude
+        width, origin = self.magnitude_bin, 0.0
+        if width is None:
+            width, origin = law.bin_width, law.bin_origin
+        return GutenbergRichter(
+            self.b_value or law.b_value, law.mc, cut, width, self.corner_magnitude, origin
+        )
+
 
 class Space(CatalogSettings, frozen=True, kw_only=True):
     mc: float = 0.0
@@ -45,8 +67,9 @@ class Space(CatalogSettings, frozen=True, kw_only=True):
     projection: str | None = None
 
 
-class FromFit(CatalogSettings, frozen=True, kw_only=True):
-    fit: Any
+class EtasSettings(CatalogSettings, frozen=True, kw_only=True):
+    """The keys that both make an ETAS model and change a fit's."""
+
     parameters: dict[str, float] = {}
     link: LinkName | None = None
     temperature: Names | None = None
@@ -54,32 +77,43 @@ class FromFit(CatalogSettings, frozen=True, kw_only=True):
     lag: dict[str, float] = {}
     memory: dict[str, float] = {}
     covariates: dict[str, dict[str, Any]] = {}
-    history: bool = True
     completeness: str | list[tuple[str | float, float]] | None = None
     short_term_mc: str | list[float] | None = None
     all_events: bool = False
     burn_in: NonNegative = 0.0
 
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters, with the keys `lag` and `memory` among them. A parameter of that name goes first."""
+        delays = {f"{kind}.{n}": days for kind in Delay._fields for n, days in getattr(self, kind).items()}
+        return delays | self.parameters
 
-class Etas(Space, frozen=True, kw_only=True):
+    @property
+    def files(self) -> dict[str, list[str]]:
+        """Of each series."""
+        named = ({} if self.temperature is None else {"temperature": self.temperature}) | self.series
+        return {name: [files] if isinstance(files, str) else files for name, files in named.items()}
+
+
+class FromFit(EtasSettings, frozen=True, kw_only=True):
+    fit: Any
+    history: bool = True
+
+
+class Etas(EtasSettings, frozen=True, kw_only=True):
+    # A struct has one base, so these four repeat those of `Space`.
+    mc: float = 0.0
+    region: str | list[float] | dict[str, Any] | None = None
+    planar: bool = False
+    projection: str | None = None
     parameters: dict[str, float]
     background: Literal["uniform", "linear", "loglinear"] = "uniform"
     time_kernel: str = "omori"
     space_kernel: str = "power"
-    link: LinkName = "exp"
-    temperature: Names | None = None
-    series: dict[str, Names] = {}
-    lag: dict[str, float] = {}
-    memory: dict[str, float] = {}
-    productivity: str | list[str] = []
-    covariates: dict[str, dict[str, Any]] = {}
+    productivity: Names = []
     history: bool | str | list[dict[str, Any]] = False
-    burn_in: NonNegative = 0.0
     ruptures: bool = False
-    completeness: str | list[tuple[str | float, float]] | None = None
-    short_term_mc: str | list[float] | None = None
-    all_events: bool = False
-    noise: Literal["none", "uniform", "spatial", "parity"] = "none"
+    noise: Noise = "none"
     algorithm: Literal["branching", "thinning"] | None = None
 
 
@@ -95,31 +129,43 @@ class Covariate(Settings, frozen=True, kw_only=True):
     unit: Positive | None = None
 
 
-class CompoundPoisson(Space, frozen=True, kw_only=True):
-    rate: Positive
-    sizes: Annotated[list[NonNegative], Meta(min_length=1)]
+def domain_of(settings: Space | Etas) -> Domain:
+    """The window, region and Mc."""
+    start, end, dated = window(settings.start, settings.end)
+    domain = Domain(mc=settings.mc, start=stamp(start, dated), end=stamp(end, dated))
+    if settings.region is None:
+        return domain
+    given, geographic = read_region(settings.region), not settings.planar
+    if geographic and not isinstance(given, dict) and max(map(abs, given[2:])) > 90:
+        raise InputError("the region lies beyond latitudes ±90°. If it is x and y, add planar = true.")
+    geometry = given if isinstance(given, dict) else box(*given, geographic=geographic)
+    geometry, notes = settle_long_edges(geometry) if geographic else (geometry, [])
+    for note in notes:
+        progress.warn(note)
+    region = Region(geometry, geographic=geographic, projection=settings.projection)
+    region.refuse_pole()
+    return domain.with_region(region)
 
 
-class Inhibited(Space, frozen=True, kw_only=True):
-    intensity: Positive
-    radius: Positive
+def window(
+    start: str | float | None, end: str | float | None, dated: bool | None = None
+) -> tuple[float, float, bool]:
+    """Start and end in days, and whether they were dates. Plain days start at 0 by default."""
+    if end is None:
+        raise InputError("the key 'end' is missing. Give a date, or a number of days.")
+    if dated is None:
+        dated = any(_is_date(time) for time in (start, end))
+    if start is None and dated:
+        raise InputError("the key 'start' is missing. Give a date.")
+    first, last = parse_time(start or 0.0, dated, "start"), parse_time(end, dated, "end")
+    if first >= last:
+        raise InputError(f"start, {start or 0}, is not before end, {end}. Swap or mend them.")
+    return first, last, dated
 
 
-class Strauss(Inhibited, frozen=True, kw_only=True):
-    interaction: Annotated[float, Meta(ge=0, le=1)]
-
-
-class Hawkes(Space, frozen=True, kw_only=True):
-    baseline: Annotated[list[NonNegative], Meta(min_length=1)]
-    excitation: list[list[NonNegative]]
-    decay: list[Positive]
-
-
-class WeatherSettings(Settings, frozen=True, kw_only=True):
-    start: str | float
-    end: str | float
-    mean: float = 20.0
-    amplitude: NonNegative = 8.0
-    peak_day: float = 205.0
-    sd: NonNegative = 3.0
-    persistence: Annotated[float, Meta(ge=0, lt=1)] = 0.7
+def _is_date(time: str | float | None) -> bool:
+    try:
+        float(time or 0)
+    except ValueError:
+        return True
+    return False

@@ -10,8 +10,6 @@ either sign, and a noise that no fitted model knows of. With t counted from the 
 It is added to the intensity per unit area, or to the exponent of a log-linear background.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Literal
 
@@ -22,6 +20,7 @@ from etascli.catalog.events import Catalog
 from etascli.errors import InputError, attempts
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
+from etascli.numerics.decay import thin
 from etascli.simulation.branching import MAX_EVENTS, limit_error
 from etascli.simulation.events import on_clock
 
@@ -70,8 +69,6 @@ def simulate_by_thinning(
     max_events: int = MAX_EVENTS,
 ) -> Catalog:
     """One catalog, without parents. The noise's clock starts with the burn-in."""
-    from etascli.numerics.decay import thin
-
     check_thinning(model, noise)
     region, spec, duration = model.region, model.spec, end - start + burn_in
     rate, decay = float(model.rate(np.zeros(1))[0]), float(model.parameters.get("decay", 0.0))

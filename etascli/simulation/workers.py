@@ -1,15 +1,15 @@
 """Running independent tasks on local processes or on a Dask cluster.
 
-Every task is `function(shared, task)`. Its result must depend on nothing else, so that neither the number
-of workers nor the order of finishing matters.
+Every task is `function(task)`, and the function travels to each worker once. Its result must depend on nothing
+else, so that neither the number of workers nor the order of finishing matters.
 """
 
-from __future__ import annotations
-
 import contextlib
+import functools
 import itertools
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -19,6 +19,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from etascli import progress
 from etascli.errors import InputError, NoAnswerError
 from etascli.numerics import threads
@@ -26,43 +28,37 @@ from etascli.version import __version__
 
 T = TypeVar("T")
 R = TypeVar("R")
-_shared: Any = None
+_function: Any = None
 _CONNECT_SECONDS = 20
 # How long a cluster that has lost every worker gets to replace one.
 _REPLACE_SECONDS = 600.0
 
 
 def results(
-    function: Callable[[Any, T], R],
-    shared: Any,
-    tasks: Iterable[T],
-    *,
-    workers: int = 1,
-    scheduler: str | None = None,
+    function: Callable[[T], R], tasks: Iterable[T], workers: int = 1, scheduler: str | None = None
 ) -> Generator[R]:
     """Each task's result as it finishes. Closing the generator stops the work."""
     if scheduler is not None:
-        yield from _on_cluster(function, shared, tasks, scheduler)
+        yield from _on_cluster(function, tasks, scheduler)
     elif workers > 1:
-        yield from _on_processes(function, shared, tasks, workers)
+        yield from _on_processes(function, tasks, workers)
     else:
         with _one_blas_thread():
             for task in tasks:
                 with threads.limit(1), progress.listening(progress.Listener()):
-                    result = function(shared, task)
+                    result = function(task)
                 yield result
 
 
 def _one_blas_thread() -> Any:
     import scipy.linalg  # noqa: F401  (its BLAS can be limited only once it is loaded)
-    from threadpoolctl import threadpool_limits
 
     return threadpool_limits(1)
 
 
-def _start_worker(shared: Any, lifeline: Any) -> None:
-    global _shared
-    _shared = shared
+def _start_worker(function: Any, lifeline: Any) -> None:
+    global _function
+    _function = function
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _one_blas_thread()
 
@@ -74,25 +70,23 @@ def _start_worker(shared: Any, lifeline: Any) -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
-def _work(function: Callable[[Any, T], R], task: T) -> R:
+def _work(task: Any) -> Any:
     with threads.limit(1):
-        return function(_shared, task)
+        return _function(task)
 
 
-def _on_processes(
-    function: Callable[[Any, T], R], shared: Any, tasks: Iterable[T], workers: int
-) -> Generator[R]:
+def _on_processes(function: Callable[[T], R], tasks: Iterable[T], workers: int) -> Generator[R]:
     if sys.platform == "win32":
         workers = min(workers, 61)  # the most that Windows can wait for
     # The workers end when this pipe closes, also where this process is killed outright.
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, _start_worker, (shared, lifeline))
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (function, lifeline))
     waiting, running = iter(tasks), set[Future[R]]()
     try:
         while True:
             more = itertools.islice(waiting, 3 * workers - len(running))
-            running |= {pool.submit(_work, function, task) for task in more}
+            running |= {pool.submit(_work, task) for task in more}
             if not running:
                 return
             done, running = wait(running, return_when=FIRST_COMPLETED)
@@ -109,42 +103,27 @@ def _on_processes(
         lifeline.close()
 
 
-class _Parcel:
-    """Keeps Dask from looking inside what it carries."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
 _turn = threading.Lock()
-_unpacked: dict[bytes, Any] = {}
 
 
-def _wrap(data: bytes) -> _Parcel:
-    return _Parcel(data)
+@functools.lru_cache(maxsize=1)
+def _unpacked(function: bytes) -> Any:
+    _one_blas_thread()
+    return pickle.loads(function)
 
 
-def _cluster_work(function: Callable[[Any, T], R], shared: _Parcel, task: _Parcel, version: str) -> R:
-    import pickle
-
+def _cluster_work(function: bytes, task: bytes, version: str) -> Any:
+    """Both come as bytes, so that Dask does not look inside, and the version is checked before they are opened."""
     if version != __version__:
         raise InputError(
             f"A worker has etascli {__version__}, and this is {version}. Install the same on all."
         )
     # A worker's threads share the thread limit and the geometry, so they take turns.
     with _turn, threads.limit(1):
-        if shared.content not in _unpacked:
-            _unpacked.clear()
-            _unpacked[shared.content] = pickle.loads(shared.content)
-            _one_blas_thread()
-        return function(_unpacked[shared.content], task.content)
+        return _unpacked(function)(pickle.loads(task))
 
 
-def _on_cluster(
-    function: Callable[[Any, T], R], shared: Any, tasks: Iterable[T], address: str
-) -> Generator[R]:
-    import pickle
-
+def _on_cluster(function: Callable[[T], R], tasks: Iterable[T], address: str) -> Generator[R]:
     try:
         import distributed
     except ImportError:
@@ -165,14 +144,12 @@ def _on_cluster(
                 "A worker runs one replicate at a time. Start more of them, each with --nthreads 1."
             )
         # As a task and not as scattered data, this outlives any worker.
-        parcel = client.submit(_wrap, pickle.dumps(shared), pure=False)
+        parcel = client.submit(bytes, pickle.dumps(function), pure=False)
         waiting, running = iter(tasks), distributed.as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for task in itertools.islice(waiting, count):
-                running.add(
-                    client.submit(_cluster_work, function, parcel, _Parcel(task), __version__, pure=False)
-                )
+                running.add(client.submit(_cluster_work, parcel, pickle.dumps(task), __version__, pure=False))
 
         try:
             submit(max(2000, 4 * len(slots)))

@@ -1,8 +1,6 @@
 """One replicate of a study: draw a catalog, fit each model, and score the fits."""
 
-from __future__ import annotations
-
-from typing import Literal
+from typing import Literal, Self
 
 import msgspec
 import numpy as np
@@ -17,7 +15,7 @@ from etascli.estimation.fitting import Start, estimate
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
 from etascli.records import replace
-from etascli.simulation.branching import EventLimitError
+from etascli.simulation.generations import EventLimitError
 from etascli.simulation.process import EtasProcess, stream
 from etascli.studies.design import Estimator, Scenario
 
@@ -55,6 +53,19 @@ class Outcome(msgspec.Struct, kw_only=True):
     n_background: int | None
     attempts: list[Attempt]
 
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.scenario, self.replicate
+
+    def agrees(self, other: Self, same_draws: bool) -> bool:
+        """Whether both fit the same parameters, and from the same draws agree to a standard error."""
+        pairs = [(a.parameters, b.parameters) for a, b in zip(self.attempts, other.attempts, strict=False)]
+        pairs = [(a, b) for a, b in pairs if a and b]
+        if len(self.attempts) != len(other.attempts) or any(a.keys() != b.keys() for a, b in pairs):
+            return False
+        close = all(abs(a[n].value - b[n].value) <= (a[n].se or np.inf) for a, b in pairs for n in a)
+        return not same_draws or (close and self.n_events == other.n_events)
+
 
 def area_under_curve(score: Floats, positive: Bools) -> float | None:
     """The chance that a positive case outscores a negative one, a tie counting half."""
@@ -74,9 +85,9 @@ def _intensity(model: EtasModel, observed: Observed, rho: Floats | None = None) 
     return background + triggered, background / (background + triggered)
 
 
-def run_replicate(shared: tuple[tuple[Scenario, ...], int], key: tuple[int, int]) -> Outcome:
-    """The outcome of (scenario, replicate), given the scenarios and the seed. It depends on nothing else."""
-    (scenarios, seed), (index, replicate) = shared, key
+def run_replicate(scenarios: tuple[Scenario, ...], seed: int, key: tuple[int, int]) -> Outcome:
+    """The outcome of (scenario, replicate). It depends on nothing but the arguments."""
+    index, replicate = key
     scenario = scenarios[index]
     process = scenario.process
     try:

@@ -1,7 +1,5 @@
 """A study as it is stored: the JSON result, field for field."""
 
-from __future__ import annotations
-
 from typing import Any, Literal
 
 import msgspec

@@ -1,24 +1,19 @@
 """A study as long tables, for other programs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from etascli.records import as_dict
 from etascli.studies.replicate import Outcome
 from etascli.studies.result import ScenarioSummary, Statistic, Study
 
 
 def _columns(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    columns = {
-        name: [row.get(name) for row in rows] for name in dict.fromkeys(n for row in rows for n in row)
-    }
-    return {
-        name: np.array(values, int if all(type(value) is int for value in values) else object)
-        for name, values in columns.items()
-    }
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    return {name: np.array(v, int if {*map(type, v)} == {int} else object) for name, v in columns.items()}
 
 
 def _place(scenario: ScenarioSummary) -> dict[str, Any]:
@@ -55,10 +50,9 @@ def summary_columns(study: Study) -> dict[str, Any]:
         for model, parameter, name, n, found in _statistics(scenario):
             if found is not None:
                 value = found if isinstance(found, Statistic) else Statistic(float(found))
-                row = {"model": model, "parameter": parameter, "statistic": name}
-                rows.append(
-                    _place(scenario) | row | {"value": value.value, "mc_error": value.mc_error, "n": n}
-                )
+                row: dict[str, Any] = {"model": model, "parameter": parameter, "statistic": name}
+                row |= {"value": value.value, "mc_error": value.mc_error, "n": n}
+                rows.append(_place(scenario) | row)
     return _columns(rows)
 
 
@@ -70,10 +64,7 @@ def estimate_columns(study: Study, outcomes: Sequence[Outcome]) -> dict[str, Any
         for model, attempt in zip(scenario.models, outcome.attempts, strict=True):
             row = _place(scenario) | {"replicate": outcome.replicate, "model": model.name}
             row |= {"n_events": outcome.n_events, "n_background": outcome.n_background}
-            row |= {
-                name: getattr(attempt, name)
-                for name in ("status", "message", "aic", "auc", "intensity_error")
-            }
+            row |= {name: value for name, value in as_dict(attempt).items() if name != "parameters"}
             for name, value in attempt.parameters.items():
                 row |= {f"estimate.{name}": value.value, f"se.{name}": value.se}
             rows.append(row)

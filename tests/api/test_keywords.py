@@ -13,7 +13,7 @@ import etascli
 from etascli.cli.commands import build
 from etascli.cli.config import config_keys
 from etascli.cli.main import COMMANDS
-from etascli.simulation import schema
+from etascli.simulation import schema, textbook
 
 CATALOG, FIT = FIXTURES / "fit_v1_catalog.csv", FIXTURES / "fit_v1.json"
 # These decide what the shell sees, not what is computed or written.
@@ -59,8 +59,9 @@ def test_every_function_has_an_example_that_runs(name, monkeypatch):
 
 
 def test_every_key_of_a_simulation_is_a_keyword():
-    tables = [table for table in vars(schema).values() if table is not schema.Covariate]
-    keys = {key for table in tables for key in getattr(table, "__struct_fields__", ())}
+    classes = [each for each in (vars(schema) | vars(textbook)).values() if inspect.isclass(each)]
+    tables = [each for each in classes if issubclass(each, schema.Settings) and each is not schema.Covariate]
+    keys = {key for table in tables for key in table.__struct_fields__}
     assert keys <= set(inspect.signature(etascli.simulate).parameters)
 
 

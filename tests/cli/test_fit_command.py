@@ -372,7 +372,7 @@ def test_a_job_too_large_or_too_slow_says_so_at_the_start(cli, monkeypatch):
 
 def test_the_fast_method_tightens_itself(fit, monkeypatch):
     for name in ("search.ROUGH", "search.WORKING", "accuracy.WORKING", "accuracy.FINAL"):
-        monkeypatch.setattr(f"etascli.estimation.{name}", 40.0)
+        monkeypatch.setattr(f"etascli.estimation.core.{name}", 40.0)
     options = [QUAKES, "--mc", "2.5", "--background", "uniform"]
     fast, exact = fit(*options, "--method", "fast"), fit(*options, "--method", "exact")
     error = fast["estimation"]["error"]

@@ -13,7 +13,7 @@ from simulation_cases import SMALL, z_score
 import etascli
 from etascli import simulate, simulate_many
 from etascli.catalog.domain import observe
-from etascli.simulation.from_fit import simulate_fit, with_history
+from etascli.evaluation.bootstrap import simulate_fit
 from etascli.simulation.job import prepare
 
 SAMPLES = ROOT / "sample_catalogs"
@@ -109,7 +109,7 @@ def test_a_refit_gets_the_stored_sources(cli, weather_fit, tmp_path):
     cli("simulate", weather_fit, "--with-history", "--seed", 1, "-o", out)
     for catalog in (
         etascli.read_catalog(out),
-        with_history(fit, simulate_fit(fit, np.random.default_rng(0))),
+        simulate_fit(fit, np.random.default_rng(0)),
     ):
         observed = observe(catalog, fit.selection)
         assert (~observed.is_target).sum() == fit.history.count > 500

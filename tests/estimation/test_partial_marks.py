@@ -9,7 +9,7 @@ from partial_cases import assert_derivatives, clustered, los_angeles
 from scipy import optimize, stats
 
 from etascli import Catalog, InputError, pmle
-from etascli.estimation.partial.mark_laws import linear_hazard
+from etascli.estimation.partial.magnitude import linear_hazard
 from etascli.model.magnitudes import GutenbergRichter
 
 

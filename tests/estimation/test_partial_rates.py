@@ -20,7 +20,6 @@ from scipy.special import logsumexp, ndtr
 
 import etascli
 from etascli import InputError, Series, pmle
-from etascli.estimation.partial.leave_one_out import LeaveOneOut
 from etascli.estimation.partial.poisson import (
     BLOCKS,
     Design,
@@ -29,6 +28,7 @@ from etascli.estimation.partial.poisson import (
     log_likelihood,
     regress,
 )
+from etascli.estimation.partial.spatial import LeaveOneOut
 from etascli.geometry.region import Region, box
 
 DAYS = 1200

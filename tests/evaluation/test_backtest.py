@@ -18,9 +18,8 @@ import etascli
 from etascli.catalog.domain import stamp
 from etascli.evaluation.backtest import replay
 from etascli.evaluation.backtest.baseline import reasenberg_jones
-from etascli.evaluation.backtest.result import Backtest
+from etascli.evaluation.backtest.result import Backtest, loss, summed
 from etascli.evaluation.backtest.schedule import Schedule
-from etascli.evaluation.backtest.scores import loss, summed
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.io.geojson import read_region
 from etascli.selection.select import Selection, select
@@ -34,7 +33,7 @@ def test_the_reference_schedule_counts_and_baseline_are_reproduced(shared):
     catalog, theirs = etascli.read_catalog(shared / reference["catalog"]), reference["forecasts"]
     asked = Selection(mc=3.0, start=reference["start"], region=read_region(shared / reference["region"]))
     observed, schedule = select(catalog, asked), Schedule(mainshocks=5.7)
-    ours = schedule.occasions(observed, schedule.start(observed.window, True))
+    ours = schedule.forecast_windows(observed, schedule.start(observed.window, True))
     assert [stamp(each.at, True)[:19] for each in ours] == [each["at"][:19] for each in theirs]
     assert [stamp(each.fit_end, True)[:10] for each in ours] == [
         f"{each['mainshock'][:4]}-01-01" for each in theirs
@@ -48,11 +47,9 @@ def test_the_baseline_learns_the_productivity():
     whole = sequence(-1.0, days=8)
     catalog = after_quiet(whole)
     observed = select(catalog, Selection(mc=3.0, region=cases.BOX))
-    (occasion,) = Schedule(mainshocks=6.5, after=[1], days=[6]).occasions(observed, SHOCK - 1)
-    known = select(catalog, Selection(mc=3.0, region=cases.BOX, end=stamp(occasion.at, True)))
-    found = reasenberg_jones(
-        known, occasion, 3.0, REGIMES["global"].reasenberg_jones, np.random.default_rng(0)
-    )
+    (window,) = Schedule(mainshocks=6.5, after=[1], days=[6]).forecast_windows(observed, SHOCK - 1)
+    known = select(catalog, Selection(mc=3.0, region=cases.BOX, end=stamp(window.at, True)))
+    found = reasenberg_jones(known, window, 3.0, REGIMES["global"].reasenberg_jones, np.random.default_rng(0))
     assert found.aftershocks.mean() == pytest.approx(10**2.5 * np.log(7) / np.log1p(10 / 0.003), rel=0.3)
     assert found.others.mean() == pytest.approx(6 * (catalog.time < SHOCK).sum() / 850, rel=0.15)
 
@@ -110,6 +107,27 @@ def test_an_interrupted_back_test_resumes_to_the_same_result(tmp_path, monkeypat
     for events, change in ((catalog, {"simulations": 10}), (catalog.take(np.arange(1, len(catalog))), {})):
         with pytest.raises(etascli.InputError, match="different config"):
             etascli.backtest(events, checkpoint=path, **REGULAR | change)
+
+
+def test_a_stored_checkpoint_resumes_for_its_own_times_and_counts(tmp_path):
+    lines = (FIXTURES / "backtest_v1.checkpoint").read_text().splitlines(keepends=True)
+    catalog, saved = FIXTURES / "fit_v1_catalog.csv", tmp_path / "saved"
+    saved.write_text("".join(lines[:3]))
+    asked = {
+        "mc": 2.5,
+        "space_kernel": "none",
+        "every": 30,
+        "first": "2010-07-01",
+        "refit": 30,
+        "simulations": 20,
+    }
+    for change in ({"days": 20}, {"magnitudes": 3}):
+        with pytest.raises(etascli.InputError, match="different config"):
+            etascli.backtest(catalog, checkpoint=saved, **asked | change)
+    result = etascli.backtest(catalog, checkpoint=saved, **asked)
+    assert len(result.forecasts) == 3 and result.seed == 1
+    assert_holds(msgspec.to_builtins(result.forecasts[1]), json.loads(lines[2])["forecasts"][0])
+    assert any("another release" in warning for warning in result.warnings)
 
 
 def test_workers_change_nothing():

@@ -9,11 +9,12 @@ import shapely
 from folders import SAMPLES
 
 import etascli
+from etascli import diagnose
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.magnitudes import magnitudes
 from etascli.evaluation.checks.series import series_check
 from etascli.evaluation.checks.time_rescaling import time_rescaling
-from etascli.evaluation.diagnose import analyse, diagnose
+from etascli.evaluation.diagnose import analyse
 from etascli.evaluation.diagnostic_views import intensity_maps, kernel_profiles
 from etascli.geometry.region import edges_of
 from etascli.model.sampling import draw_points

@@ -7,7 +7,7 @@ from forecast_cases import LAW
 from etascli.catalog.events import Catalog
 from etascli.forecasting.runs import group_sizes
 from etascli.forecasting.tally import Tally
-from etascli.simulation.branching import Batch
+from etascli.simulation.generations import Batch
 
 ENDS, THRESHOLDS, LEVELS = np.array([0.3, 1.0]), np.array([3.0, 4.0, 6.0]), (0.05, 0.5, 0.8, 0.95)
 

@@ -9,7 +9,7 @@ from etascli.forecasting.surfaces import LargeEvents, chance_surface, rate_surfa
 from etascli.geometry.grid import Grid
 from etascli.geometry.region import Region, box
 from etascli.model.density import KernelDensity
-from etascli.simulation.branching import Batch
+from etascli.simulation.generations import Batch
 
 PLANE = Region(box(0, 100, 0, 100, geographic=False), geographic=False)
 WHOLE = (0, 100, 0, 100)

@@ -16,7 +16,7 @@ from etascli.model.intensity import Intensity
 from etascli.simulation import generations
 from etascli.simulation.branching import branching_ratio, simulate_batch
 from etascli.simulation.config import build
-from etascli.simulation.from_fit import with_sources
+from etascli.simulation.events import with_sources
 
 # One source inside the region and before the window, and one outside it and within the window.
 HISTORY = Catalog(np.array([-0.5, 3.0]), np.array([3.0, 2.5]), np.array([15.0, 63.0]), np.array([18.0, 5.0]))

@@ -3,6 +3,7 @@
 import os
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from types import SimpleNamespace
 
 import loopback
@@ -36,7 +37,7 @@ def test_a_cluster_that_loses_every_worker_is_reported_and_given_up(monkeypatch,
         try:
             sleep = "__import__('time').sleep(seconds)"
             results = workers.results(
-                eval, sleep, [{"seconds": 0.2}] * 50, scheduler=cluster.scheduler_address
+                partial(eval, sleep), [{"seconds": 0.2}] * 50, scheduler=cluster.scheduler_address
             )
             next(results)
         finally:
@@ -53,4 +54,5 @@ def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
     monkeypatch.setattr(
         workers, "ProcessPoolExecutor", lambda n, *_: sizes.append(n) or ThreadPoolExecutor(1)
     )
-    assert list(workers.results(lambda _, task: task, None, [7], workers=64)) == [7] and sizes == [61]
+    monkeypatch.setattr(workers, "_function", abs)  # as starting a worker would
+    assert list(workers.results(abs, [-7], workers=64)) == [7] and sizes == [61]

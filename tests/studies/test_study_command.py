@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,9 +18,8 @@ from simulation_cases import SMALL, etas
 
 import etascli
 from etascli import study
-from etascli.studies import summary
-from etascli.studies.checkpoint import parse
-from etascli.studies.config import read_design
+from etascli.studies import runner
+from etascli.studies.design import read_design
 from etascli.studies.replicate import area_under_curve
 from etascli.studies.result import Study
 
@@ -131,10 +131,10 @@ def test_auc_is_the_mann_whitney_statistic():
 def test_monte_carlo_errors_match_the_scatter_of_repeated_studies():
     rng = np.random.default_rng(0)
     for statistic in (
-        lambda a, b: summary.mean(a),
-        lambda a, b: summary.root_mean_square(a.tolist()),
-        lambda a, b: summary.share((a > 1).tolist()),
-        lambda a, b: summary.relative_ratio(zip((a + b / 3) ** 2, a**2, strict=True)),
+        lambda a, b: runner.mean(a),
+        lambda a, b: runner.root_mean_square(a.tolist()),
+        lambda a, b: runner.share((a > 1).tolist()),
+        lambda a, b: runner.relative_ratio(zip((a + b / 3) ** 2, a**2, strict=True)),
     ):
         found = [statistic(*rng.standard_normal((2, 150))) for _ in range(500)]
         assert np.mean([s.mc_error for s in found]) == pytest.approx(
@@ -191,12 +191,31 @@ def test_the_fingerprint_follows_a_file_s_contents_and_not_its_place(tmp_path):
     assert prints[0] == prints[1] != prints[2]
 
 
-def test_stored_formats_still_open():
-    header, outcomes = parse((FIXTURES / "study_v1.checkpoint").read_bytes(), "fixture")
-    result = msgspec.json.decode((FIXTURES / "study_v1.json").read_bytes(), type=Study)
-    assert (header.format_version, header.fingerprint) == (result.format_version, result.fingerprint)
-    stored = result.scenarios[0].models[1].parameters["p"].mean.value
-    assert np.mean([o.attempts[1].parameters["p"].value for o in outcomes]) == pytest.approx(stored)
+def test_a_stored_study_opens_and_its_checkpoint_resumes(tmp_path):
+    stored = msgspec.json.decode((FIXTURES / "study_v1.json").read_bytes(), type=Study)
+    saved = Path(shutil.copy(FIXTURES / "study_v1.checkpoint", tmp_path))
+    before = saved.read_bytes()
+    result = study(stored.config, replicates=2, checkpoint=saved)
+    assert result.seed == 1 and "another release" in result.warnings[-1] and saved.read_bytes() == before
+    for now, then in zip(result.scenarios[0].models, stored.scenarios[0].models, strict=True):
+        assert now.parameters["p"].mean.value == pytest.approx(then.parameters["p"].mean.value, rel=1e-12)
+    assert study(stored.config, replicates=3, checkpoint=saved).n_fits == 6
+    assert saved.read_bytes().startswith(before) and saved.read_bytes().count(b"\n") == 4
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("mu = 0.5", "mu = 0.6"), ("productivity = []", "fix.p = 1.3"), ("gamma = 0", "gamma = 3"), ("", "")],
+)
+def test_another_release_s_checkpoint_is_resumed_only_by_its_own_study(run, old, new):
+    """A release with more options has another fingerprint for the same study."""
+    run(TWO_MODELS, "--replicates", 1, "--checkpoint", "saved")
+    header, outcome = Path("saved").read_text().splitlines(keepends=True)
+    stored = json.dumps(json.loads(header) | {"version": "0.0.1", "fingerprint": "other"}) + "\n" + outcome
+    Path("saved").write_text(stored)
+    done = run(TWO_MODELS.replace(old, new), "--replicates", 1, "--checkpoint", "saved", status=2 * bool(old))
+    assert ("different config" if old else "1 of 1 replicates are done") in done.stderr
+    assert Path("saved").read_text() == stored
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs/studies").glob("*.toml")), ids=lambda p: p.stem)

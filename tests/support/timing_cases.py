@@ -12,7 +12,7 @@ from etascli.model.parameters import complete
 from etascli.model.spec import make_spec
 from etascli.selection.select import Selection, select
 from etascli.simulation.branching import simulate
-from etascli.simulation.weather import Weather
+from etascli.simulation.textbook import Weather
 
 DAYS = 1500.0
 # About a third of the events are triggered.
@@ -26,7 +26,7 @@ def injection(rng, name="injection"):
 
 
 def weather(rng):
-    return Weather(-400, DAYS, False, 20.0, 8.0, 205.0, 3.0, 0.7).draw(rng)
+    return Weather(start=-400, end=DAYS).draw(rng)
 
 
 def swarms(rng):

@@ -15,12 +15,12 @@ from folders import SAMPLES
 import etascli
 from etascli.catalog.domain import observe
 from etascli.estimation.fitting import Start, estimate
+from etascli.evaluation.bootstrap import simulate_fit
 from etascli.evaluation.checks import outcome
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.diagnose import DEFAULT_SIMULATIONS, run_checks
 from etascli.model.spec import make_spec
 from etascli.simulation.branching import simulate
-from etascli.simulation.from_fit import simulate_fit, with_history
 
 CATALOGS = int(os.environ.get("ETASCLI_VERIFY_CATALOGS", 500))
 WEATHER = {"mc": 2.5, "start": "2010-01-01", "end": "2011-07-01", "region": (-119, -116, 33, 35.5)}
@@ -106,7 +106,7 @@ def check_size(name, fit):
     series = fit.to_model().series
     for seed in range(CATALOGS):
         rng = np.random.default_rng([5, seed])
-        observed = observe(with_history(fit, simulate_fit(fit, rng)), fit.selection)
+        observed = observe(simulate_fit(fit, rng), fit.selection)
         extra = {"unrelated": unrelated_series(fit, rng)}
         found["true"].append(p_values(fit, observed, seed, extra))
         refit = estimate(observed, fit.model, series, start=Start.of(fit, observed))
@@ -153,7 +153,7 @@ def fixed_scale(factor):
 
 
 def as_fitted(truth, seed):
-    return with_history(truth, simulate_fit(truth, np.random.default_rng([6, seed])))
+    return simulate_fit(truth, np.random.default_rng([6, seed]))
 
 
 def in_patches(truth, seed):

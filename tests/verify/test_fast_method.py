@@ -11,7 +11,7 @@ from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import complete
 from etascli.model.spec import make_spec
 from etascli.simulation.branching import simulate
-from etascli.simulation.from_fit import with_sources
+from etascli.simulation.events import with_sources
 
 SAN_JACINTO = {"mc": 1, "region": (-117, -116, 33, 34), "start": "2009-01-01", "end": "2016-01-01"}
 SOCAL = {"mc": 3, "region": (-122, -114, 32, 37)}

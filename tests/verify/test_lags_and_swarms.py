@@ -5,9 +5,10 @@ import pytest
 from timing_cases import draw, fitted, injection, observed, swarms, weather
 
 import etascli
+from etascli.catalog.domain import stamp
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.lag_scan import lag_scan
-from etascli.simulation.weather import Weather
+from etascli.simulation.textbook import Weather
 
 
 def streams(seed, runs):
@@ -174,7 +175,15 @@ def test_unrelated_slow_series_seldom_pass_for_drivers_of_a_real_catalog(shared)
     searches = [
         etascli.fit(
             catalog,
-            series={"noise": Weather(start - 400, end, True, 0.0, 0.0, 0.0, 3.0, 0.97).draw(rng)},
+            series={
+                "noise": Weather(
+                    start=stamp(start - 400, True),
+                    end=stamp(end, True),
+                    mean=0,
+                    amplitude=0,
+                    persistence=0.97,
+                ).draw(rng)
+            },
             lag={"noise": "auto"},
             background_from=plain,
             init=plain,

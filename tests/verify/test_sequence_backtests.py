@@ -7,7 +7,7 @@ import pytest
 
 import etascli
 from etascli.catalog.clock import format_time, parse_time
-from etascli.evaluation.backtest.scores import summed
+from etascli.evaluation.backtest.result import summed
 
 FIRST_HOURS = {
     "Loma Prieta": "1989-10-18T00:04:15",

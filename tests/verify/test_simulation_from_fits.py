@@ -7,8 +7,8 @@ from simulation_cases import z_score
 
 import etascli
 from etascli.catalog.domain import observe
+from etascli.evaluation.bootstrap import simulate_fit
 from etascli.model.intensity import Intensity
-from etascli.simulation.from_fit import simulate_fit, with_history
 
 SAMPLES = ROOT / "sample_catalogs"
 MODELS = [
@@ -34,7 +34,7 @@ def test_counts_match_the_integrated_intensity(options):
     fit = etascli.fit(SAMPLES / "weather_quakes.csv", mc=2.5, **window, **options)
     model, rng, seen, expected = fit.to_model(), np.random.default_rng(0), [], []
     for _ in range(60):
-        observed = observe(with_history(fit, simulate_fit(fit, rng)), fit.selection, model.region)
+        observed = observe(simulate_fit(fit, rng), fit.selection, model.region)
         seen.append(len(observed.target_rows))
         expected.append(Intensity(model, observed.sources).in_time(np.array(observed.window))[1][-1])
     z = z_score(np.subtract(seen, expected), 0)

@@ -4,8 +4,6 @@ Both are statements about this window, not about a population, so there is nothi
 dependence is measured over time, and so is what it does to the estimates.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping
 
@@ -105,12 +103,7 @@ def judge(
     if not shifts:
         return condition, verdict
     name = max(shifts, key=shifts.__getitem__)
+    by = f"{shifts[name]:.2f} standard errors"
     if shifts[name] > MATTERS:
-        return (
-            condition,
-            f"{verdict} Fitted alone, {name} moves by {shifts[name]:.2f} standard errors: use the joint estimates.",
-        )
-    return (
-        condition,
-        f"{verdict} Fitted alone, no effect moves by more than {shifts[name]:.2f} standard errors.",
-    )
+        return condition, f"{verdict} Fitted alone, {name} moves by {by}: use the joint estimates."
+    return condition, f"{verdict} Fitted alone, no effect moves by more than {by}."

@@ -1,7 +1,5 @@
 """The whole of `etascli pmle --part`, from a catalog in memory to its result."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 
@@ -9,10 +7,15 @@ from etascli.catalog.delays import delayed
 from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
-from etascli.errors import InputError
-from etascli.estimation.job import prepare
+from etascli.errors import InputError, NotConvergedError
+from etascli.estimation.fitting import estimate
+from etascli.estimation.job import Prepared, prepare
 from etascli.estimation.options import Job
-from etascli.estimation.partial.result import Component, PartialFit, Request, Source
+from etascli.estimation.partial.covariate import fit_covariates
+from etascli.estimation.partial.magnitude import fit_marks
+from etascli.estimation.partial.result import Component, PartialEstimate, PartialFit, Request, Source
+from etascli.estimation.partial.separability import space_time_condition, space_time_verdict
+from etascli.estimation.partial.spatial import fit_spatial
 from etascli.estimation.results.hashes import events_hash
 from etascli.estimation.temporal.delays import Delays
 from etascli.model.spec import ModelSpec
@@ -31,6 +34,8 @@ _USES = {
     "spatial": ("background", "permutations"),
     "covariate": ("series", "link", "lag", "memory", "seasonal", "quadratic"),
 }
+# The values of options that only say what a part does anyway.
+_IMPLIED = {"temporal": ("none", "uniform"), "spatial": ("linear", "loglinear", "kernel")}
 
 
 def own_options(request: Request) -> list[str]:
@@ -48,21 +53,11 @@ def fit_part(catalog: Catalog, series: Mapping[str, Series], job: Job, request: 
     unused = _unused(series, job, request)
     observed, found = _component(catalog, series, job, request)
     series = series if "series" in _USES[request.part] else {}
+    warnings = list(dict.fromkeys([*unused, *catalog.notes, *observed.notes, *found.warnings]))
     return PartialFit(
+        **as_dict(replace(found, warnings=warnings, notes=[*observed.choices, *found.notes])),
         part=request.part,
-        form=found.form,
-        warnings=list(dict.fromkeys([*unused, *catalog.notes, *observed.notes, *found.warnings])),
-        notes=[*observed.choices, *found.notes],
-        n_events=found.n_events,
-        n_parameters=found.n_parameters,
-        log_likelihood=found.log_likelihood,
         aic=2 * found.n_parameters - 2 * found.log_likelihood,
-        parameters=found.parameters,
-        derived=found.derived,
-        alone=found.alone,
-        settings=found.settings,
-        condition=found.condition,
-        verdict=found.verdict,
         seed=request.seed,
         selection=observed.domain,
         inputs=Source(
@@ -89,9 +84,7 @@ def _unused(series: Mapping[str, Series], job: Job, request: Request) -> list[st
         given = [name for name in given if name != "b_value"]  # it sets the share that is recorded
     given += ["series"] * bool(series)
     given += [n for n in ("init", "background_from", "max_magnitude") if getattr(job, n) is not None]
-    implied = {"temporal": ("none", "uniform"), "spatial": ("linear", "loglinear", "kernel")}.get(
-        request.part, ()
-    )
+    implied = _IMPLIED.get(request.part, ())
     unused = [
         f"the series {' and '.join(series)}" if name == "series" else flag(name)
         for name in given
@@ -104,25 +97,17 @@ def _component(
     catalog: Catalog, series: Mapping[str, Series], job: Job, request: Request
 ) -> tuple[Observed, Component]:
     if request.part == "temporal":
-        from etascli.estimation.partial.temporal import fit_temporal
-
         kept = {name: getattr(job.spec, name) for name in _USES["temporal"] if hasattr(job.spec, name)}
         spec = ModelSpec(background="uniform", space_kernel="none", **kept)
         task = prepare(catalog, series, replace(job, spec=spec, background_from=None))
-        return task.observed, fit_temporal(task, series, job, request)
+        return task.observed, _temporal(task, series, job, request)
     observed = select(catalog, job.selection, spatial=request.part == "spatial")
     check_coverage(catalog, observed)
     observed = observed.with_b_value(job.spec.b_value) if request.part != "magnitude" else observed
     if request.part == "magnitude":
-        from etascli.estimation.partial.magnitude import fit_marks
-
         return observed, fit_marks(observed, request, job.max_magnitude)
     if request.part == "spatial":
-        from etascli.estimation.partial.spatial import fit_spatial
-
         return observed, fit_spatial(observed, job.spec, request)
-    from etascli.estimation.partial.covariate import fit_covariates
-
     spec = ModelSpec(
         link=job.spec.link, series=tuple(series), lag=job.spec.lag, memory=job.spec.memory
     ).check()
@@ -135,4 +120,32 @@ def _component(
     found = fit_covariates(observed, covered, spec.link, request)
     return observed, replace(
         found, warnings=[*(n for s in covered.values() for n in s.notes), *found.warnings]
+    )
+
+
+def _temporal(task: Prepared, series: Mapping[str, Series], job: Job, request: Request) -> Component:
+    """The fit of `--space-kernel none`, with a test of whether space may be ignored."""
+    fit = estimate(
+        task.observed,
+        task.spec,
+        series,
+        start=task.start,
+        method=job.method,
+        max_magnitude=job.max_magnitude,
+        reading=job.reading,
+    )
+    if not fit.converged:
+        raise NotConvergedError(" ".join(w for w in fit.warnings if w.startswith("Not converged")), fit)
+    condition = space_time_condition(task.observed.targets, request)
+    otherwise = "These estimates describe the rate in time, and may differ from those of `etascli fit`."
+    return Component(
+        form=fit.model.time_kernel,
+        n_events=fit.n_events,
+        n_parameters=fit.n_parameters,
+        log_likelihood=fit.log_likelihood,
+        parameters={name: PartialEstimate.of(e) for name, e in fit.parameters.items()},
+        derived={name: PartialEstimate.of(e) for name, e in fit.derived.items() if e is not None},
+        condition=condition,
+        verdict=space_time_verdict(condition, "space", otherwise),
+        warnings=fit.warnings,
     )

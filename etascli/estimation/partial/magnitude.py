@@ -1,10 +1,13 @@
-"""The law of the magnitudes, or of another mark, whatever the events' times and places."""
+"""The law of the magnitudes, or of another mark, whatever the events' times and places.
 
-from __future__ import annotations
+The Pareto law and its truncated and tapered forms are fitted to the excess u: a magnitude above the lowest bin, or
+the logarithm of a mark over its threshold. A binned excess stands for the interval from u to u + width.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +16,13 @@ from etascli.catalog import magnitudes
 from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import LN10
-from etascli.errors import InputError
-from etascli.estimation.partial import mark_laws
+from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.partial.result import Component, Condition, PartialEstimate, Request
 from etascli.estimation.partial.separability import LEVEL, marks_condition
 from etascli.estimation.results.fit import wald
 from etascli.io.words import listed
+from etascli.numerics.jet import Jet
+from etascli.numerics.newton import Constraints, maximise, tangents
 
 LAWS = ("gutenberg-richter", "pareto", "truncated", "tapered")
 # b-positive counts a rise of at least this, or of one bin where bins are wider.
@@ -51,6 +55,15 @@ class _Scale:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class LawFit:
+    """`values` starts with the slope of −log survival in u. A value on its bound has a variance of 0."""
+
+    values: Floats
+    covariance: Floats
+    log_likelihood: float
+
+
 def b_positive(values: Floats, width: float) -> tuple[float, float]:
     """Van der Elst's (2021) b-value from the rises between successive magnitudes, and its standard error.
 
@@ -75,9 +88,9 @@ def fit_marks(observed: Observed, request: Request, max_magnitude: float | None)
     slope_name, top_name, corner_name = scale.names
     warnings, fixed_top = list(scale.warnings), is_magnitude and max_magnitude is not None
     if law == "tapered":
-        found = mark_laws.tapered(scale.excess, scale.width, scale.growth)
+        found = tapered(scale.excess, scale.width, scale.growth)
     else:
-        found = mark_laws.pareto(scale.excess, scale.width, scale.span if law == "truncated" else np.inf)
+        found = pareto(scale.excess, scale.width, scale.span if law == "truncated" else np.inf)
     slope, se = (float(v) / scale.slope_unit for v in (found.values[0], np.sqrt(found.covariance[0, 0])))
     parameters = {slope_name: PartialEstimate.of(wald(slope, se, positive=True))}
     if se == 0:
@@ -85,21 +98,18 @@ def fit_marks(observed: Observed, request: Request, max_magnitude: float | None)
         warnings.append(f"{slope_name} ends on its lower bound: the marks do not fall off as a power law.")
     if law == "truncated":
         top = max_magnitude if fixed_top and max_magnitude else scale.size(scale.span - scale.width / 2)
-        parameters[top_name] = PartialEstimate(
-            value=top, fixed=fixed_top, status="fixed" if fixed_top else "bound"
-        )
-        warnings += [f"{top_name} is the largest value seen, and the true limit is likely higher."] * (
-            not fixed_top
-        )
+        parameters[top_name] = PartialEstimate(value=top, fixed=True, status="fixed")
+        if not fixed_top:
+            parameters[top_name] = PartialEstimate(value=top, status="bound")
+            warnings.append(f"{top_name} is the largest value seen, and the true limit is likely higher.")
     if law == "tapered":
         corner = _corner(scale, found)
         parameters |= {corner_name: corner} if corner else {}
         warnings += [f"The marks show no taper, so there is no {corner_name}."] * (corner is None)
-    derived = {}
-    if is_magnitude and math.isfinite(
-        (rises := b_positive(observed.targets.magnitude, scale.settings["bin_width"]))[0]
-    ):
-        derived["b_positive"] = PartialEstimate.of(wald(*rises, positive=True))
+    derived: dict[str, PartialEstimate] = {}
+    if is_magnitude:
+        b, b_se = b_positive(observed.targets.magnitude, scale.settings["bin_width"])
+        derived = {"b_positive": PartialEstimate.of(wald(b, b_se, positive=True))} if math.isfinite(b) else {}
     condition = marks_condition(scale.events, scale.excess, request)
     return Component(
         form=law,
@@ -115,7 +125,7 @@ def fit_marks(observed: Observed, request: Request, max_magnitude: float | None)
     )
 
 
-def _corner(scale: _Scale, found: mark_laws.LawFit) -> PartialEstimate | None:
+def _corner(scale: _Scale, found: LawFit) -> PartialEstimate | None:
     """The mark at which the taper's own hazard reaches 1."""
     taper = float(found.values[1])
     if taper <= 0:
@@ -200,19 +210,76 @@ def _verdict(condition: Condition, is_magnitude: bool) -> str:
     marks = "magnitudes" if is_magnitude else "marks"
     if condition.met is None:
         return f"There are too few events to test whether the {marks} are separable, as Lemma 1 requires."
+    chance = f"p = {condition.p_value:.2g} for all the tests together"
     if condition.met:
         return (
-            f"The {marks} show no significant dependence on time or place (p = {condition.p_value:.2g} for all the "
-            "tests together), so by Lemma 1 "
+            f"The {marks} show no significant dependence on time or place ({chance}), so by Lemma 1 "
             "this is also the estimate of the full model."
         )
-    *others, last = [
-        _DEPENDS[m.name] for m in condition.measures if (m.p_value or 1) * len(condition.measures) <= LEVEL
-    ]
-    advice = " Missed small events are the usual cause: raise --mc, or prefer b_positive."
+    found = [m for m in condition.measures if (m.p_value or 1) * len(condition.measures) <= LEVEL]
+    *others, last = (_DEPENDS[measure.name] for measure in found)
+    advice = " Missed small events are the usual cause: raise --mc, or prefer b_positive." * is_magnitude
     return (
-        f"The {marks} are not separable (p = {condition.p_value:.2g} for all the tests together): their law depends on "
-        f"{', '.join(others)}{' and ' * bool(others)}{last}. The estimate is an average over laws that differ."
-        + advice
-        * is_magnitude
+        f"The {marks} are not separable ({chance}): their law depends on {', '.join(others)}"
+        f"{' and ' * bool(others)}{last}. The estimate is an average over laws that differ.{advice}"
     )
+
+
+def _log_mass(hazard: Floats, width: float) -> tuple[Floats, Floats, Floats]:
+    """log(1 − exp(−hazard · width)), or log hazard without bins, and its first two derivatives."""
+    if not width:
+        return np.log(hazard), 1 / hazard, -1 / hazard**2
+    inside = -np.expm1(-hazard * width)
+    slope = width * (1 - inside) / inside
+    return np.log(inside), slope, -slope * width / inside
+
+
+def linear_hazard(
+    theta: Floats, hazards: Floats, counts: Floats, exposure: Floats, width: float
+) -> Jet | None:
+    """The log-likelihood where each row of `hazards` @ theta is a hazard, and `exposure` @ theta their sum."""
+    hazard = hazards @ theta
+    if hazard.min() <= 0:
+        return None
+    value, slope, bend = (counts * term for term in _log_mass(hazard, width))
+    return Jet(
+        float(value.sum() - exposure @ theta), slope @ hazards - exposure, (hazards.T * bend) @ hazards
+    )
+
+
+def _solve(objective: Callable[[Floats], Jet | None], scale: Floats, start: Floats, low: Floats) -> LawFit:
+    def scaled(point: Floats) -> Jet | None:
+        jet = objective(point * scale)
+        return jet and jet.restricted(np.arange(len(scale)), scale)
+
+    bounds = Constraints(np.eye(len(scale)), low)
+    optimum = maximise(scaled, start, bounds, tolerance=1e-13)
+    if optimum is None or not optimum.converged:
+        raise NoAnswerError("The law of the marks did not converge. Choose another --law.")
+    free = tangents(bounds.normals[optimum.binding])
+    covariance = free @ np.linalg.pinv(-free.T @ optimum.jet.hessian @ free) @ free.T
+    values = np.where(optimum.binding, low, optimum.point) * scale
+    return LawFit(values, covariance * np.outer(scale, scale), optimum.jet.value)
+
+
+def pareto(excess: Floats, width: float, span: float = np.inf) -> LawFit:
+    """An exponential excess, which is a Pareto mark, cut at an excess of `span`."""
+    ones, n = np.ones((1, 1)), np.full(1, float(len(excess)))
+
+    def objective(theta: Floats) -> Jet | None:
+        whole = linear_hazard(theta, ones, n, np.full(1, excess.sum()), width)
+        below_cut = linear_hazard(theta, ones, n, np.zeros(1), span) if span < np.inf else 0.0
+        return None if whole is None or below_cut is None else whole - below_cut
+
+    return _solve(objective, np.full(1, 1 / (excess.mean() + width / 2)), np.ones(1), np.full(1, 1e-4))
+
+
+def tapered(excess: Floats, width: float, growth: float) -> LawFit:
+    """−log survival = slope · u + taper · (exp(growth · u) − 1). `values` are the slope and the taper."""
+    u, counts = np.unique(excess, return_counts=True)
+    rise = np.exp(growth * u) * (np.expm1(growth * width) / width if width else growth)
+    hazards = np.column_stack([np.ones(len(u)), rise])
+    exposure = np.array([counts @ u, counts @ np.expm1(growth * u)])
+    scale = np.array([len(excess), 1.0]) / exposure
+    objective = partial(linear_hazard, hazards=hazards, counts=counts * 1.0, exposure=exposure, width=width)
+    return _solve(objective, scale, np.array([0.9, 1.0]), np.zeros(2))

@@ -4,8 +4,6 @@ Events are shuffled over their order, not over the clock. A large event is follo
 when magnitudes are independent, and a test against clock time would mistake that for dependence.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +12,7 @@ from etascli import progress
 from etascli.arrays import Floats, Ints
 from etascli.catalog.events import Catalog
 from etascli.estimation.partial.result import Condition, Measure, Request
+from etascli.records import replace
 
 LEVEL = 0.05
 _MIN_EVENTS = 10
@@ -53,12 +52,18 @@ def _p_values(observed: Floats, shuffled: Floats) -> Floats:
     return (1 + (shuffled >= observed - 1e-12).sum(axis=0)) / (1 + len(shuffled))
 
 
+def _tested(untested: Condition, p_value: float, shuffled: Floats, measures: list[Measure]) -> Condition:
+    return replace(
+        untested, met=p_value > LEVEL, p_value=p_value, permutations=len(shuffled), measures=measures
+    )
+
+
 def marks_condition(events: Catalog, marks: Floats, request: Request) -> Condition:
     """Whether the marks keep one law whatever the time, the recent past and the place."""
     requirement = "the marks follow one law at all times and places, whatever came before"
-    n = len(marks)
+    n, untested = len(marks), Condition(theorem="Lemma 1", requirement=requirement, met=None)
     if n < _MIN_EVENTS:
-        return Condition(theorem="Lemma 1", requirement=requirement, met=None)
+        return untested
     waits, cells = _standard_ranks(np.diff(events.time)), None
     if events.x is not None and events.y is not None:
         side = int(np.clip(np.sqrt(n / 20), 2, 5))
@@ -75,25 +80,19 @@ def marks_condition(events: Catalog, marks: Floats, request: Request) -> Conditi
     ranks = _standard_ranks(marks)
     observed, shuffled = statistic(ranks), _shuffled(statistic, ranks, request)
     p_values = _p_values(np.abs(observed), np.abs(shuffled))
-    overall = min(float(p_values.min()) * len(p_values), 1.0)
-    return Condition(
-        theorem="Lemma 1",
-        requirement=requirement,
-        met=overall > LEVEL,
-        p_value=overall,
-        permutations=len(shuffled),
-        measures=[
-            Measure(name=name, description=text, value=float(value), p_value=float(p))
-            for (name, text), value, p in zip(_MARK_MEASURES.items(), observed, p_values, strict=False)
-        ],
-    )
+    measures = [
+        Measure(name=name, description=text, value=float(value), p_value=float(p))
+        for (name, text), value, p in zip(_MARK_MEASURES.items(), observed, p_values, strict=False)
+    ]
+    return _tested(untested, min(float(p_values.min()) * len(p_values), 1.0), shuffled, measures)
 
 
 def space_time_condition(events: Catalog, request: Request) -> Condition:
     """Whether successive events lie as far apart as they would if place were independent of time."""
     requirement = "where an event falls does not depend on when it comes"
+    untested = Condition(theorem="Lemma 1", requirement=requirement, met=None)
     if events.x is None or events.y is None or len(events) < _MIN_EVENTS:
-        return Condition(theorem="Lemma 1", requirement=requirement, met=None)
+        return untested
     points = np.column_stack([events.x, events.y])
     if events.geographic:  # chords of the globe need no projection
         lon, lat = np.radians(points).T
@@ -112,14 +111,7 @@ def space_time_condition(events: Catalog, request: Request) -> Condition:
         value=float(np.exp(shuffled.mean() - observed[0])),
         p_value=p_value,
     )
-    return Condition(
-        theorem="Lemma 1",
-        requirement=requirement,
-        met=p_value > LEVEL,
-        p_value=p_value,
-        permutations=len(shuffled),
-        measures=[ratio],
-    )
+    return _tested(untested, p_value, shuffled, [ratio])
 
 
 def space_time_verdict(condition: Condition, ignored: str, otherwise: str) -> str:

@@ -1,27 +1,34 @@
 """The mean rate over the region, ignoring time: a trend, or the bandwidth of a kernel estimate."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.spatial import KDTree
+from scipy.special import logsumexp
 
+from etascli import progress
 from etascli.arrays import Floats
 from etascli.catalog.domain import Observed
 from etascli.catalog.resolution import repeat_resolution
 from etascli.errors import InputError
-from etascli.estimation.partial.leave_one_out import LeaveOneOut
 from etascli.estimation.partial.poisson import BLOCKS, Design, blocks_of, regress
 from etascli.estimation.partial.result import Component, Condition, PartialEstimate, Request
 from etascli.estimation.partial.separability import space_time_condition, space_time_verdict
 from etascli.geometry.region import Region
 from etascli.model.parameters import TREND, unit
 from etascli.model.spec import ModelSpec
+from etascli.numerics.polygons import gaussian_mass
+from etascli.numerics.smoothing import Smoother
 
 _MIN_EVENTS = 10
 _OTHERWISE = (
     "These estimates describe all events, aftershocks included, and not the background of an ETAS fit."
 )
+# Where the others add less than this share of an event's own kernel, subtracting that loses the rest.
+_ISOLATED = 1e-3
+_NEIGHBOURS, _NEIGHBOUR_BUDGET = 32, 200_000
+_GRID = 9
 
 
 def fit_spatial(observed: Observed, spec: ModelSpec, request: Request) -> Component:
@@ -55,17 +62,13 @@ def _trend(
         corners=_with_constant(*region.corners.T),
     )
     found = regress(design, "linear" if spec.background == "linear" else "exp")
+    units = [unit(name, spec, geographic=region.geographic, series_units={}) for name in TREND]
     return Component(
         form=spec.background,
         n_events=len(x),
         n_parameters=len(TREND),
         log_likelihood=found.log_likelihood,
-        parameters={
-            name: found.coefficient(
-                k, unit(name, spec, geographic=region.geographic, series_units={}), test=k > 0
-            )
-            for k, name in enumerate(TREND)
-        },
+        parameters={name: found.coefficient(k, units[k], test=k > 0) for k, name in enumerate(TREND)},
         settings={"blocks": BLOCKS},
         condition=condition,
         verdict=space_time_verdict(condition, "time", _OTHERWISE),
@@ -85,18 +88,47 @@ def _bandwidth(observed: Observed, region: Region, x: Floats, y: Floats, conditi
             "The bandwidth ends on its upper bound: a uniform density predicts the places as well."
         )
     length = "km" if region.geographic else "unit"
+    found = PartialEstimate(value=bandwidth, unit=length, status="bound" if warnings else "estimated")
     return Component(
         form="kernel",
         n_events=n,
         n_parameters=2,
         log_likelihood=score + n * math.log(n / observed.exposed_days(np.array([start, end]))[0]) - n,
-        parameters={
-            "bandwidth": PartialEstimate(
-                value=bandwidth, unit=length, status="bound" if warnings else "estimated"
-            )
-        },
+        parameters={"bandwidth": found},
         condition=condition,
         verdict=space_time_verdict(condition, "time", _OTHERWISE),
         warnings=warnings,
         notes=["The likelihood is cross-validated, so its curvature gives the bandwidth no standard error."],
     )
+
+
+class LeaveOneOut:
+    """Σ log ρ_−i(x_i, y_i), where ρ_−i smooths the other events and integrates to 1 over the region."""
+
+    def __init__(self, x: Floats, y: Floats, edges: Floats) -> None:
+        self._x, self._y, self._edges = x, y, edges
+        self._smoother, self._tree = Smoother(x, y), KDTree(np.column_stack([x, y]))
+
+    def __call__(self, bandwidth: float) -> float:
+        progress.update("Choosing the bandwidth", 0)
+        x, y, n = self._x, self._y, len(self._x)
+        h, area = np.full(n, bandwidth), 2 * np.pi * bandwidth**2
+        others = self._smoother.density(x, y, np.full(n, area), h, h) - 1
+        logs, lonely = np.log(np.maximum(others, _ISOLATED)), np.flatnonzero(others < _ISOLATED)
+        if len(lonely):
+            count = min(n, max(_NEIGHBOURS, _NEIGHBOUR_BUDGET // len(lonely)))
+            distances = self._tree.query(self._tree.data[lonely], count)[0][:, 1:]
+            logs[lonely] = logsumexp(-0.5 * (distances / bandwidth) ** 2, axis=1)
+        mass = gaussian_mass(x, y, h, h, self._edges)
+        return float(np.sum(logs - np.log(area * (mass.sum() - mass))))
+
+    def best(self, smallest: float, largest: float) -> tuple[float, float]:
+        """The best bandwidth in a range, and its score. It is an end of the range exactly if that is best."""
+        grid = np.geomspace(smallest, largest, _GRID)
+        scores = [self(float(h)) for h in grid]
+        k = int(np.argmax(scores))
+        around = np.log(grid[[max(k - 1, 0), min(k + 1, _GRID - 1)]])
+        found = minimize_scalar(lambda v: -self(float(np.exp(v))), bounds=around, options={"xatol": 1e-3})
+        if -found.fun > scores[k]:
+            return float(np.exp(found.x)), -float(found.fun)
+        return float(grid[k]), scores[k]

@@ -1,7 +1,5 @@
 """Using a fit with a catalog that has been revised since, or that holds only recent events."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +12,6 @@ from etascli.catalog.joining import joined
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit, StoredEvents
 from etascli.estimation.results.hashes import source_hashes
-from etascli.estimation.results.unstored_events import SAME_TIME, lies_in_region, resembles
 from etascli.io.words import counted
 from etascli.model.productivity import design
 
@@ -23,6 +20,7 @@ _FEW = 5
 # A recent download is refused if this many events were due between the fit's end and its start.
 _LONGEST_GAP = 20
 _REFIT = "The estimates are still those of the old events; fit again to bring them up to date."
+SAME_TIME = 16 / 86_400  # days; agencies take origins this close for one earthquake
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +92,8 @@ def _by_events(fit: Fit, catalog: Catalog, known: Catalog) -> Reconciled:
     if is_recent and max(len(old), targets) <= 2 and not len(was):
         _check_sequel(fit, catalog, known)
     elif len(was) < max(len(old), targets) / 2:
-        raise _unrelated(
-            catalog,
-            f"where the fit has {counted(len(old), 'event')} it has {len(new):,}, and they share {len(was):,}",
-        )
+        counts = f"where the fit has {counted(len(old), 'event')} it has {len(new):,}"
+        raise _unrelated(catalog, f"{counts}, and they share {len(was):,}")
     if (after := int((old.time > catalog.time[-1] + SAME_TIME).sum())) > _FEW:
         raise _unrelated(
             catalog, f"it ends at {_day(fit, catalog.time[-1])}, before {after:,} of the fitted events"
@@ -117,8 +113,7 @@ def _by_events(fit: Fit, catalog: Catalog, known: Catalog) -> Reconciled:
     warnings = [_differs(catalog, "; ".join(found))] * bool(found)
     if whole and not is_recent:
         return Reconciled(catalog, tuple(warnings))
-    stored = known.take(lacks & is_recent)
-    return _continued(fit, catalog, stored, warnings, whole=whole)
+    return _continued(fit, catalog, known.take(lacks & is_recent), warnings, whole=whole)
 
 
 def _by_hashes(fit: Fit, catalog: Catalog, now: Observed) -> Reconciled:
@@ -131,7 +126,7 @@ def _by_hashes(fit: Fit, catalog: Catalog, now: Observed) -> Reconciled:
     )
     if abs(counts[0] - fit.n_events) <= 0.1 * fit.n_events + 2:
         same_count = counts[1] == fit.n_sources
-        if not ((same_count and "times" not in changed) or resembles(fit, now, whole=True)):
+        if not ((same_count and "times" not in changed) or _looks_fitted(fit, now, whole=True)):
             raise _unrelated(catalog, f"it has {numbers}, and they do not look like the same events")
         what = (
             f"some events' {' and '.join(changed)} differ" if same_count and changed else f"it has {numbers}"
@@ -139,7 +134,7 @@ def _by_hashes(fit: Fit, catalog: Catalog, now: Observed) -> Reconciled:
         return Reconciled(catalog, (_differs(catalog, f"{what}. This fit does not record which"),))
     if counts[0] > fit.n_events or catalog.time[0] < start + 0.05 * (end - start):
         raise _unrelated(catalog, f"it has {numbers}")
-    if not (alike := resembles(fit, observe_now(fit, catalog, SAME_TIME), whole=False)):
+    if not (alike := _looks_fitted(fit, observe_now(fit, catalog, SAME_TIME), whole=False)):
         if alike is not None and counts[0] > 2:
             raise _unrelated(catalog, "its events in the fit's window do not look like the fitted ones")
         _check_sequel(fit, catalog, fit.history.to_catalog(fit.selection))
@@ -149,7 +144,7 @@ def _by_hashes(fit: Fit, catalog: Catalog, now: Observed) -> Reconciled:
 def _check_sequel(fit: Fit, catalog: Catalog, known: Catalog) -> None:
     """With no event in common, a catalog must at least be of the same place, and follow soon."""
     (start, end), first = fit.selection.window, catalog.time[0]
-    if not lies_in_region(fit, catalog, known):
+    if not _lies_in_region(fit, catalog, known):
         raise _unrelated(
             catalog, "it has none of the fitted events, and nothing shows it to be of their region"
         )
@@ -254,3 +249,58 @@ def _differences(fit: Fit, old: Catalog, new: Catalog, was: Ints, now: Ints, end
         if len(magnitudes):
             found.append(f"{counted(len(magnitudes), 'event')} {what}, up to M {magnitudes.max():g}")
     return found
+
+
+def _looks_fitted(fit: Fit, now: Observed, *, whole: bool) -> bool | None:
+    """Whether `now` holds the fitted events: the `whole` of them, or only the latest. None is unknown.
+
+    A fit that did not store its targets still keeps traces of them.
+    """
+    (start, end), signs = fit.selection.window, []
+    if fit.background is not None and not fit.background.held and now.region is not None:
+        density = fit.background.to_density()
+        signs += _shares_half(density.x + 1j * density.y, now.xy[0] + 1j * now.xy[1])
+    history = fit.history.to_catalog(fit.selection).time
+    if whole and len(history) > 5:
+        signs += _shares_half(history * 86_400, now.sources.time * 86_400, decimals=0)
+    # By default the window runs from one event to another.
+    slack = min(SAME_TIME, 0.02 * (end - start) / fit.n_events)
+    edges = [end] * fit.selection.end_included + [start] * (whole and bool(start % 1))
+    at_edge = any(np.abs(now.targets.time - edge).min(initial=np.inf) <= slack for edge in edges)
+    if any(signs) or at_edge:
+        return True
+    if signs or fit.selection.end_included:
+        return False
+    return _same_magnitudes(fit, now) if whole else None
+
+
+def _shares_half(stored: Floats, found: Floats, decimals: int = 3) -> list[bool]:
+    """Whether half of the smaller set is in the larger, or nothing where they are too few to tell."""
+    one, other = (np.unique(values.round(decimals)) for values in (stored, found))
+    least = min(len(one), len(other))
+    return [len(np.intersect1d(one, other)) >= least / 2] if least >= 3 else []
+
+
+def _same_magnitudes(fit: Fit, now: Observed) -> bool:
+    """The last resort: a few revisions move the count, b-value and largest event less than chance would."""
+    b_value = fit.derived.get("b_value")
+    if b_value is None or b_value.se is None or not len(now.target_rows):
+        return False
+    largest = fit.magnitudes.max_magnitude - 0.5
+    return bool(
+        abs(len(now.target_rows) - fit.n_events) <= 2 + np.sqrt(fit.n_events) / 2
+        and abs(now.b_value()[0] - b_value.value) <= b_value.se / 2
+        and abs(now.sources.magnitude.max() - largest) <= 0.3 + 1e-6
+    )
+
+
+def _lies_in_region(fit: Fit, catalog: Catalog, known: Catalog) -> bool:
+    """Whether the catalog has an event in the fit's region, or without one in the box of the `known` events."""
+    if catalog.x is None or catalog.y is None:
+        return False
+    if (region := fit.selection.to_region()) is not None:
+        return bool(region.contains(catalog.x, catalog.y).any())
+    if known.x is None or known.y is None or not len(known):
+        return False
+    x, y = ((v >= k.min()) & (v <= k.max()) for v, k in ((catalog.x, known.x), (catalog.y, known.y)))
+    return bool((x & y).any())

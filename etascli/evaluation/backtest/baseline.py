@@ -3,8 +3,6 @@
 It knows one mainshock's aftershocks. The rest of the region adds the count of a like span of the last ten years.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +12,8 @@ from etascli.catalog.domain import Observed
 from etascli.catalog.large_events import least_mainshock, rupture_length
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.varying_mc import exposure, short_term_mc
-from etascli.evaluation.backtest.schedule import Mainshock, Occasion
-from etascli.forecasting.learning import rise_for
+from etascli.evaluation.backtest.schedule import ForecastWindow, Mainshock
+from etascli.forecasting.generic import rise_for
 from etascli.forecasting.sequences.regimes import Generic
 from etascli.forecasting.sequences.zones import YEAR
 from etascli.geometry import plane
@@ -45,13 +43,13 @@ class Baseline:
 
 
 def reasenberg_jones(
-    known: Observed, occasion: Occasion, magnitude: float, prior: Generic, rng: np.random.Generator
+    known: Observed, window: ForecastWindow, magnitude: float, prior: Generic, rng: np.random.Generator
 ) -> Baseline:
     """The forecast of events of `magnitude` or more, from the events that are `known` before it."""
-    at, days, targets = occasion.at, occasion.days, known.targets
+    at, days, targets = window.at, window.days, known.targets
     times = targets.time[targets.magnitude >= magnitude - TOLERANCE]
-    shock = occasion.mainshock or _most_active(known, at)
-    last = (at if occasion.mainshock is None else occasion.mainshock.time) - days
+    shock = window.mainshock or _most_active(known, at)
+    last = (at if window.mainshock is None else window.mainshock.time) - days
     starts = rng.uniform(min(max(known.window[0], last - _PAST_DAYS), last), last, _DRAWS)
     others = np.searchsorted(times, starts + days) - np.searchsorted(times, starts)
     if shock is None:

@@ -1,10 +1,9 @@
 """One task of a back-test: a fit, and the forecasts that rest on it. Only scoring sees what came next."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -19,9 +18,8 @@ from etascli.estimation import job as fitting
 from etascli.estimation.options import Job as FitJob
 from etascli.estimation.results.fit import Fit
 from etascli.evaluation.backtest.baseline import reasenberg_jones
-from etascli.evaluation.backtest.result import LEVELS, Failure, Scored
-from etascli.evaluation.backtest.schedule import Occasion
-from etascli.evaluation.backtest.scores import loss
+from etascli.evaluation.backtest.result import LEVELS, Failure, Scored, loss
+from etascli.evaluation.backtest.schedule import ForecastWindow
 from etascli.forecasting import job as forecasting
 from etascli.forecasting.cautions import UNSTEADY_MEAN
 from etascli.forecasting.options import Job as ForecastJob
@@ -29,6 +27,7 @@ from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.geometry.grid import Grid
 from etascli.records import replace
 
+Task = tuple[ForecastWindow, ...]  # forecasts whose fits end together
 _EVEN = 1e-6  # of a map is spread evenly, so that a cell that the sampling missed is not impossible
 
 
@@ -43,15 +42,6 @@ class Replay:
     forecast: ForecastJob
     counted: tuple[float, ...]
     cell_size: float | None
-    seed: int = 0
-
-
-@dataclass(frozen=True)
-class Task:
-    """Forecasts whose fits end together."""
-
-    number: int
-    occasions: tuple[Occasion, ...]
 
 
 class Done(msgspec.Struct, kw_only=True):
@@ -62,24 +52,35 @@ class Done(msgspec.Struct, kw_only=True):
     baseline: list[Scored] = []
     failures: list[Failure] = []
 
+    @property
+    def key(self) -> int:
+        return self.number
 
-def run_task(replay: Replay, task: Task) -> Done:
-    done, dated, scorer, error = Done(number=task.number), replay.domain.dated, None, ""
-    end = task.occasions[0].fit_end
+    def agrees(self, other: Self, same_draws: bool) -> bool:
+        """Whether both are of the same times and counts. The forecasts themselves change between releases."""
+        times = [
+            {(f.at, f.days) for f in d.forecasts} | {(f.at, f.days) for f in d.failures}
+            for d in (self, other)
+        ]
+        counts = [[(f.fit_end, f.counted_magnitude, f.observed) for f in d.forecasts] for d in (self, other)]
+        return times[0] == times[1] and (counts[0] == counts[1] or bool(self.failures or other.failures))
+
+
+def run_task(replay: Replay, tasks: Sequence[Task], seed: int, number: int) -> Done:
+    done, dated, scorer, error = Done(number=number), replay.domain.dated, None, ""
+    end = tasks[number][0].fit_end
     try:
         scorer = _Scorer(replay, _fitted(replay, end))
     except EtasError as failure:
         error = f"The fit up to {stamp(end, dated)} failed: {failure}"
-    for k, occasion in enumerate(task.occasions):
-        seed = int(np.random.SeedSequence(replay.seed, spawn_key=(task.number, k)).generate_state(1)[0])
+    for k, window in enumerate(tasks[number]):
+        own = int(np.random.SeedSequence(seed, spawn_key=(number, k)).generate_state(1)[0])
         try:
             if scorer is None:
                 raise NoAnswerError(error)
-            ours, theirs = scorer.score(occasion, seed)
+            ours, theirs = scorer.score(window, own)
         except NoAnswerError as failure:
-            done.failures.append(
-                Failure(at=stamp(occasion.at, dated), days=occasion.days, error=str(failure))
-            )
+            done.failures.append(Failure(at=stamp(window.at, dated), days=window.days, error=str(failure)))
         else:
             done.forecasts += ours
             done.baseline += theirs
@@ -119,72 +120,61 @@ class _Scorer:
         mass = np.maximum(model.density_at(grid.x, grid.y), 0.0) * grid.area
         return mass / mass.sum()
 
-    def score(self, occasion: Occasion, seed: int) -> tuple[list[Scored], list[Scored]]:
+    def score(self, window: ForecastWindow, seed: int) -> tuple[list[Scored], list[Scored]]:
         """The model's forecast and the baseline's, for each counted magnitude."""
-        replay, domain, at = self.replay, self.replay.domain, stamp(occasion.at, self.replay.domain.dated)
-        start, end = domain.days(at), occasion.at + occasion.days
-        job = replace(
-            replay.forecast,
-            at=at,
-            days=(occasion.days,),
-            magnitudes=replay.counted,
-            quantiles=LEVELS,
-            seed=seed,
+        replay, domain, at = self.replay, self.replay.domain, stamp(window.at, self.replay.domain.dated)
+        start, end = domain.days(at), window.at + window.days
+        job = replace(replay.forecast, at=at, days=(window.days,), magnitudes=replay.counted)
+        plan = forecasting.Plan(
+            self.fit, replay.catalog.before(start), replace(job, quantiles=LEVELS, seed=seed)
         )
-        plan = forecasting.Plan(self.fit, replay.catalog.before(start), job)
         targets = self.everything.targets
-        came = targets.take(
-            (targets.time >= start)
-            & (targets.time < end)
-            & (targets.magnitude >= min(replay.counted) - TOLERANCE)
-        )
+        is_counted = targets.magnitude >= min(replay.counted) - TOLERANCE
+        came = targets.take(is_counted & (targets.time >= start) & (targets.time < end))
         # A map changes no count, and without events there is nothing to score it on.
         grid = self.grid if len(came) else None
-        outcome, rng = (
-            plan.run(grid, shares=None if grid is None else self.background),
-            np.random.default_rng([seed, 3]),
-        )
+        outcome = plan.run(grid, shares=None if grid is None else self.background)
+        rng = np.random.default_rng([seed, 3])
         prior = REGIMES[job.regime_name].reasenberg_jones
         ours, theirs = [], []
         for magnitude in replay.counted:
             events = came.take(came.magnitude >= magnitude - TOLERANCE)
             outlook = min(outcome.forecast.horizons[0].magnitudes, key=lambda o: abs(o.magnitude - magnitude))
             shares = None if outcome.rates is None else outcome.rates.expected[0]
-            scored = self._scored(occasion, magnitude, events, [q.count for q in outlook.quantiles], shares)
+            scored = self._scored(window, magnitude, events, [q.count for q in outlook.quantiles], shares)
             # Only quantiles are scored, so a doubt about the mean does not matter here.
             warnings = (text for text in outcome.forecast.warnings if text not in replay.catalog.notes)
             scored.warnings = [text for text in warnings if UNSTEADY_MEAN not in text]
             scored.fit_end = self.fit.selection.end
             ours.append(scored)
-            baseline = reasenberg_jones(plan.origin.observed, occasion, magnitude, prior, rng)
+            baseline = reasenberg_jones(plan.origin.observed, window, magnitude, prior, rng)
             quantiles = np.quantile(
                 baseline.aftershocks + baseline.others, LEVELS, method="inverted_cdf"
             ).tolist()
             shares = None if grid is None else baseline.shares(grid.x, grid.y, grid.area, self.background)
-            theirs.append(self._scored(occasion, magnitude, events, quantiles, shares))
+            theirs.append(self._scored(window, magnitude, events, quantiles, shares))
         return ours, theirs
 
     def _scored(
         self,
-        occasion: Occasion,
+        window: ForecastWindow,
         magnitude: float,
         events: Catalog,
         quantiles: list[int],
         cells: Floats | None,
     ) -> Scored:
-        shock, dated, spatial = occasion.mainshock, self.replay.domain.dated, None
+        shock, dated, spatial = window.mainshock, self.replay.domain.dated, None
         if cells is not None and len(events) and (grid := self.grid) is not None:
             assert events.x is not None and events.y is not None
-            counts = grid.total(
-                grid.region, *grid.region.project(events.x, events.y), np.ones((1, len(events)))
-            )[0]
+            x, y = grid.region.project(events.x, events.y)
+            counts = grid.total(grid.region, x, y, np.ones((1, len(events))))[0]
             density = (1 - _EVEN) * cells / (cells.sum() or 1.0) / grid.area + _EVEN / grid.area.sum()
             spatial = float(counts @ np.log(density) / counts.sum()) if counts.any() else None
         return Scored(
             mainshock=None if shock is None else stamp(shock.time, dated),
             magnitude=None if shock is None else shock.magnitude,
-            at=stamp(occasion.at, dated),
-            days=occasion.days,
+            at=stamp(window.at, dated),
+            days=window.days,
             counted_magnitude=magnitude,
             observed=len(events),
             quantiles=quantiles,

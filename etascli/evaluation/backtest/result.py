@@ -1,13 +1,14 @@
-"""A back-test as it is stored: the JSON result, field for field."""
+"""A back-test as it is stored, field for field, and how its scores are computed."""
 
-from __future__ import annotations
-
+import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import msgspec
 import numpy as np
 
 from etascli.catalog.domain import Domain
+from etascli.forecasting.tally import clustered_error
 from etascli.model.spec import ModelSpec
 from etascli.tabular import Tabular
 from etascli.version import __version__
@@ -94,3 +95,25 @@ class Backtest(msgspec.Struct, Tabular, kw_only=True):
         return table
 
     _table = columns
+
+
+def loss(quantiles: Sequence[int], observed: int) -> float:
+    """Twice the mean pinball loss of log(1 + count), which is close to the CRPS of that logarithm."""
+    error, levels = math.log1p(observed) - np.log1p(quantiles), np.array(LEVELS)
+    return float(2 * np.maximum(levels * error, (levels - 1) * error).mean())
+
+
+def summed(forecasts: Sequence[Scored]) -> Scores:
+    mapped = [(f.spatial_score, f.observed) for f in forecasts if f.spatial_score is not None]
+    return Scores(
+        loss=float(np.mean([f.loss for f in forecasts])),
+        coverage=float(np.mean([f.covered for f in forecasts])),
+        spatial_score=sum(score * n for score, n in mapped) / sum(n for _, n in mapped) if mapped else None,
+        forecasts=list(forecasts),
+    )
+
+
+def difference_error(ours: Sequence[Scored], theirs: Sequence[Scored]) -> float | None:
+    """Of the mean difference in loss. Forecasts after one mainshock, or from one time, count as one."""
+    group = np.unique([str(f.at if f.mainshock is None else f.mainshock) for f in ours], return_inverse=True)
+    return clustered_error(np.array([a.loss - b.loss for a, b in zip(ours, theirs, strict=True)]), group[1])

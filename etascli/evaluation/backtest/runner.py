@@ -1,16 +1,11 @@
 """A whole back-test: settle what it replays, run its tasks on workers, and sum up."""
 
-from __future__ import annotations
-
-import hashlib
 import itertools
-import secrets
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
-from pathlib import Path
+from functools import partial
+from typing import Any
 
-import msgspec
 import numpy as np
 
 from etascli import progress
@@ -23,17 +18,15 @@ from etascli.estimation import job as fitting
 from etascli.estimation.options import Job as FitJob
 from etascli.estimation.results.hashes import source_hashes
 from etascli.evaluation.backtest.replay import Done, Replay, Task, run_task
-from etascli.evaluation.backtest.result import Backtest
+from etascli.evaluation.backtest.result import Backtest, difference_error, summed
 from etascli.evaluation.backtest.schedule import Schedule
-from etascli.evaluation.backtest.scores import difference_error, summed
 from etascli.forecasting.options import Job as ForecastJob
 from etascli.geometry.grid import Grid
-from etascli.io.writing.checkpoint import Checkpoint, Kind
+from etascli.io.writing.checkpoint import fingerprint
 from etascli.model.productivity import resolve_terms
 from etascli.records import replace
-from etascli.simulation.workers import results
+from etascli.simulation.tasks import Tasks
 
-BACKTEST = Kind("backtest", "forecasts", Done, 1)
 _A_TASK = 24  # forecasts at most; each task fits anew
 
 
@@ -70,69 +63,35 @@ def prepare(
     elif cell_size is not None:
         raise InputError("--cell-size needs places, and a temporal model forecasts none. Omit it.")
     tasks: list[Task] = []
-    for _, group in itertools.groupby(
-        schedule.occasions(observe(catalog, domain), first), lambda o: o.fit_end
-    ):
-        occasions = tuple(group)
-        for k in range(0, len(occasions), _A_TASK):
-            tasks.append(Task(len(tasks), occasions[k : k + _A_TASK]))
-    return Replay(
-        catalog, series, domain, replace(fit, selection=selection), forecast, counted, cell_size
-    ), tasks
+    every = schedule.forecast_windows(observe(catalog, domain), first)
+    for _, group in itertools.groupby(every, lambda window: window.fit_end):
+        windows = tuple(group)
+        tasks += [windows[k : k + _A_TASK] for k in range(0, len(windows), _A_TASK)]
+    fit = replace(fit, selection=selection)
+    return Replay(catalog, series, domain, fit, forecast, counted, cell_size), tasks
 
 
 def _fingerprint(replay: Replay, tasks: Sequence[Task]) -> str:
     """Of the data and the options, wherever their files lie."""
     events = observe(replay.catalog, replay.domain).sources
     hashes = source_hashes(events, resolve_terms(replay.fit.spec.productivity, events))
-    options = [replay.fit, replace(replay.forecast, seed=None), replay.counted, replay.cell_size, tasks]
     series = {name: replace(each, paths=(), notes=()) for name, each in replay.series.items()}
-    text = msgspec.json.encode([hashes, options, series], enc_hook=lambda value: np.asarray(value).tolist())
-    return hashlib.sha256(text).hexdigest()[:32]
+    forecast = replace(replay.forecast, seed=None)
+    return fingerprint(hashes, series, replay.fit, forecast, replay.counted, replay.cell_size, tasks)
 
 
-def run(
-    replay: Replay,
-    tasks: Sequence[Task],
-    *,
-    workers: int = 1,
-    scheduler: str | None = None,
-    checkpoint: str | Path | None = None,
-    restart: bool = False,
-) -> Backtest:
-    """The result, which does not depend on where or when the tasks ran."""
-    if workers < 1:
-        raise InputError("workers is a count. Give 1 or more.")
-    given = replay.forecast.seed
-    seed, done, warnings = secrets.randbelow(2**32) if given is None else given, dict[int, Done](), []
-    total = sum(len(task.occasions) for task in tasks)
-
-    def finished() -> int:
-        return sum(len(task.occasions) for task in tasks if task.number in done)
-
-    with ExitStack() as stack:
-        saved = None
-        if checkpoint is not None:
-            saved = Checkpoint(
-                checkpoint, BACKTEST, _fingerprint(replay, tasks), given, seed, restart=restart
-            )
-            stack.enter_context(closing(saved))
-            seed, done, warnings = saved.seed, {each.number: each for each in saved.outcomes}, saved.warnings
-            if done:
-                progress.say(f"Resuming from {checkpoint}: {finished():,} of {total:,} forecasts are done.")
-        replay = replace(replay, seed=seed)
-        if todo := [task for task in tasks if task.number not in done]:
-            progress.update("Forecasts", finished(), total)
-            outcomes = results(run_task, replay, todo, workers=min(workers, len(todo)), scheduler=scheduler)
-            for outcome in stack.enter_context(closing(outcomes)):
-                done[outcome.number] = outcome
-                if saved is not None:
-                    saved.append(outcome)
-                progress.update("Forecasts", finished(), total)
-    return _summary(replay, [done[task.number] for task in tasks], warnings, total)
-
-
-def _summary(replay: Replay, done: Sequence[Done], warnings: list[str], total: int) -> Backtest:
+def run(replay: Replay, tasks: Sequence[Task], **where: Any) -> Backtest:
+    """The result. `where` is for `Tasks.complete`."""
+    seed, done, warnings = Tasks(
+        job="backtest",
+        units="forecasts",
+        sizes=dict(enumerate(map(len, tasks))),
+        run=partial(run_task, replay, tasks),
+        outcome=Done,
+        seed=replay.forecast.seed,
+        fingerprint=partial(_fingerprint, replay, tasks),
+    ).complete(**where)
+    total = sum(map(len, tasks))
     ours, theirs = [f for each in done for f in each.forecasts], [f for each in done for f in each.baseline]
     failures = [failure for each in done for failure in each.failures]
     if not ours:
@@ -154,7 +113,7 @@ def _summary(replay: Replay, done: Sequence[Done], warnings: list[str], total: i
         spatial_score=scores.spatial_score,
         loss_difference_se=difference_error(ours, theirs),
         simulations=job.simulations,
-        seed=replay.seed,
+        seed=seed,
         regime=None if job.no_update else job.regime_name,
         cell_size=replay.cell_size,
         model=replace(replay.fit.spec, series=tuple(replay.series)),

@@ -1,7 +1,5 @@
 """When the forecasts of a back-test are made, and where the fit of each ends."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,7 +31,7 @@ class Mainshock:
 
 
 @dataclass(frozen=True)
-class Occasion:
+class ForecastWindow:
     """A forecast of `days` from `at`, with a fit that ends at `fit_end`."""
 
     at: float
@@ -98,7 +96,7 @@ class Schedule(When):
             )
         return first
 
-    def occasions(self, observed: Observed, first: float) -> list[Occasion]:
+    def forecast_windows(self, observed: Observed, first: float) -> list[ForecastWindow]:
         """Every forecast from `first` whose horizon ends within the window."""
         window, dated = observed.window, observed.domain.dated
         step = self.refit or (window[1] - window[0]) / 10
@@ -111,7 +109,7 @@ class Schedule(When):
         if self.every is None:
             assert self.mainshocks is not None
             found = [
-                Occasion(shock.time + after, days, fit_end(shock.time), shock)
+                ForecastWindow(shock.time + after, days, fit_end(shock.time), shock)
                 for shock in find_mainshocks(observed, self.mainshocks, first)
                 for after, days in self._pairs()
             ]
@@ -122,7 +120,7 @@ class Schedule(When):
                 )
             times = np.arange(first, window[1], self.every).tolist()
             found = [
-                Occasion(at, days, fit_end(at))
+                ForecastWindow(at, days, fit_end(at))
                 for at in times
                 for days in sorted({*self.days} or {self.every})
             ]

@@ -1,12 +1,11 @@
 """Expected against observed events by block of time."""
 
-from __future__ import annotations
-
 import msgspec
 import numpy as np
 
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.outcome import LEVEL, Check, Outcome, dispersion, pearson_residuals
+from etascli.records import as_dict
 
 
 class Period(msgspec.Struct, kw_only=True):
@@ -42,10 +41,10 @@ def count(data: FittedData, blocks: int | None = None) -> Outcome[Count]:
         notes.append(
             "The fit used the approximate integral and this check the exact one, so the totals differ."
         )
+    table = {"start": stamps[:-1], "end": stamps[1:], "observed": observed, "expected": expected}
+    rows = zip(*(column.tolist() for column in table.values()), strict=True)
     check = Count(
-        statistic=test.statistic,
-        p_value=test.p_value,
-        size=test.size,
+        **as_dict(test),
         finding=f"The worst of {len(observed)} blocks, from {data.day(edges[worst])}, "
         f"has {observed[worst]:,} events for {expected[worst]:,.1f} expected."
         if test.p_value <= LEVEL
@@ -53,12 +52,6 @@ def count(data: FittedData, blocks: int | None = None) -> Outcome[Count]:
         notes=notes,
         observed=data.n,
         expected=data.expected,
-        blocks=[
-            Period(start=a, end=b, observed=o, expected=e)
-            for a, b, o, e in zip(
-                *(v.tolist() for v in (stamps[:-1], stamps[1:], observed, expected)), strict=True
-            )
-        ],
+        blocks=[Period(start=a, end=b, observed=o, expected=e) for a, b, o, e in rows],
     )
-    table = {"start": stamps[:-1], "end": stamps[1:], "observed": observed, "expected": expected}
     return Outcome(check, table | {"residual": pearson_residuals(observed, expected)})

@@ -1,7 +1,5 @@
 """A fit and its events, with the costly quantities that several checks share."""
 
-from __future__ import annotations
-
 import zlib
 from dataclasses import dataclass
 from functools import cached_property

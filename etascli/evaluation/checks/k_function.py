@@ -4,8 +4,6 @@ Each event is the centre of cylinders that reach a distance r and a time h ahead
 later events in a cylinder has that cylinder's volume as its expectation, whatever the model, if it is true.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import shapely
 
@@ -59,9 +57,8 @@ def k_function(data: FittedData) -> Outcome[KFunction]:
     # If the model is true, the events are like any other copy dealt at random from the real and simulated ones.
     rng = data.rng("k_function")
     dealt = _deal(terms, drawn.copies + 1, data.simulations, rng)
-    lower, upper = np.quantile(
-        _deal(terms[len(sample) :], drawn.copies, data.simulations // 4, rng), [0.025, 0.975], axis=0
-    )
+    envelope = _deal(terms[len(sample) :], drawn.copies, data.simulations // 4, rng)
+    lower, upper = np.quantile(envelope, [0.025, 0.975], axis=0)
     two_sided = not data.fit.model.has_kernel_background
     pointwise = _pointwise(np.vstack([observed, dealt]), two_sided)
     scores = np.log10(np.mean(1 / pointwise, axis=1))
@@ -79,9 +76,8 @@ def k_function(data: FittedData) -> Outcome[KFunction]:
     lag, distance = np.repeat(lags, len(distances)), np.tile(distances, len(lags))
     columns = {"observed": observed, "expected": expected.ravel(), "lower": lower, "upper": upper}
     excess = observed - dealt.mean(axis=0)
-    scores_squared = np.where(two_sided | (excess > 0), excess**2, 0.0) / np.maximum(
-        dealt.var(axis=0), 1e-300
-    )
+    squares = np.where(two_sided | (excess > 0), excess**2, 0.0)
+    scores_squared = squares / np.maximum(dealt.var(axis=0), 1e-300)
     check = KFunction(
         statistic=test.statistic,
         p_value=test.p_value,
@@ -106,9 +102,8 @@ def _scales(data: FittedData) -> tuple[Floats, Floats]:
     longest = np.sqrt(data.region.area) / 8
     shortest = longest / 16
     if data.model.space_kernel.radial:
-        shortest = np.clip(
-            np.sqrt(data.model.space_kernel.shape(data.model.parameters).offset) / 2, longest / 1000, shortest
-        )
+        scale = np.sqrt(data.model.space_kernel.shape(data.model.parameters).offset)
+        shortest = np.clip(scale / 2, longest / 1000, shortest)
     distances, lags = np.geomspace(shortest, longest, _DISTANCES), data.duration * _LAGS
     distances, lags = distances[distances >= 3 * data.rounding], lags[lags >= 10 * data.time_step]
     if not (len(distances) and len(lags)):
@@ -151,7 +146,6 @@ def _pointwise(values: Floats, two_sided: bool) -> Floats:
     for k, column in enumerate(values.T):
         ranked = np.sort(column)
         above = len(column) - np.searchsorted(ranked, column, side="left")
-        out[:, k] = (
-            2 * np.minimum(above, np.searchsorted(ranked, column, side="right")) if two_sided else above
-        )
+        below = np.searchsorted(ranked, column, side="right")
+        out[:, k] = 2 * np.minimum(above, below) if two_sided else above
     return np.minimum(out / len(values), 1.0)

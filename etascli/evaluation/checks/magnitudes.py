@@ -1,7 +1,5 @@
 """The Gutenberg–Richter law, and signs of small events missing after large shocks."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np
@@ -21,6 +19,7 @@ from etascli.evaluation.checks.outcome import (
     size_of,
 )
 from etascli.model.magnitudes import GutenbergRichter
+from etascli.records import as_dict
 
 # A shock is large from this far above Mc.
 LARGE = 2.0
@@ -131,10 +130,8 @@ def _distribution(excess: Floats, law: GutenbergRichter) -> Test:
     cuts = cuts[n * law.survival(cuts) >= 4]
     if len(cuts) < 3:
         raise NotApplicable("The magnitudes take too few different values.")
-    observed, expected = (
-        -np.diff(_at_least(excess, cuts), append=0),
-        -n * np.diff(law.survival(cuts), append=0),
-    )
+    observed = -np.diff(_at_least(excess, cuts), append=0)
+    expected = -n * np.diff(law.survival(cuts), append=0)
     statistic = float(np.sum((observed - expected) ** 2 / expected))
     # The total and the b-value each take a degree of freedom.
     free = len(cuts) - 2
@@ -163,10 +160,5 @@ def _shortage(data: FittedData, excess: Floats) -> Shortage | None:
     p_value = betaincc(size, data.n - size, excess[after].sum() / excess.sum())
     shift = excess[after].mean() - excess[~after].mean()
     score = max(shift, 0.0) / (excess.mean() * np.sqrt(1 / size + 1 / (data.n - size)))
-    return Shortage(
-        statistic=float(shift),
-        p_value=float(p_value),
-        size=size_of(score**2, 1.0, data.n),
-        shocks=shocks,
-        events=size,
-    )
+    test = Test(statistic=float(shift), p_value=float(p_value), size=size_of(score**2, 1.0, data.n))
+    return Shortage(**as_dict(test), shocks=shocks, events=size)

@@ -1,7 +1,5 @@
 """What every check returns, and the ways of reaching a p-value that several share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar

@@ -1,14 +1,14 @@
 """Pearson residuals on a grid, for the total and for the background intensity."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.outcome import LEVEL, Check, Outcome, Table, Test, dispersion, joined, largest
 from etascli.geometry.even_grid import EvenGrid
+from etascli.io.words import place_text
 from etascli.model.sampling import BACKGROUND
+from etascli.records import as_dict
 
 DEFAULT_GRID = 20
 
@@ -52,18 +52,12 @@ def pearson(data: FittedData, side: int = DEFAULT_GRID) -> Outcome[Pearson]:
 
     def part(counts: Floats, means: Floats, unit: Floats | float) -> tuple[GridTest, Table]:
         """`unit` is what one event adds to a group's count, on average."""
-        test = dispersion(
-            np.bincount(group, counts) / unit, np.bincount(group, means) / unit, 1 + noise / unit
-        )
+        pooled = np.bincount(group, counts) / unit, np.bincount(group, means) / unit
+        test = dispersion(*pooled, 1 + noise / unit)
         # Less than one simulated point cannot be told from nothing.
         residual = (counts - means) / np.sqrt(np.maximum(means, noise))
         columns = {"observed": counts, "expected": means, "residual": residual}
-        return GridTest(
-            statistic=test.statistic,
-            p_value=test.p_value,
-            size=test.size,
-            chi_square=float(residual @ residual),
-        ), columns
+        return GridTest(**as_dict(test), chi_square=float(residual @ residual)), columns
 
     total, columns = part(observed, expected, 1.0)
     background, notes = None, []
@@ -82,7 +76,7 @@ def pearson(data: FittedData, side: int = DEFAULT_GRID) -> Outcome[Pearson]:
     if background is not None and total.p_value > LEVEL:
         observed, expected, kind = weights, means, "background events"
     worst = int(np.argmax(np.abs(observed - expected) / np.sqrt(np.maximum(expected, 1.0))))
-    middle = _place(data, (west[worst] + east[worst]) / 2, (south[worst] + north[worst]) / 2)
+    middle = place_text((west + east)[worst] / 2, (south + north)[worst] / 2, data.region.geographic)
     check = Pearson(
         statistic=total.statistic,
         p_value=p_value,
@@ -119,10 +113,3 @@ def _mean_weight(data: FittedData, grid: EvenGrid, group: Ints) -> Floats:
     where = group[grid.cells(drawn.simulated.x[rows], drawn.simulated.y[rows], data.rounding)]
     weights = drawn.background[rows] / drawn.total[rows]
     return (np.bincount(where, weights, size) + 1) / (np.bincount(where, minlength=size) + 1)
-
-
-def _place(data: FittedData, x: float, y: float) -> str:
-    if not data.region.geographic:
-        return f"x = {x:.4g}, y = {y:.4g}"
-    x = (x + 180) % 360 - 180
-    return f"{abs(y):.2f}°{'NS'[int(y < 0)]} {abs(x):.2f}°{'EW'[int(x < 0)]}"

@@ -3,8 +3,6 @@
 If the model is true, what is left is a homogeneous Poisson process of that rate, however peaked λ is.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from etascli.evaluation.checks.fitted_data import SAMPLE, FittedData
@@ -46,9 +44,7 @@ def super_thinning(data: FittedData) -> Outcome[SuperThinning]:
     when = np.minimum(((t - data.window[0]) / data.duration * slices).astype(int), slices - 1)
     observed = np.bincount(cell * slices + when, minlength=len(shares) * slices).astype(float)
     expected = np.repeat(shares * size / slices, slices)
-    coarse = dispersion(
-        observed.reshape(-1, _PER_CELL).sum(axis=1), expected.reshape(-1, _PER_CELL).sum(axis=1)
-    )
+    coarse = dispersion(*(boxes.reshape(-1, _PER_CELL).sum(axis=1) for boxes in (observed, expected)))
     fine = dispersion(observed, expected)
 
     p_value, order = joined(coarse, fine), np.argsort(t, kind="stable")

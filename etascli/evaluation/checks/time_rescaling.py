@@ -1,7 +1,5 @@
 """Transformed times τ = ∫ λ dt, which a true model turns into a Poisson process of rate 1."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import chdtrc, kolmogorov
 
@@ -19,6 +17,7 @@ from etascli.evaluation.checks.outcome import (
     monte_carlo,
     size_of,
 )
+from etascli.io.words import counted
 
 LAGS = 5
 _DEPARTURES = 3
@@ -81,11 +80,7 @@ def time_rescaling(data: FittedData) -> Outcome[TimeRescaling]:
         autocorrelation=autocorrelation,
         departures=departures,
     )
-    table = {
-        "time": data.times(data.t),
-        "rank": np.arange(1, data.n + 1),
-        "transformed_time": tau,
-    }
+    table = {"time": data.times(data.t), "rank": np.arange(1, data.n + 1), "transformed_time": tau}
     return Outcome(check, table | {"gap": np.diff(tau, prepend=np.nan)})
 
 
@@ -143,10 +138,8 @@ def _departures(data: FittedData) -> tuple[list[Period], str]:
         start, end = data.times(times[[low[k], high[k]]]).tolist()
         if not found:
             a, b = data.day(times[low[k]]), data.day(times[high[k]])
-            sentence = (
-                f"The worst stretch, {f'on {a}' if a == b else f'{a} to {b}'}, has {observed[k]:,} "
-                f"event{'s' * int(observed[k] > 1)} for {expected[k]:,.1f} expected."
-            )
+            when, events = f"on {a}" if a == b else f"{a} to {b}", counted(int(observed[k]), "event")
+            sentence = f"The worst stretch, {when}, has {events} for {expected[k]:,.1f} expected."
         found.append(Period(start=start, end=end, observed=int(observed[k]), expected=float(expected[k])))
         deviance[(low < high[k]) & (high > low[k])] = -1
     return found, sentence

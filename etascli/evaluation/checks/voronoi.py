@@ -1,7 +1,5 @@
 """Voronoi residuals: each epicentre's cell holds one event, and should expect about one."""
 
-from __future__ import annotations
-
 import itertools
 from typing import Any
 
@@ -45,15 +43,12 @@ def voronoi(data: FittedData) -> Outcome[Voronoi]:
     simulated = simulated.thinned(rng, _TEST_COPIES * data.share)
     weight, excess, variance = data.share / simulated.copies, 0.0, 0.0
     for start, end in itertools.pairwise([*t[len(t) * np.arange(1, _PERIODS) // _PERIODS], np.inf]):
-        earlier, counts, means = _tessellate(
-            places[t <= start], simulated.take(simulated.t <= start), data.share
-        )
+        before = simulated.take(simulated.t <= start)
+        earlier, counts, means = _tessellate(places[t <= start], before, data.share)
         scores = np.clip(_normal_scores(counts, means, weight), -3, 3)
         later = simulated.take((simulated.t > start) & (simulated.t <= end))
-        seen, drawn = (
-            scores[earlier.query(places[(t > start) & (t <= end)])[1]],
-            scores[_nearest(earlier, later)],
-        )
+        seen = scores[earlier.query(places[(t > start) & (t <= end)])[1]]
+        drawn = scores[_nearest(earlier, later)]
         # Centring leaves a wrong total to the checks in time.
         centre = drawn.mean() if len(drawn) else 0.0
         excess += np.sum(seen - centre)
@@ -81,11 +76,8 @@ def _tessellate(places: Floats, simulated: Points, share: float) -> tuple[Any, I
     """The distinct places as a search tree, and their cells' observed and expected events."""
     distinct, observed = np.unique(places, axis=0, return_counts=True)
     tree = KDTree(distinct)
-    return (
-        tree,
-        observed,
-        np.bincount(_nearest(tree, simulated), minlength=len(distinct)) * share / simulated.copies,
-    )
+    points = np.bincount(_nearest(tree, simulated), minlength=len(distinct))
+    return tree, observed, points * share / simulated.copies
 
 
 def _normal_scores(observed: Ints, expected: Floats, resolution: float) -> Floats:

@@ -1,7 +1,5 @@
 """What is known when a forecast starts, and the sizes that an event's magnitude implies."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Which events of a run follow a sequence's law, and their offspring under it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,9 +19,7 @@ from etascli.model.offspring import Offspring
 from etascli.model.sources import Sources, Weight
 from etascli.model.spec import ModelSpec
 from etascli.model.triggering import Triggering
-from etascli.simulation.families import LINEAGE, Family
-
-_NEW = 1  # the lineage of a sequence that starts within a run
+from etascli.simulation.generations import NEW_SEQUENCE, OwnOffspring
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,27 +42,27 @@ class SequenceLaws:
     region: Region | None
     window: tuple[float, float]
 
-    def known(self) -> list[Family]:
-        families = []
+    def known(self) -> list[OwnOffspring]:
+        by_own_laws = []
         for each in self.drawn:
             if each.record is not None and each.laws is not None:
                 record, rows = each.record, each.record.zone.members
                 productivity = each.laws.coefficients()[0] @ record.productivities
                 time = record.history.sources.time[rows]
-                families.append(self._family(each, rows, time, productivity, record.kernels))
-        return families
+                by_own_laws.append(self._offspring(each, rows, time, productivity, record.kernels))
+        return by_own_laws
 
     def simulated(
         self, events: Catalog, x: Floats, y: Floats, rng: np.random.Generator | None
-    ) -> list[Family]:
-        families, free = [], np.ones(len(x), bool)
+    ) -> list[OwnOffspring]:
+        by_own_laws, free = [], np.ones(len(x), bool)
         for each in self.drawn:
             history = each.prior.history
             large = events.magnitude >= history.threshold - TOLERANCE
             own: Bools = (
                 each.record.zone.holds(x, y)
                 if each.record
-                else large | (events.columns.get(LINEAGE, 0) == _NEW)
+                else large | (events.columns.get(NEW_SEQUENCE, 0) == 1)
             )
             rows = np.flatnonzero(own & free)
             free[rows] = False
@@ -82,12 +78,12 @@ class SequenceLaws:
                     each.laws.small, rng.standard_normal(large.sum())
                 )
             kernels = round_kernels(history, magnitude, x[rows], y[rows])
-            families.append(self._family(each, rows, events.time[rows], productivity, kernels))
-        return families
+            by_own_laws.append(self._offspring(each, rows, events.time[rows], productivity, kernels))
+        return by_own_laws
 
-    def _family(
+    def _offspring(
         self, drawn: Drawn, rows: Ints, time: Floats, productivity: Floats, kernels: Kernels
-    ) -> Family:
+    ) -> OwnOffspring:
         laws, regional = drawn.laws, drawn.prior.history.model
         assert laws is not None
         radial = regional.space_kernel.radial
@@ -107,6 +103,4 @@ class SequenceLaws:
         sources = Sources(model.space_kernel, np.arange(len(time)), time, kernels.x, kernels.y, weight=weight)
         # With these parameters a source's magnitude sets nothing but its width, so it is the log of that.
         triggering = Triggering(spec, (), 0.0, Catalog(time, np.log(kernels.width)), [sources], model.area)
-        return Family(
-            Offspring(model, triggering, self.window), rows[kernels.event], 0 if drawn.record else _NEW
-        )
+        return OwnOffspring(Offspring(model, triggering, self.window), rows[kernels.event], not drawn.record)

@@ -3,8 +3,6 @@
 The rupture is drawn by the aftershocks so far, so it needs no strike and uses only the past.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """What a sequence's own events say of its parameters, by adaptive importance sampling."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

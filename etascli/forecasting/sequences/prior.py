@@ -4,8 +4,6 @@ Mainshocks resemble those of their region, their neighbours and their magnitude.
 productivity are taken as a Gaussian process, of which each past mainshock is a noisy measurement.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -4,8 +4,6 @@ The values are the USGS's, from its Operational Aftershock Forecasting software:
 al. (2022), and for the model of Reasenberg and Jones (1989) after Page et al. (2016).
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

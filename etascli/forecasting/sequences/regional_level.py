@@ -3,8 +3,6 @@
 Networks and their magnitudes change over decades, so a long fit's level may not be today's.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

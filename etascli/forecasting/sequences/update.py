@@ -1,7 +1,5 @@
 """Learning every sequence that is under way, drawing from what was learnt, and describing it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Finding the sequences that are under way, and the mainshocks of the past."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The earthquakes so far, and their number against the model's."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A forecast as one HTML page."""
 
-from __future__ import annotations
-
 import os
 import time
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Chances, times and places in everyday words."""
 
-from __future__ import annotations
-
 import math
 import re
 from datetime import datetime

@@ -1,7 +1,5 @@
 """The figures that are not maps."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ from etascli.evaluation.diagnose import Analysis
 from etascli.evaluation.diagnostic_views import Profile, kernel_profiles
 from etascli.report.diagnosis import maps
 from etascli.report.diagnosis.maps import HEIGHT, MANY, WIDTH
-from etascli.report.figures import BLUE, GREY, ORANGE, RED, label, new_figure, time_axis
+from etascli.report.figures import BLUE, GREY, ORANGE, RED, label, legend_below, new_figure, time_axis
 
 _BAND = {"color": "#d9d9d9", "linewidth": 0}
 # The 95% point of the Kolmogorov–Smirnov distance, times √n.
@@ -30,10 +28,19 @@ def _chart(title: str, **settings: Any) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _legend(figure: Figure, columns: int = 3) -> Figure:
-    """Below the axes, where it covers nothing."""
-    figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9, columnspacing=1.2)
+def _legend(figure: Figure) -> Figure:
+    legend_below(figure, 3, fontsize=9, columnspacing=1.2)
     return figure
+
+
+def _band(axes: Any, x: Any, expected: Floats, spread: Floats, **style: Any) -> None:
+    axes.fill_between(x, np.maximum(expected - spread, 0), expected + spread, **_BAND, **style)
+
+
+def _observed(
+    axes: Any, x: Any, y: Any, marker: str = "o", size: float = 3.5, label: str = "Observed"
+) -> None:
+    axes.plot(x, y, marker, color="black", markersize=size, label=label)
 
 
 def _plain_log_ticks(axis: Any, span: float) -> None:
@@ -55,20 +62,14 @@ def rate(analysis: Analysis) -> dict[str, Figure]:
     edges = np.linspace(*data.window, int(np.clip(data.n // 5, 10, 150)) + 1)
     width = edges[1] - edges[0]
     background = np.diff(data.background_until(edges)) / width
-    observed, expected = (
-        np.histogram(data.t, edges)[0] / width,
-        np.diff(data.expected_until(edges)) / width,
-    )
-    figure, axes = _chart(
-        "Rate through time", ylabel=f"Events per day, over {width:.3g}-day steps", yscale="log"
-    )
+    observed, expected = np.histogram(data.t, edges)[0] / width, np.diff(data.expected_until(edges)) / width
+    ylabel = f"Events per day, over {width:.3g}-day steps"
+    figure, axes = _chart("Rate through time", ylabel=ylabel, yscale="log")
     times = time_axis(axes, edges, data.dated)
     for values, colour, name in ((background, ORANGE, "Background"), (expected, BLUE, "Fitted")):
         axes.step(times, np.r_[values, values[-1]], where="post", color=colour, linewidth=1.1, label=name)
     middle = time_axis(axes, edges[:-1] + width / 2, data.dated)
-    axes.plot(
-        middle[observed > 0], observed[observed > 0], ".", color="black", markersize=3.5, label="Observed"
-    )
+    _observed(axes, middle[observed > 0], observed[observed > 0], ".")
     low = max(min(background.min(), expected.min(), observed[observed > 0].min()), 0.05 / width) / 1.3
     high = 1.3 * max(observed.max(), expected.max(), background.max())
     axes.set_ylim(low, high)
@@ -95,7 +96,7 @@ def kernels(analysis: Analysis) -> dict[str, Figure]:
         axes.plot(middle[used], model, color=BLUE, label="Fitted")
         sampled = f", from {profile.events:,} events drawn at random" * (profile.events < data.n)
         observed = np.where(profile.observed > 0, profile.observed / size, np.nan)
-        axes.plot(middle, observed, "o", color="black", markersize=3.5, label=f"Observed{sampled}")
+        _observed(axes, middle, observed, label=f"Observed{sampled}")
         axes.set_ylim(bottom=max(axes.get_ylim()[0], model.min() / 100))
         _plain_log_ticks(axes.xaxis, middle[-1] / middle[0])
         return _legend(figure)
@@ -105,9 +106,8 @@ def kernels(analysis: Analysis) -> dict[str, Figure]:
     if by_distance is not None:
         area = "km²" if data.region.geographic else "unit of area"
         labels = f"Distance from the parent ({data.length_unit})", f"Triggered events per {area}"
-        figures["space_kernel"] = draw(
-            by_distance, np.pi * np.diff(by_distance.edges**2), "Space kernel", *labels
-        )
+        rings = np.pi * np.diff(by_distance.edges**2)
+        figures["space_kernel"] = draw(by_distance, rings, "Space kernel", *labels)
     return figures
 
 
@@ -117,38 +117,22 @@ def count(analysis: Analysis) -> dict[str, Figure]:
     edges = np.array([*(domain.days(block.start) for block in blocks), data.window[1]])
     figure, axes = _chart("Events by block of time", ylabel="Events")
     times, expected = time_axis(axes, edges, data.dated), np.r_[table["expected"], table["expected"][-1]]
-    spread = 2 * np.sqrt(expected)
-    axes.fill_between(
-        times,
-        np.maximum(expected - spread, 0),
-        expected + spread,
-        step="post",
-        label="± 2 √expected",
-        **_BAND,
-    )
+    _band(axes, times, expected, 2 * np.sqrt(expected), step="post", label="± 2 √expected")
     axes.step(times, expected, where="post", color=BLUE, label="Expected")
-    middle = time_axis(axes, (edges[:-1] + edges[1:]) / 2, data.dated)
-    axes.plot(middle, table["observed"], "o", color="black", markersize=4, label="Observed")
+    middle = (edges[:-1] + edges[1:]) / 2
+    _observed(axes, time_axis(axes, middle, data.dated), table["observed"], "o", 4)
     axes.set_ylim(bottom=0)
     residuals, bars = _chart("Residuals by block of time", ylabel="(Observed − expected) / √expected")
     bars.axhspan(-2, 2, label="± 2", **_BAND)
-    bars.vlines(
-        time_axis(bars, (edges[:-1] + edges[1:]) / 2, data.dated),
-        0,
-        table["residual"],
-        BLUE,
-        linewidth=min(4, 150 / len(blocks)),
-    )
+    width = min(4, 150 / len(blocks))
+    bars.vlines(time_axis(bars, middle, data.dated), 0, table["residual"], BLUE, linewidth=width)
     bars.axhline(0, color="black", linewidth=0.6)
     return {"count": _legend(figure), "count_residuals": _legend(residuals)}
 
 
 def time_rescaling(analysis: Analysis) -> dict[str, Figure]:
-    data, check, table = (
-        analysis.data,
-        analysis.diagnosis.time_rescaling,
-        analysis.tables["time_rescaling"],
-    )
+    data, check = analysis.data, analysis.diagnosis.time_rescaling
+    table = analysis.tables["time_rescaling"]
     assert check is not None
     n, total, rows = data.n, data.expected, _some(data.n)
     tau, rank, band = table["transformed_time"][rows], table["rank"][rows], _KS * np.sqrt(data.n)
@@ -164,20 +148,12 @@ def time_rescaling(analysis: Analysis) -> dict[str, Figure]:
     drift, axes = _chart("Departure from the line", ylabel="Observed − expected events so far")
     axes.axhspan(-band, band, label="95% band", **_BAND)
     axes.axhline(0, color=BLUE, linewidth=0.8)
-    axes.plot(
-        time_axis(axes, data.t[rows], data.dated),
-        rank - tau * n / total,
-        color="black",
-        linewidth=1.2,
-    )
+    times = time_axis(axes, data.t[rows], data.dated)
+    axes.plot(times, rank - tau * n / total, color="black", linewidth=1.2)
     for k, period in enumerate(check.departures):
         ends = np.array([data.observed.domain.days(time) for time in (period.start, period.end)])
-        axes.axvspan(
-            *time_axis(axes, ends, data.dated),
-            color=ORANGE,
-            alpha=0.4,
-            label=None if k else "Worst stretches",
-        )
+        name = None if k else "Worst stretches"
+        axes.axvspan(*time_axis(axes, ends, data.dated), color=ORANGE, alpha=0.4, label=name)
     figures = {"time_rescaling": _legend(ranks), "time_rescaling_departure": _legend(drift)}
     if check.gaps is None:
         return figures
@@ -185,16 +161,11 @@ def time_rescaling(analysis: Analysis) -> dict[str, Figure]:
     gaps = np.sort(table["gap"][1:][np.diff(data.t) > 0])
     # The long tail is drawn in full.
     rows = np.union1d(_some(len(gaps)), np.arange(len(gaps))[-200:])
-    figure, axes = _chart(
-        "Transformed gaps",
-        xlabel="Gap (expected events)",
-        ylabel="Share of gaps at least as long",
-        yscale="log",
-    )
-    axes.plot(
-        [0, np.log(len(gaps)) + 0.5], [1, np.exp(-0.5) / len(gaps)], color=BLUE, label="Exponential law"
-    )
-    axes.plot(gaps[rows], 1 - rows / len(gaps), ".", color="black", markersize=3, label="Observed")
+    figure, axes = _chart("Transformed gaps", xlabel="Gap (expected events)", yscale="log")
+    axes.set_ylabel("Share of gaps at least as long")
+    line = [0, np.log(len(gaps)) + 0.5], [1, np.exp(-0.5) / len(gaps)]
+    axes.plot(*line, color=BLUE, label="Exponential law")
+    _observed(axes, gaps[rows], 1 - rows / len(gaps), ".", 3)
     _plain_log_ticks(axes.yaxis, len(gaps))
     lags = np.arange(1, len(check.autocorrelation) + 1)
     serial, axes = _chart(
@@ -223,7 +194,7 @@ def k_function(analysis: Analysis) -> dict[str, Figure]:
         axes.set_yscale("symlog", linthresh=0.01, linscale=0.4)
         axes.fill_between(check.distances, lower, upper, label="95% envelope", **_BAND)
         axes.axhline(1, color=BLUE, linewidth=0.8, label="Expected")
-        axes.plot(check.distances, observed, "o-", color="black", markersize=3.5, label="Observed")
+        _observed(axes, check.distances, observed, "o-")
         _plain_log_ticks(axes.xaxis, check.distances[-1] / check.distances[0])
         low, high = min(observed.min(), lower.min(), 1.0), max(observed.max(), upper.max(), 1.0)
         if high < 8 * low:
@@ -245,10 +216,8 @@ def super_thinning(analysis: Analysis) -> dict[str, Figure]:
         figure, axes = _chart("Super-thinned points", ylabel="Random height, to spread the points", yticks=[])
         height, figures = data.rng("heights").random(len(days)), {}
     else:
-        name = "latitude" if data.region.geographic else "y"
-        figure, axes = _chart(
-            "Super-thinned points in time", ylabel="Latitude (°)" if name != "y" else "y (catalog units)"
-        )
+        name, ylabel = ("latitude", "Latitude (°)") if data.region.geographic else ("y", "y (catalog units)")
+        figure, axes = _chart("Super-thinned points in time", ylabel=ylabel)
         height, figures = table[name], {"super_thinning_map": maps.super_thinning(analysis)}
     maps.scatter_kinds(axes, time_axis(axes, days, data.dated), height, table["added"])
     return figures | {"super_thinning": figure}
@@ -261,7 +230,7 @@ def magnitudes(analysis: Analysis) -> dict[str, Figure]:
     m, used = table["magnitude"], table["observed"] > 0
     axes.plot(m, table["expected_at_least"], color=BLUE, label=f"Fitted, b = {check.b_value:.2f}")
     axes.plot(m, table["expected"], color=BLUE, linewidth=0.8, linestyle="--")
-    axes.plot(m, table["observed_at_least"], "o", color="black", markersize=3.5, label="At least as large")
+    _observed(axes, m, table["observed_at_least"], label="At least as large")
     axes.plot(m[used], table["observed"][used], "^", color=ORANGE, markersize=3.5, label="In each bin")
     axes.set_ylim(bottom=0.5)
     _plain_log_ticks(axes.yaxis, 2 * data.n)
@@ -281,23 +250,13 @@ def magnitudes(analysis: Analysis) -> dict[str, Figure]:
     axes.axhline(values.mean(), color=BLUE, linewidth=1, label="Mean of all events")
     # Groups that double in size resolve the first minutes, where events go missing.
     groups = np.split(np.argsort(lag), 8 * 2 ** np.arange(int(np.log2(len(lag) / 10))))
-    axes.plot(
-        [np.median(lag[g]) for g in groups],
-        [after[g].mean() for g in groups],
-        "o-",
-        color=RED,
-        markersize=3.5,
-        label="Mean at that time",
-    )
+    means = [np.median(lag[g]) for g in groups], [after[g].mean() for g in groups]
+    axes.plot(*means, "o-", color=RED, markersize=3.5, label="Mean at that time")
     return figures | {"magnitudes_after_shocks": _legend(figure)}
 
 
 def series(analysis: Analysis, name: str) -> dict[str, Figure]:
-    data, check, table = (
-        analysis.data,
-        analysis.diagnosis.series[name],
-        analysis.tables[f"series.{name}"],
-    )
+    data, check, table = analysis.data, analysis.diagnosis.series[name], analysis.tables[f"series.{name}"]
     values, title = table["value"], label(name + (f" ({check.unit})" if check.unit else ""))
     days = np.clip(np.floor(data.window[0]) + 0.5 + np.arange(len(values)), *data.window)
     history, axes = _chart("The series and the days with an event", ylabel=title)
@@ -315,10 +274,7 @@ def series(analysis: Analysis, name: str) -> dict[str, Figure]:
         np.bincount(group, table[column])[size > 0] / size[size > 0]
         for column in ("value", "background_observed", "background_expected", "background_variance")
     )
-    spread = 2 * np.sqrt(variance / size[size > 0])
-    axes.fill_between(
-        middle, np.maximum(expected - spread, 0), expected + spread, label="± 2 standard errors", **_BAND
-    )
+    _band(axes, middle, expected, 2 * np.sqrt(variance / size[size > 0]), label="± 2 standard errors")
     axes.plot(middle, expected, color=BLUE, label="Expected")
-    axes.plot(middle, observed, "o", color="black", markersize=4, label="Observed")
+    _observed(axes, middle, observed, "o", 4)
     return {f"series_{name}": _legend(history), f"series_{name}_rate": _legend(figure)}

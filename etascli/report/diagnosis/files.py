@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING
 
 from etascli import progress
 from etascli.errors import InputError
+from etascli.evaluation.diagnose import Analysis
 from etascli.io.writing import kinds
 from etascli.io.writing.output import all_or_none, check_outputs, write_bytes, write_table
+from etascli.report.diagnosis import terminal
 from etascli.report.figures import check_figure_path, drawing, figure_bytes
+from etascli.report.fit import describe
 from etascli.report.pages import Image, image, render
 
 if TYPE_CHECKING:
-    from etascli.evaluation.diagnose import Analysis
     from etascli.report.diagnosis.sections import Section
 
 
@@ -78,9 +80,6 @@ def _file(folder: str | Path, name: str, ending: str) -> Path:
 
 
 def _page(analysis: Analysis, sections: Sequence[Section], images: dict[str, Image]) -> bytes:
-    from etascli.report.diagnosis import terminal
-    from etascli.report.fit import describe
-
     fit = analysis.data.fit
     return render(
         "diagnosis/report.html",

@@ -1,7 +1,5 @@
 """The figures that are maps, in the catalog's own coordinates."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,7 @@ from etascli.evaluation.diagnose import Analysis
 from etascli.evaluation.diagnostic_views import intensity_maps
 from etascli.geometry.even_grid import EvenGrid
 from etascli.geometry.region import Region
-from etascli.report.figures import BLUE, ORANGE, new_figure
+from etascli.report.figures import BLUE, ORANGE, legend_below, new_figure
 from etascli.report.maps.frame import RATES, Frame, MarkerScale
 from etascli.report.maps.geography import View
 
@@ -81,9 +79,7 @@ def epicentres(analysis: Analysis) -> dict[str, Figure]:
     axes.scatter(x[large], y[large], scale.area(magnitude[large]), facecolors="none", zorder=6, **ring)
     figure.colorbar(points, ax=axes, label="Probability of being background")
     scale.keys(axes, data.model.mc, magnitude.max(), **ring)
-    figure.legend(
-        loc="outside lower center", ncols=5, frameon=False, fontsize=9, columnspacing=1, borderpad=0.8
-    )
+    legend_below(figure, 5, fontsize=9, columnspacing=1, borderpad=0.8)
     return {"epicentres": figure}
 
 
@@ -135,19 +131,16 @@ def pearson(analysis: Analysis) -> dict[str, Figure]:
 
 def voronoi(analysis: Analysis) -> dict[str, Figure]:
     table, region = analysis.tables["voronoi"], analysis.data.region
-    places, first = np.unique(
-        np.column_stack(region.project(*_places(region, table))), axis=0, return_index=True
-    )
-    box = region.outline.envelope
-    cells = shapely.get_parts(
-        shapely.voronoi_polygons(shapely.multipoints(places), extend_to=box, ordered=True)
-    )
+    events, box = _places(region, table), region.outline.envelope
+    places, first = np.unique(np.column_stack(region.project(*events)), axis=0, return_index=True)
+    tiling = shapely.voronoi_polygons(shapely.multipoints(places), extend_to=box, ordered=True)
+    cells = shapely.get_parts(tiling)
     cells = shapely.intersection(shapely.make_valid(cells), box) if len(places) > 1 else [box]
     # Straight edges in the plane bend in longitude and latitude.
     points, cell = shapely.get_coordinates(shapely.segmentize(cells, box.length / 100), return_index=True)
     x, y = region.unproject(points[:, 0], points[:, 1])
     rings = np.split(np.column_stack([region.unwrap(x), y]), np.flatnonzero(np.diff(cell)) + 1)
-    whole, events, figures = _frame(analysis), _places(region, table), {}
+    whole, figures = _frame(analysis), {}
     detail = Frame.of(region, analysis.faults, _densest(whole.view, *events))
     for name, title, frame in (
         ("voronoi", "Voronoi residuals", whole),
@@ -186,4 +179,4 @@ def scatter_kinds(axes: Any, x: Any, y: Floats, added: Any) -> None:
     size = float(np.clip(9000 / max(len(y), 1), 1.5, 14))
     for rows, colour, label in ((added, ORANGE, "Point added"), (~added, BLUE, "Event kept")):
         axes.scatter(x[rows], y[rows], size, colour, linewidths=0, label=label, rasterized=len(y) > MANY)
-    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False, markerscale=np.sqrt(25 / size))
+    legend_below(axes.figure, 3, markerscale=np.sqrt(25 / size))

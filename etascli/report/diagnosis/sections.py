@@ -1,7 +1,5 @@
 """The report's sections: their words, their tables and their figures."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial

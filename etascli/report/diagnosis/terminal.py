@@ -1,7 +1,5 @@
 """A diagnosis as a table with a verdict for each check."""
 
-from __future__ import annotations
-
 import textwrap
 
 from rich.console import Console
@@ -11,6 +9,7 @@ from etascli.estimation.results.fit import Fit
 from etascli.evaluation.checks.outcome import Check
 from etascli.evaluation.checks.series import SeriesCheck
 from etascli.evaluation.diagnosis import Diagnosis
+from etascli.io.words import counted
 from etascli.report.console import number, plain_table
 from etascli.report.fit import describe, short_time
 
@@ -30,14 +29,11 @@ def conclusion(diagnosis: Diagnosis) -> str:
     """The verdict on the whole model."""
     checks = diagnosis.checks
     rejected, doubtful = ([n for n, c in checks.items() if c.verdict == v] for v in ("rejected", "doubtful"))
-    joint = f"joint p-value {p_text(diagnosis.p_value)} over {len(checks)} check{'s' * (len(checks) > 1)}"
+    joint = f"joint p-value {p_text(diagnosis.p_value)} over {counted(len(checks), 'check')}"
     if rejected:
         return f"The model is rejected by {', '.join(rejected)} ({joint}).{_how_badly(diagnosis, rejected)}"
-    return f"The model is not rejected ({joint})." + (
-        f" By itself {' or '.join(doubtful)} would reject it, which can be chance among so many."
-        if doubtful
-        else ""
-    )
+    chance = f" By itself {' or '.join(doubtful)} would reject it, which can be chance among so many."
+    return f"The model is not rejected ({joint}).{chance * bool(doubtful)}"
 
 
 def _how_badly(diagnosis: Diagnosis, rejected: list[str]) -> str:
@@ -47,9 +43,9 @@ def _how_badly(diagnosis: Diagnosis, rejected: list[str]) -> str:
     if diagnosis.tolerance is None:
         return text
     limit = f"the tolerance of {100 * diagnosis.tolerance:g}%"
-    return text + (
-        f" Above {limit}: {', '.join(diagnosis.alarms)}." if diagnosis.alarms else f" That is within {limit}."
-    )
+    if diagnosis.alarms:
+        return f"{text} Above {limit}: {', '.join(diagnosis.alarms)}."
+    return f"{text} That is within {limit}."
 
 
 def size_text(check: Check) -> str:
@@ -87,13 +83,8 @@ def show_diagnosis(console: Console, fit: Fit, diagnosis: Diagnosis) -> None:
     for name, check in checks.items():
         more = [series_text(check)] if isinstance(check, SeriesCheck) else []
         verdict = Text(check.verdict, _STYLES[check.verdict])
-        add(
-            [name, p_text(check.p_value), verdict, size_text(check)],
-            check.finding,
-            check.remedy or "",
-            *more,
-            *check.notes,
-        )
+        cells: list[object] = [name, p_text(check.p_value), verdict, size_text(check)]
+        add(cells, check.finding, check.remedy or "", *more, *check.notes)
     for name, reason in diagnosis.skipped.items():
         add([name, "", "left out", ""], reason)
     console.print(plain_table(["check", "p-value", "verdict", "size", "finding"], rows, "lrlrl"))
