@@ -21,8 +21,9 @@ _NARROW_POINTS = 256  # drawn from each kernel that could slip between those nod
 class KernelDensity:
     """ρ = uniform_share / area + Σ weight_j · N((x_j, y_j), diag(hx_j², hy_j²)), in the plane.
 
-    The weights are scaled so that ρ integrates to 1 over the region. The ratio of hx to hy is the same
-    for every kernel, and an event may have several kernels.
+    This is the background of Zhuang, Ogata and Vere-Jones (2002). Places and bandwidths are in km, and ρ is per km²,
+    or all are in planar units. The weights are scaled so that ρ integrates to 1 over the region. The ratio of hx to hy
+    is the same for every kernel, and an event may have several kernels.
     """
 
     x: Floats

@@ -21,7 +21,9 @@ _NEGLIGIBLE = 700.0  # a cumulative hazard beyond which the survival underflows
 class GutenbergRichter:
     """Magnitudes from `mc` to `max_magnitude`, on the multiples of `bin_width` where that is not 0.
 
-    A `corner_magnitude` tapers the law exponentially in seismic moment. The bins are counted from `bin_origin`.
+    Before the cut, P(M ≥ m) = 10^(−b (m − mc)). A `corner_magnitude` multiplies that by
+    exp((x(mc) − x(m)) / x(corner)), where x(m) ∝ 10^(1.5 m) is the seismic moment (Kagan and Schoenberg 2001).
+    The bins are counted from `bin_origin`.
     """
 
     b_value: float

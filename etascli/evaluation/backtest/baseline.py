@@ -1,6 +1,7 @@
 """The forecast to beat: the model of Reasenberg and Jones (1989), with a Bayesian productivity (Page et al. 2016).
 
-It knows one mainshock's aftershocks. The rest of the region adds the count of a like span of the last ten years.
+t days after a mainshock of magnitude M, events of m or more come at 10^(a + M − m) (t + c)^−p per day.
+The rest of the region adds the count of a like span of the last ten years.
 """
 
 from dataclasses import dataclass

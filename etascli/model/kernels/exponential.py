@@ -10,7 +10,7 @@ from etascli.model.kernels.shape import Shape
 
 
 class Exponential(TimeKernel):
-    """decay · exp(−decay · u)."""
+    """g(u) = decay · exp(−decay · u), for a lag u in days and `decay` per day. Its mass is 1."""
 
     parameters = (
         Parameter(

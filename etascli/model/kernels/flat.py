@@ -10,7 +10,7 @@ from etascli.model.kernels.shape import Shape
 
 
 class NoTriggering(TimeKernel):
-    """Nothing is triggered."""
+    """g(u) = 0, which leaves a Poisson process."""
 
     features = ()
 
@@ -19,7 +19,7 @@ class NoTriggering(TimeKernel):
 
 
 class Uniform(SpaceKernel):
-    """Offspring fall anywhere in the region, or the model has no space."""
+    """f = 1 / area, per km², as in Schoenberg (2016, section 5); or f = 1 where the model has no space."""
 
     radial = stretched = False
     features = ()

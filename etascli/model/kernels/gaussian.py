@@ -12,7 +12,11 @@ _D = squared_distance("d", 4.0)
 
 
 class Gaussian(SpaceKernel):
-    """exp(−v / 2d) / (2π d). The feature "space.m" is m times "space.taper"."""
+    """f(v) = exp(−v / 2d) / (2π d), where v = r² / s for a distance r, and s = exp(gamma · (M − Mc)).
+
+    `d` is the variance along each axis at Mc, in km² or squared planar units. The mass over the plane is 1.
+    The feature "space.m" is m times "space.taper".
+    """
 
     features = ("space.taper",)
 

@@ -12,7 +12,7 @@ _SHARE = Parameter("share", 0.6, (1e-3, 1 - 1e-3), step=0.25, possible=(1e-6, 1 
 
 
 class Mixture(SpaceKernel):
-    """share · gaussian(d) + (1 − share) · gaussian(d2), with d < d2."""
+    """f = share · gaussian(d) + (1 − share) · gaussian(d2), with the variances d < d2 in km². Its mass is 1."""
 
     parameters = (*_NARROW.parameters, *_WIDE.parameters, _SHARE)
     ordered = (("d", "d2"),)

@@ -25,7 +25,11 @@ _TAU = Parameter(
 
 
 class Omori(TimeKernel):
-    """(u + c)^−p."""
+    """g(u) = (u + c)^−p, the modified Omori law (Utsu 1961), for a lag u in days.
+
+    `c`, in days, levels off the earliest rate, and `p` is the exponent of the decay. g is not normalised: its mass is
+    c^(1−p) / (p − 1) for p > 1, and otherwise infinite, which a finite window allows.
+    """
 
     parameters: tuple[Parameter, ...] = (_C, _P)
     kappa0_unit = "day^(p-1)"
@@ -43,7 +47,10 @@ class Omori(TimeKernel):
 
 
 class Tapered(Omori):
-    """(u + c)^−p · exp(−u / tau)."""
+    """g(u) = (u + c)^−p · exp(−u / tau), as in Mizrahi et al. (2021), with u, `c` and `tau` in days.
+
+    The taper ends a sequence after about `tau`, so the mass is finite for any `p`.
+    """
 
     parameters = (_C, replace(_P, finite_above=None), _TAU)
     features = ("time.near", "time.log", "time.taper")

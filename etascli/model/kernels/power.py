@@ -15,7 +15,11 @@ _Q = exponent(
 
 
 class Power(SpaceKernel):
-    """(v + d)^−q. The feature "space.m" is m times "space.near"."""
+    """f(v) = (v + d)^−q, where v = r² / s for a distance r, and s = exp(gamma · (M − Mc)).
+
+    v and `d` are in km², or squared planar units. The mass over the plane is π d^(1−q) / (q − 1) for q > 1, and
+    otherwise infinite. The feature "space.m" is m times "space.near".
+    """
 
     kappa0_unit = "{length}^(2q-2)"
     features = ("space.near", "space.log")
