@@ -70,17 +70,12 @@ def _read(given: Faults, flag: str, kinds: Sequence[str]) -> tuple[str, list[tup
     name = flag if isinstance(given, Mapping) else str(given)
     if not isinstance(given, Mapping) and not Path(given).is_file():
         raise InputError(f"{flag} {given} is not a file. Check the path.")
+    document: Any = given if isinstance(given, Mapping) else source.as_utf8(name, source.load(name))
     try:
-        document = (
-            given if isinstance(given, Mapping) else json.loads(source.as_utf8(name, source.load(name)))
-        )
-        return name, [
-            (
-                {key.lower(): v for key, v in (feature.get("properties") or {}).items()},
-                list(_parts(feature, kinds)),
-            )
-            for feature in document.get("features", [document])
-        ]
+        document = json.loads(document) if isinstance(document, bytes) else document
+        features = document.get("features", [document])
+        properties = ({k.lower(): v for k, v in (each.get("properties") or {}).items()} for each in features)
+        return name, list(zip(properties, (list(_parts(each, kinds)) for each in features), strict=True))
     except (AttributeError, IndexError, KeyError, TypeError, ValueError, RecursionError) as error:
         cause = f" ({error})" if isinstance(error, ValueError) else ""
         raise InputError(f"{name} is not well-formed GeoJSON{cause}. Give a {kinds[0]} or several.") from None

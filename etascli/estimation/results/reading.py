@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -183,18 +184,34 @@ def catalog_of(
     `fit.observe(catalog)` then checks that it still holds the fitted events, and `reconcile` allows for revisions.
     """
     from etascli.io.catalogs.compiled import with_span
-    from etascli.io.catalogs.reader import read_catalog
 
     if isinstance(given, Catalog):
         return with_span(given, reading_of(fit, reading))
     files = paths(given)
-    catalog = read_catalog(
-        files or _locate(fit.inputs.catalog, fit, fit_path, "--catalog"), reading_of(fit, reading)
+    catalog = _as_fitted(
+        fit, files or _locate(fit.inputs.catalog, fit, fit_path, "--catalog"), reading_of(fit, reading)
     )
     told = "" if files else "\n".join(fit.warnings)
     return replace(
         catalog, notes=tuple(note for note in catalog.notes if note.partition(": ")[2] not in told)
     )
+
+
+def _as_fitted(fit: Fit, files: Sequence[str], options: ReadOptions) -> Catalog:
+    """The catalog, with two agencies' copies of an event kept only if the fit counted them."""
+    from etascli.io.catalogs.reader import read_catalog, read_catalog_report
+
+    with suppress(InputError):
+        catalog, account = read_catalog_report(files, options)
+        if "copy" in account.left_out:
+            fit.observe(catalog)
+        return catalog
+    with suppress(InputError):
+        catalog = read_catalog_report(files, options, match=False)[0]
+        fit.observe(catalog)
+        note = f"{catalog.name}: the fit counted some events twice, so its estimates are biased. Fit again."
+        return replace(catalog, notes=(*catalog.notes, note))
+    return read_catalog(files, options)
 
 
 def series_files(fit: Fit, fit_path: str | Path | None, name: str) -> list[str]:

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import shlex
-from itertools import pairwise
 
 import numpy as np
 
 from etascli.arrays import Floats
 from etascli.errors import InputError
 from etascli.io.formats.rows import TIME_PARTS
-from etascli.io.tables.numbers import parse_numbers
+from etascli.io.tables.numbers import decimals, parse_numbers
 from etascli.io.tables.table import MissingColumnError, Table
 from etascli.io.tables.time_columns import TIME_ROLES, column_kind
 from etascli.io.tables.times import read_times
-from etascli.io.words import listed
 
 _PARTS = ((1000, 2200), (0, 12), (0, 31), (0, 24), (0, 60), (-60, 120))
 
@@ -26,79 +24,52 @@ def refusal(table: Table, given: dict[str, int]) -> MissingColumnError:
     times = {role: k for role, k in roles.items() if role in TIME_ROLES}
     caveats = "Check each number, which is a guess from the values"
     try:
-        if times:
-            read_times(table, times, table.options.time_format)
+        read_times(table, times, table.options.time_format)
     except InputError as error:
         if "--date-order dmy" in str(error):
             flags.append("--date-order dmy")
             caveats += ", and that the day comes before the month"
-    flags += [
-        f"--column {role}=NUMBER"
-        for role, has in (("time", times), ("magnitude", "magnitude" in roles))
-        if not has
-    ]
-    first = listed((f"{k + 1}: {column[0].as_py()}" for k, column in enumerate(table.columns)), 60)
+    flags += ["--column time=NUMBER"] * (not times) + ["--column magnitude=NUMBER"] * (
+        "magnitude" not in roles
+    )
     path = "-" if table.path == "standard input" else shlex.quote(table.path)
     return MissingColumnError(
-        f"{table.path} has no header, so its columns go by number. Its first row is {first}. {caveats}:\n"
-        f"etascli inspect {path} {' '.join(flags)}"
+        f"{table.path}: {table.overview()} {caveats}:\netascli inspect {path} {' '.join(flags)}"
     )
 
 
 def _guess(table: Table, given: dict[str, int]) -> dict[str, int]:
     kinds = {k: column_kind(table, k) for k in range(len(table.names)) if k not in given.values()}
-    numbers = {k: _numbers(table, k) for k, kind in kinds.items() if kind == "number"}
-    numbers = {k: values for k, values in numbers.items() if len(values)}
+    numbers = {k: parse_numbers(table, k, small=True)[0] for k, kind in kinds.items() if kind == "number"}
+    numbers = {k: values[~np.isnan(values)] for k, values in numbers.items() if not np.isnan(values).all()}
     roles = dict(given) if set(given) & set(TIME_ROLES) else _time(kinds, numbers) | given
-    numbers = {k: values for k, values in numbers.items() if k not in roles.values()}
+    places = {k: min(decimals(table.sample(k)), 3) for k in numbers}
 
-    def spans(k: int, low: float, high: float) -> bool:
-        return bool(np.mean((low <= numbers[k]) & (numbers[k] <= high)) >= 0.9)
+    def within(low: float, high: float) -> list[int]:
+        """The free columns that mostly lie in a range, and do not just number the rows."""
+        free = [
+            k for k in numbers if k not in roles.values() and (places[k] or (np.diff(numbers[k]) != 1).any())
+        ]
+        return [k for k in free if np.mean((low <= numbers[k]) & (numbers[k] <= high)) >= 0.9]
 
-    def decimals(k: int) -> int:
-        return max(len(cell.replace(",", ".").partition(".")[2]) for cell in table.sample(k))
-
-    pairs = [
-        pair
-        for pair in pairwise(numbers)
-        if pair[1] - pair[0] == 1 and all(spans(k, -180, 360) and decimals(k) for k in pair)
-        if any(spans(k, -90, 90) for k in pair)
-    ]
-    if (
-        pairs
-        and len(numbers) > 2 - ("magnitude" in roles)
-        and not {"latitude", "longitude", "x", "y"} & set(roles)
-    ):
+    angles, small = [k for k in within(-180, 360) if places[k]], within(-3, 10)
+    pairs = [(k, k + 1) for k in angles if k + 1 in angles and {k, k + 1} & set(within(-90, 90))]
+    has_room = len(within(-np.inf, np.inf)) > 2 - ("magnitude" in roles)
+    if pairs and has_room and not {"latitude", "longitude", "x", "y"} & set(roles):
         # Places have more decimals than depths and magnitudes, and are seldom as small.
-        pair = max(
-            pairs,
-            key=lambda each: (min(min(map(decimals, each)), 3), not any(spans(k, -3, 10) for k in each)),
-        )
-        latitude, longitude = pair if np.abs(numbers[pair[0]]).max() <= 90 else pair[::-1]
-        roles |= {"latitude": latitude, "longitude": longitude}
-    rest = [
-        k
-        for k in numbers
-        if k not in roles.values() and (decimals(k) or not (np.diff(numbers[k]) == 1).all())
-    ]
-    sizes = [k for k in rest if spans(k, -3, 10)]
-    if sizes and "magnitude" not in roles:
+        a, b = max(pairs, key=lambda pair: (min(places[k] for k in pair), set(pair).isdisjoint(small)))
+        roles["latitude"], roles["longitude"] = (a, b) if np.abs(numbers[a]).max() <= 90 else (b, a)
+    if (sizes := within(-3, 10)) and "magnitude" not in roles:
         # Errors and residuals come later, and depths spread more widely.
         sizes = [k for k in sizes if numbers[k].max() > 1] or sizes
         roles["magnitude"] = min(
-            sizes[:2], key=lambda k: (not decimals(k), numbers[k].std(), numbers[k].mean())
+            sizes[:2], key=lambda k: (not places[k], numbers[k].std(), numbers[k].mean())
         )
-    depths = [k for k in rest if k not in roles.values() and spans(k, -10, 800)]
-    if depths and "latitude" in roles and "depth" not in roles:
+    if (depths := within(-10, 800)) and "latitude" in roles and "depth" not in roles:
         roles["depth"] = min(
             depths, key=lambda k: abs(k - max(roles["latitude"], roles.get("longitude", 0)) - 0.9)
         )
     return roles
-
-
-def _numbers(table: Table, k: int) -> Floats:
-    values = parse_numbers(table, k, small=True)[0]
-    return values[~np.isnan(values)]
 
 
 def _time(kinds: dict[int, str], numbers: dict[int, Floats]) -> dict[str, int]:

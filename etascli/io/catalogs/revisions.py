@@ -1,7 +1,8 @@
-"""Rows that share an event's ID, of which the latest revision counts."""
+"""Rows that repeat another exactly, or that share an event's ID, of which the latest revision counts."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Floats, Ints
+from etascli.catalog.events import Catalog
+from etascli.catalog.joining import stacked
 from etascli.errors import InputError
 from etascli.io.options import ReadOptions
+from etascli.io.reports import Reading
 from etascli.io.tables.dates import read_stamps
+from etascli.io.tables.numbers import parse_numbers
 from etascli.io.tables.table import BLANKS, Table
+from etascli.io.words import counted
 
 _NEAR = 120 / 86_400  # days by which a revision may move an origin time
 
@@ -28,22 +34,51 @@ class Versions:
     revision: NDArray[Any] | None
 
 
-def as_text(values: NDArray[Any]) -> NDArray[Any]:
-    """A column of numbers or of text, as text."""
-    if values.dtype == object:
-        return values
-    return np.array(["" if v != v else repr(v).removesuffix(".0") for v in values.tolist()], dtype=object)
+def without_repeats(
+    catalog: Catalog, rows: Ints, files: list[Versions], reading: Reading
+) -> tuple[Catalog, Ints]:
+    """The events and their `rows` in the files, without exact duplicates and superseded revisions."""
+    runs = catalog.columns.get("catalog_id")
+    if runs is not None and runs.dtype != object and len(np.unique(runs[runs >= 0])) > 1:
+        raise reading.error(
+            "catalog_id marks several catalogs. Keep the rows of one, or give --keep-duplicates."
+        )
+    stale, latest, n = _superseded(files)
+    if n:
+        reading.note(f"the ID of {counted(n, 'event')} is also that of one at another time. All were kept.")
+    keep, remedy = ~_equal_rows(catalog), "--keep-duplicates keeps them."
+    n_distinct = int(keep.sum())
+    reading.leave_out("duplicate", len(catalog) - n_distinct, f"of earlier rows. {remedy}", "exact duplicate")
+    if not (current := ~stale[rows]).all():
+        current[current] = ~_equal_rows(catalog.take(current))
+        keep = current if current.sum() < n_distinct else keep
+    why = f"whose event ID recurs; {latest} counts. {remedy}"
+    reading.leave_out("superseded", n_distinct - int(keep.sum()), why)
+    return (catalog, rows) if keep.all() else (catalog.take(keep), rows[keep])
 
 
-def superseded(files: list[Versions]) -> tuple[Bools, str, int]:
+def _equal_rows(catalog: Catalog) -> Bools:
+    """The events that equal an earlier one in everything but the row number that a data frame writes in front."""
+    others = (values for name, values in catalog.columns.items() if name not in ("column_1", "Unnamed: 0"))
+    tied = np.diff(catalog.time) == 0
+    rows = np.flatnonzero(np.append(tied, False) | np.append(False, tied))
+    fields = (catalog.time, *catalog.numeric_roles().values(), *others)
+    cells = ([None if v != v else v for v in values[rows].tolist()] for values in fields)
+    copies, seen = np.zeros(len(catalog), bool), set()
+    for row, key in zip(rows, zip(*cells, strict=True), strict=True):
+        copies[row] = key in seen
+        seen.add(key)
+    return copies
+
+
+def _superseded(files: list[Versions]) -> tuple[Bools, str, int]:
     """Which rows a later one revises, how the latest was told, and how many share an ID but lie far apart."""
     time, readable = (np.concatenate([getattr(f, name) for f in files]) for name in ("time", "readable"))
     stale = np.zeros(len(time), bool)
-    if all(file.ids is None for file in files):
+    sizes = [len(file.time) for file in files]
+    if (ids := stacked([file.ids for file in files], sizes)) is None:
         return stale, "", 0
-    columns = [np.full(len(file.time), np.nan) if file.ids is None else file.ids for file in files]
-    is_text = any(column.dtype == object for column in columns)
-    ids = np.concatenate([as_text(c) if is_text else c for c in columns]) if files[1:] else columns[0]
+    is_text = ids.dtype == object
     rows = _repeated(ids)
     rows = rows[readable[rows]]
     if not len(rows):
@@ -52,8 +87,8 @@ def superseded(files: list[Versions]) -> tuple[Bools, str, int]:
     order = np.lexsort((time[rows], group))
     rows, same = rows[order], np.diff(group[order]) == 0
     far = same & (np.diff(time[rows]) > _NEAR)
-    file = np.searchsorted(np.cumsum([len(each.time) for each in files]), rows, "right")
-    revision = _revisions(files, file, rows)
+    file = np.searchsorted(np.cumsum(sizes), rows, "right")
+    revision = _revisions(stacked([each.revision for each in files], sizes), rows)
     is_dated = ~np.isnan(revision[:-1] + revision[1:])
     if is_text:
         far &= ~is_dated
@@ -81,21 +116,13 @@ def _repeated(ids: NDArray[Any]) -> Ints:
     return rows[np.array([name.lower() not in BLANKS for name in ids[rows]], bool)]
 
 
-def _revisions(files: list[Versions], file: Ints, rows: Ints) -> Floats:
+def _revisions(values: NDArray[Any] | None, rows: Ints) -> Floats:
     """Numbers that rise with each row's revision, NaN where it has none. Dates become milliseconds since 1970."""
-    found, first = np.full(len(rows), np.nan), 0
-    for k, each in enumerate(files):
-        if each.revision is not None and (own := file == k).any():
-            values = each.revision[rows[own] - first]
-            found[own] = _milliseconds(values) if values.dtype == object else values
-        first += len(each.time)
-    return found
-
-
-def _milliseconds(cells: NDArray[Any]) -> Floats:
-    table = Table.from_rows("", "", [""], [[cell] for cell in cells], ReadOptions(skip_bad_rows=True))
-    try:
+    if values is None or values.dtype != object:
+        return np.full(len(rows), np.nan) if values is None else values[rows]
+    table = Table.from_rows("", "", [""], [[cell] for cell in values[rows]], ReadOptions(skip_bad_rows=True))
+    found = parse_numbers(table, 0, small=True)[0]
+    with suppress(InputError):
         stamps = read_stamps(table, [0])
-    except InputError:
-        return np.full(len(cells), np.nan)
-    return np.where(stamps.blank | table.skipped, np.nan, (stamps.wall - stamps.offset) / 1000)
+        found = np.where(stamps.blank | table.skipped, found, (stamps.wall - stamps.offset) / 1000)
+    return found

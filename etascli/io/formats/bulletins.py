@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from etascli.io.formats.rows import PLACE, TIME_PARTS, Rows, numbered_lines
+from etascli.io.formats.scales import best_magnitude
 from etascli.io.options import ReadOptions
 from etascli.io.tables.table import Table
 from etascli.io.words import counted
@@ -28,19 +29,11 @@ ISF = re.compile(
 
 _NDK_ORIGIN = re.compile(r".{4} ?(\d{4}/\d\d/\d\d) +(\S+) +(-?[\d.]+) *(-?[\d.]+) +(-?[\d.]+)")
 _NORDIC_TIME = re.compile(r" ([ \d]{3}\d) ([ \d]{2})([ \d]{2}).([ \d]{2})([ \d]{2})([ \d.]{5})")
-_NORDIC_TYPES = {
-    "E": "explosion",
-    "P": "probable explosion",
-    "I": "induced or triggered event",
-    "V": "volcanic event",
-    "L": "landslide",
-    "X": "landslide",
-    "S": "acoustic signal",
-    "C": "ice quake",
-    "G": "ice quake",
-    "O": "other event",
-}
-_NORDIC_SCALES = {"L": "ML", "W": "Mw", "C": "Mc", "b": "mb", "B": "mB", "s": "Ms", "S": "MS"}
+_NORDIC_TYPES = {"E": "explosion", "P": "probable explosion", "I": "induced or triggered event"}
+_NORDIC_TYPES |= {"V": "volcanic event", "L": "landslide", "X": "landslide", "S": "acoustic signal"}
+_NORDIC_TYPES |= {"C": "ice quake", "G": "ice quake", "O": "other event"}
+_NORDIC_SCALES = {"L": "ML", "l": "ML", "W": "Mw", "w": "Mw", "C": "Mc", "G": "Lg", "N": "MN", "n": "MN"}
+_NORDIC_SCALES |= {"b": "mb", "B": "mB", "s": "Ms", "S": "MS"}
 # Each of these gets a column, so that the user can choose one scale for all events.
 _SCALES = ("Mw", "ML", "mb", "Ms", "Mc", "Md")
 Lines = list[tuple[int, str]]
@@ -110,7 +103,7 @@ def _nordic_events(data: bytes) -> Iterator[Lines]:
 
 
 def read_nordic(path: str, data: bytes, options: ReadOptions) -> Table:
-    """Each event's first hypocentre, to the precision of its H line if it has one, and its first magnitude."""
+    """Each event's first hypocentre, to the precision of its H line if it has one."""
     names = [*TIME_PARTS, *PLACE, "magnitude", "magnitude_type", "event_type", "agency", *_SCALES]
     rows = Rows(path, "Nordic", names, options)
     for event in _nordic_events(data):
@@ -133,7 +126,7 @@ def read_nordic(path: str, data: bytes, options: ReadOptions) -> Table:
         ]
         year = str(int(year) + 1900) if int(year.replace(" ", "0")) < 100 and year[:2] == "  " else year
         about = [_NORDIC_TYPES.get(first[22], "earthquake"), first[45:48]]
-        rows.add(number, [year, *cells, *(magnitudes or [("", "")])[0], *about, *_by_scale(magnitudes)])
+        rows.add(number, [year, *cells, *best_magnitude(magnitudes), *about, *_by_scale(magnitudes)])
     table = rows.table(optional=_SCALES)
     table.units[0] = "UTC"
     return table
@@ -160,7 +153,7 @@ def _isf_solutions(group: Lines) -> tuple[Lines, Lines, list[str]]:
 
 
 def read_isf(path: str, data: bytes, options: ReadOptions) -> Table:
-    """Each event's prime origin, or else its last. Its magnitude is that origin's if it has one, and Mw first."""
+    """Each event's prime origin, or else its last. That origin's magnitudes come before others of their scale."""
     names = ["time", *PLACE, "magnitude", "magnitude_type", "event_type", "event_id", "agency", *_SCALES]
     rows, n_unclear, n_choices = Rows(path, "ISF", names, options), 0, 0
     if re.search(rb"(?i)<pre>", data):  # saved from the ISC's web page
@@ -176,21 +169,18 @@ def read_isf(path: str, data: bytes, options: ReadOptions) -> Table:
             rows.unreadable(number, origin)
             continue
         origin, own = origin.ljust(140), origin[118:].split()[:2]
-        found.sort(key=lambda line: (line[20:].split()[1:2] != own[1:], line[:2].lower() != "mw"))
+        found.sort(key=lambda line: line[20:].split()[1:2] != own[1:])
         magnitudes = [(line[6:10], line[:5].strip()) for line in found]
         n_unclear += len(origins) > 1 and not primes
         n_choices += len(magnitudes) > 1
         cells = [f"{origin[:22].strip()}Z", origin[36:44], origin[45:54], origin[71:76]]
         about = [origin[115:117], name[1], "".join(own[:1])]
-        rows.add(number, [*cells, *(magnitudes or [("", "")])[0], *about, *_by_scale(magnitudes)])
+        rows.add(number, [*cells, *best_magnitude(magnitudes), *about, *_by_scale(magnitudes)])
     table = rows.table(optional=_SCALES)
     if n_unclear:
         table.note(f"no origin is marked as prime in {counted(n_unclear, 'event')}; the last was used.")
     if n_choices:
-        table.note(
-            f"there are several magnitudes in {counted(n_choices, 'event')}. The prime origin's came before "
-            "others, and Mw before other scales."
-        )
+        table.note(f"there are several magnitudes in {counted(n_choices, 'event')}, of which Mw came first.")
     if b"DATA_TYPE" in data[:2000] and not re.search(rb"(?m)^STOP", data):
-        table.note("there is no STOP line, so the bulletin may be cut short.")
+        table.cut_short = "ends a bulletin that has no STOP line, and may be cut short"
     return table

@@ -6,7 +6,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -16,16 +16,17 @@ from etascli.errors import InputError
 from etascli.io import limits
 from etascli.io.formats import layout
 from etascli.io.formats.layout import COMMENT, Header
+from etascli.io.formats.scales import SCALE
 from etascli.io.options import ReadOptions
 from etascli.io.tables.dates import kind_of
 from etascli.io.tables.headings import CATALOG, Roles, count_roles
+from etascli.io.tables.numbers import looks_numeric
 from etascli.io.tables.table import Table
 from etascli.io.words import quoted
 from etascli.numerics import threads
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _HEAD_BYTES = 1 << 20
-_BLOCK = 1 << 17  # bytes that stay in the cache
 _LONGEST_CELL_LINES = 50
 
 
@@ -43,37 +44,35 @@ def read_delimited(path: str, data: bytes, options: ReadOptions, roles: Roles) -
     start = min(sum(len(line) + 1 for line in raw[: header.first_row]), len(data))
     first = _split(head[header.first_row], separator) if header.first_row < len(head) else []
     end, footer = _end(data, start, separator, first)
-    n_lines = _count_lines(data, start, end) + (end > start)
+    n_lines = data.count(b"\n", start, end) + (end > start)
     limits.check_shape(path, n_lines, len(header.names))
     if len(first) == len(header.names) + 1 and first[0] == "1" and first[-1]:
         header = replace(header, names=["", *header.names])  # R writes no name over its row numbers
+    titles = head[header.line : header.first_row] or [""]
+    if separator == " " and not header.units:
+        header.units.update(_units_by_place(titles, len(header.names)))
     format = f"{SEPARATORS[separator]}-separated text"
     lines = np.arange(n_lines) + header.first_row + 1
     columns = _read_regular(data, start, end, separator, len(header.names), len(first))
     if columns is not None and len(columns[0]) == n_lines:
         table = Table(path, format, header.names, columns, lines, options)
     else:
-        text = data[start:end].decode().split("\n")
-        table = _read_irregular(
-            path, format, text, head[header.line : header.first_row] or [""], separator, header, options
-        )
+        rows, numbers = _read_irregular(data[start:end].decode().split("\n"), titles, separator, header)
+        keep, note = layout.fit_rows(path, header, rows, numbers, separator, options.skip_bad_rows)
+        rows, numbers = list(compress(rows, keep)), list(compress(numbers, keep))
+        table = Table.from_rows(path, format, header.names, rows, options, lines=numbers)
+        table.n_ragged, table.notes = keep.count(False), [f"{path}: {note}"] * bool(note)
     table.preamble = "\n".join(head[: header.line])
     if separator == "," and b'"' not in data[start : start + _HEAD_BYTES]:
         table.decimal = table.decimal or "point"
     if footer:
         table.note(f"ignored the text below the table, from {quoted(footer)}.")
     table = layout.tidy(table, header)
-    if end == len(data) and len(table) and table.lines[-1] == lines[-1]:
-        layout.check_last_cell(table)
+    if end == len(data) and len(table) and table.lines[-1] == lines[-1] and layout.is_cut_short(table):
+        table.cut_short = layout.CUT_SHORT
     if separator == "," and b"'" in data:
         layout.unguard(table)
     return table
-
-
-def _count_lines(data: bytes, start: int, end: int) -> int:
-    """Several times as quick as `bytes.count`."""
-    codes = np.frombuffer(data, np.uint8)[start:end]
-    return sum(int(np.count_nonzero(codes[k : k + _BLOCK] == 10)) for k in range(0, len(codes), _BLOCK))
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -106,9 +105,7 @@ def _sniff(path: str, head: list[str], roles: Roles) -> tuple[str, Header]:
     for lines in (head[:12], head):
         comments = [bool(COMMENT.match(line)) for line in lines]
         for separator in SEPARATORS:
-            if separator == " " and any(
-                header.score[0] >= 2 and header.score[1] for header in found.values()
-            ):
+            if separator == " " and any(min(header.score[:2]) > 0 for header in found.values()):
                 continue
             if any(separator in line for line in lines):
                 header = layout.find_header([_names(line, separator) for line in lines], comments, roles)
@@ -171,32 +168,17 @@ def _read_regular(
 
 
 def _read_irregular(
-    path: str,
-    format: str,
-    text: list[str],
-    titles: list[str],
-    separator: str,
-    header: Header,
-    options: ReadOptions,
-) -> Table:
+    text: list[str], titles: list[str], separator: str, header: Header
+) -> tuple[list[list[str]], list[int]]:
+    """Each row's cells, however many they are, and the number of its line."""
     width = len(header.names)
     records = [(k, row) for k, row in _records(text, separator, width) if row != header.names]
-    rows, lines = [row for _, row in records], [k + header.first_row + 1 for k, _ in records]
+    rows = [row for _, row in records]
     if separator == " " and any(len(row) != width for row in rows):
-        body = [text[k] for k, _ in records]
-        rows = (
-            _ruled(titles[-1], body, width)
-            or _aligned(titles[0], body, width)
-            or _with_whole_times(rows, header)
-        )
-    keep, note = layout.fit_rows(path, header, rows, lines, separator, options.skip_bad_rows)
-    rows = [row[:width] for row, kept in zip(rows, keep, strict=True) if kept]
-    lines = [line for line, kept in zip(lines, keep, strict=True) if kept]
-    table = Table.from_rows(path, format, header.names, rows, options, lines=lines)
-    table.n_ragged = keep.count(False)
-    if note:
-        table.note(note)
-    return table
+        rows = _aligned(titles, [text[k] for k, _ in records], width) or _with_whole_times(rows, header)
+    elif count_roles(header.names, {"magnitude": CATALOG["magnitude"]}):
+        _widen(header.names, rows)
+    return rows, [k + header.first_row + 1 for k, _ in records]
 
 
 def _records(text: list[str], separator: str, width: int) -> Iterator[tuple[int, list[str]]]:
@@ -221,37 +203,56 @@ def _records(text: list[str], separator: str, width: int) -> Iterator[tuple[int,
             yield k, _split(line, separator)
 
 
-def _ruled(rule: str, lines: list[str], width: int) -> list[list[str]] | None:
-    """The rows cut where the rule under the header breaks, if every row has a space there."""
-    cuts = [match.start() - 1 for match in re.finditer(r"(?<= )[-=]+", rule.rstrip())][-(width - 1) :]
-    if not layout.is_rule(rule) or len(rule.split()) != width or len(cuts) != width - 1:
-        return None
-    if any(line[cut : cut + 1].strip() for line in lines for cut in cuts):
-        return None
-    return [[line[a:b].strip() for a, b in pairwise([0, *cuts, len(line)])] for line in lines]
-
-
-def _aligned(title: str, lines: list[str], width: int) -> list[list[str]] | None:
-    """The rows cut where every line and the header have a space, if that gives the header's columns."""
+def _aligned(titles: list[str], lines: list[str], width: int) -> list[list[str]] | None:
+    """The rows cut where all have a space, at the breaks of a rule under the header or between its names."""
+    title = re.sub(r"^\s*[#%]", lambda mark: " " * len(mark[0]), titles[0].expandtabs())
     lines = [line.expandtabs() for line in lines]
-    longest = max(map(len, [title, *lines]))
+    longest = max(map(len, [title, titles[-1], *lines]))
     if longest * len(lines) > limits.MAX_CELLS:
         return None
     used = np.zeros(longest + 1, bool)
-    for line in (re.sub(r"^\s*[#%]", lambda m: " " * len(m[0]), title.expandtabs())[:longest], *lines):
+    for line in lines:
         used[: len(line)] |= np.frombuffer(line.encode("ascii", "replace"), np.uint8) != ord(" ")
-    edges = np.flatnonzero(np.diff(used, prepend=False)).tolist()
-    spans = list(zip(edges[::2], edges[1::2], strict=True))
-    if len(spans) != width or not all(len(_names(title[a:b], " ")) == 1 for a, b in spans):
-        return None
-    return [[line[a:b].strip() for a, b in spans] for line in lines]
+    cuts = [match.start() - 1 for match in re.finditer(r"\S+", titles[-1])][1:]
+    if not layout.is_rule(titles[-1]) or len(cuts) != width - 1 or used[cuts].any():
+        used[: len(title)] |= np.array([letter != " " for letter in title], bool)
+        cuts = np.flatnonzero(np.diff(used, prepend=False))[2::2].tolist()
+        if [len(_names(title[a:b], " ")) for a, b in pairwise([0, *cuts, longest])] != [1] * width:
+            return None
+    return [[line[a:b].strip() for a, b in pairwise([0, *cuts, longest])] for line in lines]
 
 
 def _with_whole_times(rows: list[list[str]], header: Header) -> list[list[str]]:
-    """Rejoin a date and time that stand under one name, and that the space between them has split."""
-    row = max(rows[:20], key=len)
-    for k in range(min(len(row), len(header.names)) - 1):
-        split = kind_of(row[k]) == "date" and kind_of(row[k + 1]) == "clock"
-        if split and not count_roles([header.names[k + 1]], {"time": CATALOG["time"]}):
-            return [[*each[:k], " ".join(each[k : k + 2]), *each[k + 2 :]] for each in rows]
+    """Rejoin a date and a time of day that spaces have split, under one name or two."""
+    row, width = max(rows[:20], key=len), len(header.names)
+    for k in range(min(len(row), width) - 1):
+        is_two = count_roles([header.names[k + 1]], {"time": CATALOG["time"]})
+        for a, b in ((k + 1, k + 2), (k + 3, k + 4), (k + 3, k + 6), (k + 1, k + 4)):
+            fits = b == k + 2 or len(row) - (b - k) >= width - k - 1 - is_two
+            if fits and kind_of(" ".join(row[k:a])) == "date" and kind_of(" ".join(row[a:b])) == "clock":
+                spans = ((k, a), (a, b)) if is_two else ((k, b),)
+                return [[*each[:k], *(" ".join(each[i:j]) for i, j in spans), *each[b:]] for each in rows]
     return rows
+
+
+def _units_by_place(lines: list[str], width: int) -> dict[int, str]:
+    """The words of a second header line that has gaps, each under the name that is nearest."""
+    names, *below = (list(re.finditer(r"[^#%\s]\S*", line.expandtabs())) for line in lines[:2])
+    units = below[0] if below and len(names) == width and not layout.is_rule(lines[1]) else []
+    middles = np.array([sum(name.span()) for name in names])
+    return {int(np.abs(middles - sum(unit.span())).argmin()): unit[0] for unit in units}
+
+
+def _widen(names: list[str], rows: list[list[str]]) -> None:
+    """Add columns where rows run on past the header with further magnitudes, each after its scale."""
+    width, further = len(names), {}
+    for k, row in enumerate(rows):
+        if len(row) > width + 1 and sum(bool(SCALE.fullmatch(cell)) for cell in row) > 1:
+            pairs = (pair for pair in pairwise(row[width - 1 :]) if SCALE.fullmatch(pair[0]))
+            further[k] = [cell for pair in pairs if looks_numeric(pair[1]) for cell in pair]
+    if most := max(map(len, further.values()), default=0):
+        limits.check_shape("The catalog", len(rows), width + most)
+        names += [f"{name}{k + 2}" for k in range(most // 2) for name in ("magtype", "mag")]
+        for k, row in enumerate(rows):
+            if k in further or (len(row) >= width and not any(row[width:])):
+                row[width:] = (further.get(k, []) + [""] * most)[:most]

@@ -13,17 +13,14 @@ import pyarrow.compute as pc
 from etascli.errors import InputError
 from etascli.io.tables.dates import kind_of
 from etascli.io.tables.headings import Roles, count_roles
-from etascli.io.tables.numbers import looks_numeric
+from etascli.io.tables.numbers import decimals, looks_numeric
 from etascli.io.tables.table import BLANKS, Table
 from etascli.io.words import counted, quoted
 from etascli.io.writing.output import inert
 
 HEAD_LINES = 500  # searched for the header
 FOOT_LINES = 50
-CUT_SHORT = (
-    "the last line may be cut short: it has no line end, and {}. It was read as it stands. If the file is "
-    "still being written, wait for that to end."
-)
+CUT_SHORT = "is on the last line, which has no line end and looks cut short"
 COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|```)""")
 _RULE = re.compile(r"[\s=_+|:,;*~\"-]*")
 _SUMMARY = re.compile(
@@ -69,22 +66,20 @@ def find_header(rows: Sequence[list[str]], comments: Sequence[bool], roles: Role
             continue
         known = count_roles(row, roles)
         n_values = values[k] if k in values else _n_values(row)
-        # Only a wide layout has numbers in its header, and they are not times.
-        if n_values and (
-            not known or _is_value(row[0]) or any(kind_of(c) and not c.isdigit() for c in row[:60])
-        ):
+        # Only a wide layout has numbers in its header, or else three or more dates.
+        n_dates = sum(bool(kind_of(c)) and not c.isdigit() for c in row[:60]) if n_values else 0
+        is_wide = n_dates == n_values >= 3 or (known and not n_dates and (known > 1 or row[0].isalpha()))
+        if n_values and (_is_value(row[0]) or not is_wide):
             continue
         below = [j for j in data if j > k][:5]
         between = [j for j in live if k < j < (below[0] if below else len(rows))]
-        if (n_values and known < 2 and not row[0].isalpha()) or len(between) > (2 if known < 3 else 10):
+        if len(between) > (2 if known < 3 else 10):
             continue
         fitting = sum(len(rows[j]) == len(row) for j in below)
         above = [j for j in data if j < k and len(rows[j]) == len(row) and values[j] > 1]
         if (known < 2 and (not fitting or above or (comments[k] and not known))) or (n_values and above):
             continue
-        units = {
-            i: cell for j in between[:1] if len(rows[j]) == len(row) for i, cell in enumerate(rows[j]) if cell
-        }
+        units = {i: c for j in between[:1] if len(rows[j]) == len(row) for i, c in enumerate(rows[j]) if c}
         score = (known, fitting, -len(between), -comments[k])
         if best is None or (score > best.score and not (above and known == best.score[0])):
             best = Header(row, units, k, below[0] if below else len(rows), score)
@@ -139,7 +134,7 @@ def fit_rows(
         if any(seen and _kind(cell) not in {*seen, ""} for cell, seen in zip(row, kinds, strict=False)):
             return False
         if len(row) > width:
-            return habit or "number" not in kinds[-1] or (joiner != " " and _kind(row[width]) == "text")
+            return habit or "number" not in kinds[-1] or _kind(row[width]) == "text"
         return (
             (trims and row is not rows[-1])
             or all("number" not in seen for seen in kinds[len(row) :])
@@ -168,9 +163,7 @@ def fit_rows(
             remedy = "Correct it, quote any text that holds the separator, or leave such rows out with --skip-bad-rows"
             if len(bad) > len(rows) / 2:  # the rows that fit would be no catalog
                 cure = (
-                    "Save it with commas between the cells"
-                    if joiner == " "
-                    else "Quote the cells that hold the separator"
+                    "Put commas between the cells" if joiner == " " else "Quote cells that hold the separator"
                 )
                 remedy = f"Most rows are like it. {cure}, under a header that names each"
             raise InputError(
@@ -187,49 +180,36 @@ def fit_rows(
 
 
 def _kind(cell: str) -> str:
-    cell = cell.strip()
+    cell = cell.strip().rstrip("*#")  # marks of estimated values
     return "" if cell.lower() in BLANKS else "number" if looks_numeric(cell) else "text"
 
 
 def tidy(table: Table, header: Header) -> Table:
     """Drop empty rows, and the header where joined files repeat it."""
     table.units = header.units
-    if not len(table):
-        return table
-    drop = np.ones(len(table), bool)
-    for column in table.columns:
-        drop &= np.array(pc.equal(column, ""))
-        if not drop.any():
-            break
-    repeated = np.full(len(table), any(table.names))
-    for column, name in zip(table.columns, header.names, strict=True):
-        repeated &= np.array(pc.equal(column, name.strip()))
-        if not repeated.any():
-            break
-    table.keep(~drop & ~repeated)
+    for names in ([""] * len(table.names), header.names):
+        drop = np.ones(len(table), bool)
+        for column, name in zip(table.columns, names, strict=True):
+            if drop.any():
+                drop &= np.array(pc.equal(column, name.strip()))
+        table.keep(~drop)
     return table
 
 
-def check_last_cell(table: Table) -> None:
-    """Warn if a file without a final line end stops in a cell that is shorter than all those above it."""
-    if len(table) < 4:
-        return
-    *above, last = table.columns[-1][-1000:].to_pylist()
-    if not all(above):
-        return
-    is_number = all(map(looks_numeric, above))
-
-    def decimals(cell: str) -> int:
-        return len(re.sub(r"^[^.,]*", "", cell))
-
-    if is_number or len(above) >= 20 or len(set(map(len, above))) == 1:
-        measures = (len, decimals) if is_number else (len,)
-        if any(size(last) < min(map(size, above)) for size in measures):
-            table.note(
-                CUT_SHORT.format(
-                    f"{quoted(last)} in {table.title(len(table.names) - 1)} is shorter than the rest"
-                )
-            )
+def is_cut_short(table: Table) -> bool:
+    """Whether the last row stops short of where all those above it do."""
+    filled = [k for k in range(len(table.names)) if table.sample(k)] or [0]
+    k = next((k for k in reversed(filled) if table.columns[k][-1].as_py()), 0)
+    if any(all(table.columns[j][-1000:-1].to_pylist() or [""]) for j in filled if j > k):
+        return len(table) > 3
+    *above, last = table.columns[k][-1000:].to_pylist()
+    if k < filled[-1] or len(above) < 3 or not all(above) or last in above:
+        return False
+    if not all(map(looks_numeric, above)):
+        return any(cell.startswith(last) for cell in above)
+    places = [decimals([cell]) for cell in (last, *above)]
+    is_shortest = len(last) < min(map(len, above)) and (len(above) >= 20 or len(set(map(len, above))) == 1)
+    return places[0] < min(places[1:]) or (is_shortest and not places[0])
 
 
 def unguard(table: Table) -> None:

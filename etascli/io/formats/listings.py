@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 
-from etascli.errors import InputError
-from etascli.io import limits
+from etascli.io.formats.rows import Rows, numbered_lines
 from etascli.io.options import ReadOptions
 from etascli.io.tables.dates import kind_of
 from etascli.io.tables.table import Table
@@ -26,7 +25,7 @@ _ZMAP = {
 _ZMAP_ERRORS = ["horizontal_error", "depth_error", "magnitude_error"]
 _CSEP = ["longitude", "latitude", "magnitude", "time", "depth", "catalog_id", "event_id"]
 _GHCN = ["station", "date", "element", "value", "mflag", "qflag", "sflag", "obs_time"]
-_GHCN_MONTH = re.compile(r"(\w{11})(\d{4})(\d\d)([A-Z]\w{3})((?:[ \d-]{4}\d.{3})+)", re.ASCII)
+GHCN_MONTH = re.compile(r"(\w{11})(\d{4})(\d\d)([A-Z]\w{3})((?:[ \d-]{4}\d.{3})+)", re.ASCII)
 GHCN = "GHCN-Daily"
 
 
@@ -36,18 +35,12 @@ def name_columns(table: Table) -> Table:
     if any(table.names) or not len(table):
         return table
     first = [column[0].as_py() for column in table.columns]
-    if width >= 9 and all(
-        _within(table, k, *bounds) for k, bounds in zip(range(width), _ZMAP.values(), strict=False)
-    ):
+    is_csep = width == 7 and _within(table, 1, -90, 90) and first[5].lstrip("-").isdigit()
+    if width >= 9 and all(_within(table, k, *bounds) for k, bounds in enumerate([*_ZMAP.values()][:width])):
         table.format, names = "ZMAP", [*_ZMAP, *(_ZMAP_ERRORS if width == 13 else [])]
         if not table.sample(3):
             names[3:5] = names[7:9] = ["", ""]  # only the decimal year is filled in
-    elif (
-        width == 7
-        and kind_of(first[3]) == "datetime"
-        and _within(table, 1, -90, 90)
-        and first[5].lstrip("-").isdigit()
-    ):
+    elif is_csep and kind_of(first[3]) == "datetime":
         table.format, names = "pyCSEP", _CSEP
         table.note("there is no header, so the columns were taken as pyCSEP's: " + ", ".join(_CSEP[:5]) + ".")
     elif width == 8 and re.fullmatch(r"\w{11},\d{8},[A-Z]\w{3}", ",".join(first[:3])):
@@ -66,27 +59,15 @@ def _within(table: Table, k: int, low: float, high: float) -> bool:
     return sum(low <= value <= high for value in values) >= 0.9 * len(values)
 
 
-def is_ghcn_daily(data: bytes) -> bool:
-    """Whether text is a GHCN-Daily .dly file."""
-    return bool(_GHCN_MONTH.match(data[:80].decode("ascii", "replace")))
-
-
 def read_ghcn_daily(path: str, data: bytes, options: ReadOptions) -> Table:
     """A .dly file, which has a line for each month and element, as a row for each day and element."""
-    limits.check_shape(path, 31 * data.count(b"\n"))
-    rows, lines = [], []
-    for number, line in enumerate(data.decode().split("\n"), 1):
-        if not line.strip():
-            continue
-        match = _GHCN_MONTH.fullmatch(line.rstrip().ljust(269))
-        if match is None:
-            raise InputError(
-                f"{path}, line {number}: this is not a whole GHCN-Daily record. Fetch the file again."
-            )
-        station, year, month, element, days = match.groups()
-        for day in range(31):
-            cell = days[8 * day : 8 * day + 8]
-            if cell[:5] != "-9999":
-                rows.append((station, f"{year}-{month}-{day + 1:02}", element, cell[:5], *cell[5:]))
-                lines.append(number)
-    return Table.from_rows(path, GHCN, _GHCN[:-1], rows, options, lines=lines)
+    rows = Rows(path, GHCN, _GHCN[:-1], options)
+    for number, line in numbered_lines(data):
+        if match := GHCN_MONTH.fullmatch(line.rstrip().ljust(269)):
+            station, year, month, element, days = match.groups()
+            for day, cell in enumerate(re.findall(".{8}", days), 1):
+                if cell[:5] != "-9999":
+                    rows.add(number, (station, f"{year}-{month}-{day:02}", element, cell[:5], *cell[5:]))
+        elif line.strip():
+            rows.unreadable(number, line)
+    return rows.table()

@@ -1,6 +1,7 @@
-"""The fixed-width listings of two networks, which give places in degrees and minutes.
+"""Fixed-width listings with an event on each line.
 
-They follow the SCEDC's "SCSN format specification" and the JMA's "Hypocenter record format".
+They follow the SCEDC's "SCSN format specification", the JMA's "Hypocenter record format" and the columns of
+Engdahl and Villaseñor's Centennial catalog.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import re
 
 from etascli.io.formats.rows import PLACE, TIME_PARTS, Rows, numbered_lines
+from etascli.io.formats.scales import best_magnitude
 from etascli.io.options import ReadOptions
 from etascli.io.tables.table import Table
 from etascli.io.words import counted
@@ -20,6 +22,11 @@ SCSN = re.compile(
 )
 JMA = re.compile(
     r"^[JUI]\d{4}[ \d]{16}[ \d-]{3}[ \d]{8}[ \d-]{4}[ \d]{8}[ \d-]{5}[ \d]{3}", re.ASCII | re.MULTILINE
+)
+CENTENNIAL = re.compile(
+    r"^.{12}(\d{4})( [ \d]\d)( [ \d]\d) ( [ \d]\d)( [ \d]\d)([ \d]{3}\.\d\d) ([ \d-]{4}\.\d{3})([ \d-]{4}\.\d{3})"
+    r"([ \d-]{4}\.\d)[ \d]{8}( \d\.\d) ?(.{,2})",
+    re.ASCII | re.MULTILINE,
 )
 _JMA_TYPES = {"3": "anthropogenic event", "4": "eruption or other", "5": "low-frequency earthquake"}
 _JMA_AGENCIES = {"J": "JMA", "U": "USGS", "I": "other"}
@@ -37,17 +44,26 @@ def read_scsn(path: str, data: bytes, options: ReadOptions) -> Table:
     rows = Rows(path, "SCSN", names, options)
     for number, line in numbered_lines(data):
         if match := SCSN.match(line):
-            *time, lat, lat_minutes, lon, lon_minutes, quality, magnitude, depth, phases, rms, name = (
-                match.groups()
-            )
+            *time, lat, lat_minutes, lon, lon_minutes, quality, magnitude, depth = match.groups()[:-3]
             place = _degrees(lat, float(lat_minutes)), _degrees(lon, float(lon_minutes))
-            rows.add(number, [*time, *place, depth, magnitude, quality, phases, rms, name])
+            rows.add(number, [*time, *place, depth, magnitude, quality, *match.groups()[-3:]])
         elif line.lstrip()[:1].isdigit():
             rows.unreadable(number, line)
-        elif line.lstrip()[:1].isalpha():
-            rows.remark(number)
     table = rows.table()
     table.units[0], table.zero_may_be_blank = "UTC", True
+    return table
+
+
+def read_centennial(path: str, data: bytes, options: ReadOptions) -> Table:
+    """The Centennial catalog, with its first magnitude, which is the preferred one."""
+    rows = Rows(path, "Centennial", [*TIME_PARTS, *PLACE, "magnitude", "magnitude_type"], options)
+    for number, line in numbered_lines(data):
+        if match := CENTENNIAL.match(line):
+            rows.add(number, match.groups())
+        elif line.strip():
+            rows.unreadable(number, line)
+    table = rows.table()
+    table.zero_may_be_blank = True
     return table
 
 
@@ -80,13 +96,10 @@ def read_jma(path: str, data: bytes, options: ReadOptions) -> Table:
                     for a, b in ((21, 24), (32, 36))
                 ]
                 depth = f"{_hundredths(line[44:49]):.2f}" if line[44:49].strip() else ""
-                size = line[52:55] if line[52:54].strip() else line[55:58]
+                sizes = [(_jma_magnitude(line[k : k + 2]), line[k + 2].replace("W", "Mw")) for k in (52, 55)]
+                cells = [f"{date}T{clock}{zone}", *place, depth, *best_magnitude(sizes, True)]
                 kind = _JMA_TYPES.get(line[60], "earthquake")
-                about = [kind, _JMA_AGENCIES[line[0]], line[68:92], line[95]]
-                rows.add(
-                    number,
-                    [f"{date}T{clock}{zone}", *place, depth, _jma_magnitude(size[:2]), size[2], *about],
-                )
+                rows.add(number, [*cells, kind, _JMA_AGENCIES[line[0]], line[68:92], line[95]])
                 n_slow += line[60] == "5"
             is_new = not has_arrivals
         elif has_arrivals and line[0] not in _JMA_AGENCIES:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from datetime import UTC
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -30,43 +31,36 @@ def read_parquet(path: str, data: bytes, options: ReadOptions) -> Table:
 
 def read_parquet_folder(path: str, options: ReadOptions) -> Table:
     """The Parquet files under a folder as one table, with a column for each subfolder named like year=2020."""
-    files = [
-        file
-        for file in sorted(Path(path).rglob("*"))
-        if file.is_file() and not any(part[0] in "._" for part in file.relative_to(path).parts)
-    ]
-    if not files or not any(_is_parquet(file) for file in files):
-        raise InputError(
-            f"{path} is a folder without Parquet files. Name the files, as in {Path(path, '*.csv')}."
-        )
     if (Path(path) / "_delta_log").exists():
         raise InputError(
             f"{path} is a Delta table, whose folder also holds deleted rows. Write it out as plain Parquet."
         )
-    parts, others, n_rows, size = [], [], 0, 0
-    for file in files:
+    parts, units, others, size = [], dict[str, str](), [], 0
+    for file in sorted(Path(path).rglob("*")):
+        *folders, _ = steps = file.relative_to(path).parts
+        if not file.is_file() or any(step[0] in "._" for step in steps):
+            continue
         if not _is_parquet(file) and file.suffix not in (".parquet", ".pq"):
             others.append(file.name)
             continue
-        part = _load(str(file), source.load(str(file)))
-        for name, _, value in (folder.partition("=") for folder in file.relative_to(path).parts[:-1]):
-            if value and name not in part.column_names:
-                cell = "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-                part = part.append_column(name, pa.repeat(cell, len(part)))
-        limits.check_shape(path, n_rows := n_rows + len(part), part.num_columns)
-        limits.check_bytes(path, size := size + part.nbytes, unpacked=True)
-        parts.append(from_arrow(str(file), part, options))
-    # The files are joined as text, so that they may differ in their types and columns.
-    names = list(dict.fromkeys(name for part in parts for name in part.names))
-    limits.check_shape(path, n_rows, len(names))
-    columns = [
-        pa.chunked_array(
-            [p.columns[p.names.index(name)] if name in p.names else pa.repeat("", len(p)) for p in parts]
+        # The files are joined as text, so that they may differ in their types and columns.
+        part = read_parquet(str(file), source.load(str(file)), options)
+        units |= {part.names[k]: unit for k, unit in part.units.items()}
+        cells = {
+            name: unquote(v) for name, _, v in (f.partition("=") for f in folders) if v and "__HIVE" not in v
+        }
+        cells = {name: pa.repeat(cell, len(part)) for name, cell in cells.items() if name not in part.names}
+        parts.append(pa.table(dict(zip(part.names, part.columns, strict=True)) | cells))
+        limits.check_shape(path, sum(map(len, parts)))
+        limits.check_bytes(path, size := size + parts[-1].nbytes, unpacked=True)
+    if not parts:
+        raise InputError(
+            f"{path} is a folder without Parquet files. Name the files, as in {Path(path, '*.csv')}."
         )
-        for name in names
-    ]
-    table = Table(path, "folder of Parquet files", names, columns, np.arange(1, n_rows + 1), options, "row")
-    table.units = {names.index(part.names[k]): unit for part in parts for k, unit in part.units.items()}
+    table = from_arrow(
+        path, pa.concat_tables(parts, promote_options="default"), options, "folder of Parquet files"
+    )
+    table.units = {table.names.index(name): unit for name, unit in units.items()}
     if others:
         table.note(f"only its Parquet files were read, not {listed(others, 5)}.")
     return table
@@ -87,12 +81,9 @@ def from_arrow(name: str, whole: pa.Table, options: ReadOptions, format: str = "
             names.append("" if title.startswith("__index_level") else title)
             columns.append(text)
     headings = [parse_heading(title) for title in names]
-    if "geometry" in whole.column_names and not any(
-        candidates(headings, CATALOG[r]) for r in ("latitude", "x")
-    ):
-        for title, column in _places(name, whole).items():
-            names.append(title)
-            columns.append(column)
+    if "geometry" in whole.column_names and not candidates(headings, {**CATALOG["latitude"], **CATALOG["x"]}):
+        points = _places(name, whole)
+        names, columns = [*names, *points], [*columns, *points.values()]
     table = Table(name, format, names, columns, np.arange(1, whole.num_rows + 1), options, "row")
     table.units = units
     return table
@@ -155,7 +146,7 @@ def _zoned(column: pa.Array) -> pa.Array:
         ticks, a_minute = counts.fill_null(0).to_numpy(), _IN_A_DAY[kind.unit] // 1440
         utc = np.clip(ticks // a_minute, -(10**10), 10**10) * 60_000_000
         try:
-            minutes = (to_wall(utc, parse_zone(kind.tz, "")) - utc) // 60_000_000
+            minutes = (to_wall(utc, parse_zone(kind.tz, "") or UTC) - utc) // 60_000_000
         except InputError:  # the instants are right whatever their zone is called
             minutes = np.zeros(len(utc), int)
         offsets, index = np.unique(np.where(np.abs(minutes) <= 14 * 60, minutes, 0), return_inverse=True)

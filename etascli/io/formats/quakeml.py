@@ -17,6 +17,7 @@ from defusedxml.ElementTree import iterparse
 from etascli.errors import InputError
 from etascli.io import limits
 from etascli.io.formats.rows import PLACE, Rows
+from etascli.io.formats.scales import best_magnitude
 from etascli.io.options import ReadOptions
 from etascli.io.tables.table import Table
 from etascli.io.words import counted
@@ -25,9 +26,10 @@ _ORIGIN = ("time", *PLACE)
 _QUALITY = {"usedStationCount": "stations", "standardError": "rms", "azimuthalGap": "gap"}
 _NAMES = [*_ORIGIN, "magnitude", "magnitude_type", "event_type", "event_id", *_QUALITY.values(), "status"]
 _DOUBTS = {
-    "unclear": "no origin or magnitude is preferred in {}; the first was used.",
-    "dangling": "the preferred origin or magnitude of {} is not in the file; the first listed was used.",
+    "unclear": "no origin is preferred in {}; the first was used.",
+    "dangling": "the preferred origin or magnitude of {} is not in the file; another was used.",
     "rejected": "the preferred magnitude of {} is rejected; another was used where there is one.",
+    "saturated": "the preferred magnitude of {} is saturated or blank; Mw was used, or else Ms.",
 }
 
 
@@ -50,11 +52,8 @@ class _Event(NamedTuple):
     references: list[str]
 
 
-_NO_ORIGIN, _NO_MAGNITUDE = _Solution(cells=("",) * 7), _Solution(cells=("", ""))
-
-
 def read_quakeml(path: str, data: bytes, options: ReadOptions) -> Table:
-    """A row for each event. Where none of several solutions is preferred, the first is used."""
+    """A row for each event."""
     rows, doubts = Rows(path, "QuakeML", _NAMES, options), Counter[str]()
     origins: dict[str, _Solution] = {}
     magnitudes: dict[str, _Solution] = {}
@@ -92,7 +91,7 @@ def read_quakeml(path: str, data: bytes, options: ReadOptions) -> Table:
         _NAMES.index("depth"): "m" if table.format == "QuakeML" else "km",
         _NAMES.index("time"): "UTC",
     }
-    for doubt, n in doubts.items():
+    for doubt, n in (+doubts).items():
         table.note(_DOUBTS[doubt].format(counted(n, "event")))
     return table
 
@@ -109,45 +108,32 @@ def _solution(element: Element) -> _Solution:
 
 
 def _event(element: Element) -> _Event:
-    kind = element.findtext("type", "").strip()
-    return _Event(
-        element.get("publicID", ""),
-        "other event" if kind == "other" else kind,
-        (
-            element.findtext("preferredOriginID", "").strip(),
-            element.findtext("preferredMagnitudeID", "").strip(),
-        ),
-        [_solution(each) for each in element.findall("origin")],
-        [_solution(each) for each in element.findall("magnitude")],
-        [
-            (each.text or "").strip()
-            for each in element
-            if each.tag in ("originReference", "magnitudeReference")
-        ],
+    kind, origin, size = (
+        element.findtext(tag, "").strip() for tag in ("type", "preferredOriginID", "preferredMagnitudeID")
     )
+    origins, sizes = ([_solution(each) for each in element.findall(tag)] for tag in ("origin", "magnitude"))
+    names = [
+        (each.text or "").strip() for each in element if each.tag in ("originReference", "magnitudeReference")
+    ]
+    kind = "other event" if kind == "other" else kind
+    return _Event(element.get("publicID", ""), kind, (origin, size), origins, sizes, names)
 
 
-def _row(
-    event: _Event, origins: list[_Solution], magnitudes: list[_Solution], doubts: Counter[str]
-) -> list[str]:
-    origin, origin_doubt = _preferred(origins, event.preferred[0], _NO_ORIGIN)
-    magnitude, magnitude_doubt = _preferred(magnitudes, event.preferred[1], _NO_MAGNITUDE)
-    if magnitude.rejected and not origin.rejected:
-        magnitude = next((each for each in magnitudes if not each.rejected), _NO_MAGNITUDE)
-        magnitude_doubt = "rejected"
-    doubts.update({origin_doubt, magnitude_doubt} - {""})
-    status = "rejected" if origin.rejected else ""
-    return [*origin.cells[:4], *magnitude.cells, event.kind, event.name, *origin.cells[4:], status]
-
-
-def _preferred(found: list[_Solution], wanted: str, nothing: _Solution) -> tuple[_Solution, str]:
-    """The preferred origin or magnitude, and the doubt about that choice, if any."""
-    for solution in found:
-        if wanted and solution.name == wanted:
-            return solution, ""
-    usable = [solution for solution in found if not solution.rejected] or found
-    doubt = "dangling" if wanted and found else "unclear" if len(usable) > 1 else ""
-    return (usable or [nothing])[0], doubt
+def _row(event: _Event, origins: list[_Solution], sizes: list[_Solution], doubts: Counter[str]) -> list[str]:
+    origins, sizes = (
+        sorted(found, key=lambda each: (not wanted or each.name != wanted, each.rejected))
+        for found, wanted in zip((origins, sizes), event.preferred, strict=True)
+    )
+    for found, wanted in zip((origins, sizes), event.preferred, strict=True):
+        doubts["dangling"] += bool(wanted and found and found[0].name != wanted)
+    origin = origins[0] if origins else _Solution(cells=("",) * 7)
+    doubts["unclear"] += not event.preferred[0] and sum(not each.rejected for each in origins) > 1
+    is_preferred = bool(sizes) and bool(event.preferred[1]) and sizes[0].name == event.preferred[1]
+    doubts["rejected"] += is_preferred and sizes[0].rejected and not origin.rejected
+    usable = [(each.cells[0], each.cells[1]) for each in sizes if origin.rejected or not each.rejected]
+    size = best_magnitude(usable, is_preferred and not sizes[0].rejected)
+    doubts["saturated"] += is_preferred and not sizes[0].rejected and size[0] not in ("", sizes[0].cells[0])
+    return [*origin.cells[:4], *size, event.kind, event.name, *origin.cells[4:], "rejected" * origin.rejected]
 
 
 def _items(path: str, data: bytes) -> Iterator[tuple[str, Element]]:

@@ -14,23 +14,15 @@ import pyarrow as pa
 from etascli.errors import InputError
 from etascli.io import limits
 from etascli.io.options import ReadOptions
-from etascli.io.tables.headings import CATALOG, candidates
+from etascli.io.tables.headings import CATALOG
 from etascli.io.tables.numbers import parse_numbers
 from etascli.io.tables.table import Table
 
 _BLOCK = 20_000
 _LARGEST_RECORD = 1 << 24  # bytes
+_LISTS = ("features", "events", "earthquakes", "catalog", "data", "results", "result", "records", "items")
+_PYCSEP = ("id", "time", "latitude", "longitude", "depth", "magnitude")
 _THIRD = "\0third coordinate"
-
-
-class _Frame(msgspec.Struct):
-    """An object around the records. Its lists are left as text, to be counted before they are built."""
-
-    format_version: msgspec.Raw = msgspec.Raw()
-    features: msgspec.Raw = msgspec.Raw()
-    events: msgspec.Raw = msgspec.Raw()
-    data: msgspec.Raw = msgspec.Raw()
-    results: msgspec.Raw = msgspec.Raw()
 
 
 class _TooManyError(Exception):
@@ -58,10 +50,9 @@ def read_json(path: str, data: bytes, options: ReadOptions) -> Table:
         path, "JSON", list(columns), list(columns.values()), np.arange(len(records)) + 1, options, "record"
     )
     table.decimal = "point"
-    if "time" in columns and all(
-        cell.isdigit() and len(cell) >= 12 for cell in table.sample(table.names.index("time"))
-    ):
-        table.units[table.names.index("time")] = "epoch"
+    for k in [table.names.index("time")] if "time" in columns else []:
+        if all(re.fullmatch(r"-?\d{12,}", cell) for cell in table.sample(k)):
+            table.units[k] = "epoch"
     return _with_depth(table) if _THIRD in columns else table
 
 
@@ -74,20 +65,21 @@ def _records(path: str, data: bytes) -> list[msgspec.Raw]:
     listing: bytes | msgspec.Raw | None = data
     if data[:1000].lstrip()[:1] != b"[":
         try:
-            frame = msgspec.json.decode(data, type=_Frame)
+            frame = msgspec.json.decode(data, type=dict[str, msgspec.Raw])  # lists stay as text until counted
         except msgspec.DecodeError as error:
             if "trailing" not in str(error):
                 raise
-            frame = _Frame()  # a record on each line
-        if len(frame.format_version):
+            frame = {}  # a record on each line
+        if "format_version" in frame:
             raise InputError(
                 f"{path} is a result of etascli, not a table of data. Give the catalog or series."
             )
-        lists = (frame.features, frame.events, frame.data, frame.results)
+        lists = (frame[name] for name in _LISTS if name in frame)
         listing = next((each for each in lists if bytes(memoryview(each)[:1]) == b"["), None)
     tally = count(1)
+    is_pycsep = listing is not None and listing is not data and "compute_stats" in frame
 
-    class Counted(msgspec.Struct, gc=False):
+    class Counted(msgspec.Struct, gc=False, array_like=is_pycsep):
         def __post_init__(self) -> None:
             if next(tally) > limits.MAX_ROWS:
                 raise _TooManyError
@@ -120,13 +112,19 @@ def _columns(path: str, records: list[msgspec.Raw]) -> dict[str, pa.Array]:
     return {name: pa.chunked_array(parts) for name, parts in columns.items()}
 
 
-def _flat(item: dict[str, Any]) -> dict[str, str]:
-    record = item
-    if isinstance(item.get("properties"), dict):
-        record, geometry = {"id": item.get("id"), **item["properties"]}, item.get("geometry")
-        if isinstance(geometry, dict) and isinstance(geometry.get("coordinates"), list):
-            record |= dict(zip(("longitude", "latitude", _THIRD), geometry["coordinates"], strict=False))
-    return {name: str(value) for name, value in record.items() if isinstance(value, str | int | float)}
+def _flat(item: Any, prefix: str = "") -> dict[str, str]:
+    """A record's plain values. Those of an object inside it are named after both, and a point's by their axes."""
+    if isinstance(item, list):
+        item = dict(zip(_PYCSEP, item, strict=False))
+    if isinstance(item.get("properties"), dict) and not prefix:
+        item = {"id": item.get("id"), **item["properties"], "geometry": item.get("geometry")}
+    flat = {prefix + name: str(value) for name, value in item.items() if isinstance(value, str | int | float)}
+    for name, inner in item.items():
+        if isinstance(inner, dict) and isinstance(inner.get("coordinates"), list):
+            flat |= _flat(dict(zip(("longitude", "latitude", _THIRD), inner["coordinates"], strict=False)))
+        elif isinstance(inner, dict) and prefix.count(".") < 2:
+            flat |= _flat(inner, f"{prefix}{name}.")
+    return flat
 
 
 def _with_depth(table: Table) -> Table:
@@ -135,7 +133,7 @@ def _with_depth(table: Table) -> Table:
     In RFC 7946 it is the height in metres. The USGS's feeds, and those that copy them, give the depth in km.
     """
     k, keys = table.names.index(_THIRD), {heading.key for heading in table.headings}
-    has_own = any(len(table.headings[j].key) > 1 for j in candidates(table.headings, CATALOG["depth"]))
+    has_own = any(len(table.headings[j].key) > 1 for j in table.named(CATALOG["depth"]))
     table.names[k] = "depth"
     values, bad = parse_numbers(table, k)
     is_usgs = "mag" in keys and ("epoch" in table.units.values() or {"net", "ids"} <= keys)

@@ -34,7 +34,6 @@ class Rows:
         self._block: list[Sequence[str]] = []
         self._lines: list[int] = []
         self._first_bad, self._n_bad = "", 0
-        self._first_remark = self._n_remarks = 0
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -48,15 +47,9 @@ class Rows:
 
     def unreadable(self, line: int, text: str) -> None:
         """Record a line that should be a row, and is not."""
-        self._first_bad = (
-            self._first_bad or f"line {line}: {quoted(text.strip())} is not a whole {self.format} record"
-        )
+        if not self._n_bad:
+            self._first_bad = f"line {line}: {quoted(text.strip())} is not a whole {self.format} record"
         self._n_bad += 1
-
-    def remark(self, line: int) -> None:
-        """Record a line of text, such as a footer. Those above the first row need no mention."""
-        if self._lines:
-            self._first_remark, self._n_remarks = self._first_remark or line, self._n_remarks + 1
 
     def _pack(self) -> None:
         limits.check_shape(self.path, len(self), len(self.names))
@@ -82,8 +75,4 @@ class Rows:
         table.n_ragged, table.decimal = self._n_bad, "point"
         if self._n_bad:
             table.note(f"left out {counted(self._n_bad, 'unreadable row')}; at {self._first_bad}.")
-        if self._n_remarks:
-            table.note(
-                f"left out {counted(self._n_remarks, 'line')} of text (first at line {self._first_remark})."
-            )
         return table

@@ -10,6 +10,7 @@ from typing import Any
 
 from etascli.errors import InputError
 from etascli.io.formats.rows import PLACE, Rows
+from etascli.io.formats.scales import best_magnitude
 from etascli.io.options import ReadOptions
 from etascli.io.tables.table import Table
 from etascli.io.words import counted
@@ -50,12 +51,10 @@ def read_events(path: str, data: bytes, options: ReadOptions, format: str) -> Ta
             ) from None
     for number, event in enumerate(events, 1):
         origin: Any = event.preferred_origin() or next(iter(event.origins), {})
-        size: Any = event.preferred_magnitude() or next(iter(event.magnitudes), {})
-        cells = [
-            *map(origin.get, ("time", *PLACE)),
-            *map(size.get, ("mag", "magnitude_type")),
-            event.event_type,
-        ]
+        preferred = event.preferred_magnitude()
+        sizes = [size for size in (preferred, *event.magnitudes) if size and size.mag is not None]
+        size = best_magnitude([(str(each.mag), each.magnitude_type or "") for each in sizes], bool(preferred))
+        cells = [*map(origin.get, ("time", *PLACE)), *size, event.event_type]
         rows.add(number, ["" if cell is None else str(cell) for cell in cells])
     table = rows.table("event")
     table.units[table.names.index("depth")] = "m"

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import io
 from datetime import datetime, timedelta
-
-from python_calamine import CalamineWorkbook
+from typing import Any
 
 from etascli.errors import InputError
 from etascli.io import limits
@@ -18,6 +17,8 @@ from etascli.io.words import listed, quoted
 
 def read_workbook(path: str, data: bytes, options: ReadOptions, roles: Roles) -> Table:
     """The table on the sheet that `options` names, or else on the sheet whose header fits best."""
+    from python_calamine import CalamineWorkbook
+
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         heads = {name: _rows(path, book, name, layout.HEAD_LINES) for name in book.sheet_names}
@@ -69,7 +70,7 @@ def _is_comment(row: list[str]) -> bool:
     return bool(row and row[0] != "#" and layout.COMMENT.match(row[0]))
 
 
-def _rows(path: str, book: CalamineWorkbook, name: str, most: int | None) -> list[list[str]]:
+def _rows(path: str, book: Any, name: str, most: int | None) -> list[list[str]]:
     """A sheet's rows as text, without the empty cells at their ends."""
     sheet = book.get_sheet_by_name(name)
     limits.check_shape(path, sheet.total_height, sheet.total_width)

@@ -11,30 +11,15 @@ from etascli.arrays import Floats, Ints
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.io.options import ReadOptions
+from etascli.io.reports import Reading
 from etascli.io.words import counted
 
 
-def summed(index: Ints, values: Floats, stations: int, notes: list[str]) -> Floats:
-    """The total at each time. `index` numbers the time of each record."""
-    partial = int((np.bincount(index) < stations).sum())
-    if partial:
-        notes.append(
-            f"at {counted(partial, 'time')} some of the {stations} wells or stations have no record, "
-            "and count as 0 in the sum."
-        )
-    return np.bincount(index, values).astype(float)
-
-
 def held_log(
-    times: Floats,
-    index: Ints,
-    values: Floats,
-    station: Ints,
-    name: str,
-    options: ReadOptions,
-    notes: list[str],
+    time: Floats, values: Floats, station: Ints, name: str, options: ReadOptions, reading: Reading
 ) -> tuple[Floats, Floats]:
     """Edges and values where each station's value holds until its next entry, and it is absent before its first."""
+    times, index = np.unique(time, return_inverse=True)
     total, present, still_on = np.zeros(len(times)), np.zeros(len(times)), 0
     for each in np.unique(station):
         rows = np.flatnonzero(station == each)
@@ -44,14 +29,14 @@ def held_log(
         present[first:] += 1
         still_on += bool(index[rows[-1]] < len(times) - 1 and values[rows[-1]])
     if still_on:
-        notes.append(
+        reading.note(
             f"the last entry of {counted(still_on, 'station')} is not 0, and holds until the whole log ends."
         )
     steps = total if name in options.series_sum else total / present
     apart = np.sort(np.diff(times))
     wait = float(apart[(len(apart) - 1) // 2]) if len(apart) else 1.0
     if options.series_after.get(name) not in ("last", steps[-1]):
-        notes.append(f"its last entry is taken to hold for {wait:.4g} d, the usual wait between its entries.")
+        reading.note(f"its last entry is taken to hold for {wait:.4g} d, the usual wait between its entries.")
     return np.append(times, times[-1] + wait), steps
 
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from datetime import UTC, tzinfo
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,35 +18,38 @@ from etascli.errors import InputError
 from etascli.io.formats import read_table
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, on_disk
-from etascli.io.reports import FileReport, Reading
+from etascli.io.reports import Reading
 from etascli.io.series import columns
-from etascli.io.series.logs import held_log, outside_values, summed
+from etascli.io.series.logs import held_log, outside_values
+from etascli.io.series.units import read_values
 from etascli.io.tables.dates import Stamps
 from etascli.io.tables.headings import SERIES, parse_heading
+from etascli.io.tables.numbers import known_unit
 from etascli.io.tables.source import as_paths, label
 from etascli.io.tables.table import Table
 from etascli.io.tables.time_columns import TIME_ROLES
-from etascli.io.tables.times import in_utc, read_times
-from etascli.io.tables.zones import fixed_zone, parse_zone, to_utc, to_wall
+from etascli.io.tables.times import read_times
+from etascli.io.tables.zones import in_utc, parse_zone, to_utc, to_wall, zone_above_header
 from etascli.io.words import counted, listed, suggestion
 
 _REDUCERS: dict[str, Any] = {"max": np.maximum, "min": np.minimum, "sum": np.add, "mean": np.add}
 _LONGEST_DAYS = 200_000
+_PLAIN, _CALENDAR, _UTC = range(3)
 # Places would let a block about the station pass for the header.
-_HEADER_ROLES = {role: names for role, names in SERIES.items() if role != "place"}
+_HEADER_ROLES = {role: names for role, names in SERIES.items() if role not in ("place", "amount", "label")}
 
 
-@dataclass(frozen=True)
-class _Records:
-    """Readings in file order. `time` is calendar days, UTC days or plain days, as `clock` says."""
+class _Records(NamedTuple):
+    """Readings in file order. `time` is in UTC days, calendar days or plain days, as `clock` says."""
 
-    clock: str
     time: Floats
+    clock: Ints
     values: Floats
     station: NDArray[Any]
     failed: Bools
-    unit: str
-    thermal: bool
+
+    def take(self, rows: Bools | Ints) -> _Records:
+        return _Records(*(field[rows] for field in self))  # type: ignore[arg-type]
 
 
 def read_series(paths: Files, name: str = "temperature", options: ReadOptions | None = None) -> Series:
@@ -77,12 +79,11 @@ def read_all_series(
 
 def holds_temperatures(path: str, options: ReadOptions) -> bool:
     """Whether a file has a column or element that it calls a temperature."""
-    try:
+    with suppress(InputError):
         table = read_table(path, options, _HEADER_ROLES)
         roles, values = columns.find_columns(table, "temperature")
-    except InputError:
-        return False
-    return columns.is_thermal(table, values[0], roles)
+        return columns.is_thermal(table, values[0], roles)
+    return False
 
 
 def read_series_report(
@@ -90,130 +91,123 @@ def read_series_report(
 ) -> tuple[Series, Reading]:
     """As `read_series`, with an account of the columns and stations used and the rows left out."""
     options, names = options or ReadOptions(), as_paths(paths)
-    zone = parse_zone(options.series_timezone, "--series-timezone") if options.series_timezone else None
+    zone, reading = (
+        parse_zone(options.series_timezone, "--series-timezone"),
+        Reading(", ".join(map(label, names))),
+    )
     given = [parse_heading(title).key for title in (name, *options.series_column.values())]
     roles = _HEADER_ROLES | {f"given {key}": {key: 0} for key in given}
-    reading, notes, parts = Reading(), [], []
-    for path in names:
-        table = columns.days_as_rows(read_table(path, options, roles))
-        table.flags = "--series-"
-        parts += _read_file(table, name, zone, reading)
-        notes += table.notes
-    title = ", ".join(map(label, names))
-    remarks: list[str] = []
-    parts = _chosen(parts, options, title, reading, remarks)
-    edges, values = _steps(parts, name, options, zone or UTC, title, reading, remarks)
-    notes += [f"{title}: {remark}" for remark in remarks]
-    series = Series(
-        name, edges, values, parts[0].clock != "plain", parts[0].unit, on_disk(names), tuple(notes)
-    )
+    files = (_read_file(read_table(path, options, roles), name, zone, reading) for path in names)
+    if not (found := [part for parts in files for part in parts if len(part[0].time)]):
+        raise reading.error("there are no values. Check the file, or name its column with --series-column.")
+    parts, units, thermal = zip(*found, strict=True)
+    if len(known := {known_unit(unit) for unit in units} - {None, ""}) > 1:
+        raise reading.error(f"the values are in {' and '.join(sorted(map(str, known)))}. Use one unit.")
+    records = _Records(*map(np.concatenate, zip(*parts, strict=True)))
+    if (dated := bool(records.clock.any())) and not records.clock.all():
+        raise reading.error("some files have dates and others plain days. Use one kind for a series.")
+    records = _usable(_chosen(records, options, reading), options, reading)
+    edges, values = _steps(records, thermal[0], name, options, zone or UTC, reading)
+    series = Series(name, edges, values, dated, units[0], on_disk(names), tuple(reading.notes))
     return outside_values(series, options), reading
 
 
-def _read_file(table: Table, name: str, zone: tzinfo | None, reading: Reading) -> list[_Records]:
-    n_rows = len(table) + table.n_ragged
+def _read_file(
+    table: Table, name: str, zone: tzinfo | None, reading: Reading
+) -> list[tuple[_Records, str, bool]]:
+    """For each column of values, its records, its unit, and whether it is a temperature."""
+    if table.cut_short:
+        table.note(f"left out {table.place(-1)}, which has no line end and looks cut short.")
+        table.keep(table.lines < table.lines[-1])
+        table.n_ragged += 1
+    table = columns.times_as_rows(table)
+    n_rows, table.flags = len(table) + table.n_ragged, "--series-"
     roles, value_columns = columns.find_columns(table, name)
-    clock, time = _read_time(table, {role: k for role, k in roles.items() if role in TIME_ROLES}, zone)
-    read = [columns.read_column(table, name, roles, k, len(value_columns) > 1) for k in value_columns]
-    used = {role: table.title(k) for role, k in roles.items()} | {
-        "value": listed(map(table.title, value_columns))
-    }
-    reading.files.append(FileReport(table.path, table.format, n_rows, used))
-    reading.leave_out("unreadable", int(table.skipped.sum()) + table.n_ragged)
-    if n := reading.leave_out("no_time", int((np.isnan(time) & ~table.skipped).sum())):
-        table.note(f"left out {counted(n, 'row')} without a time.")
+    time, clock = _read_time(table, {role: k for role, k in roles.items() if role in TIME_ROLES}, zone)
+    read = {k: read_values(table, name, roles, k, time) for k in value_columns}
+    table.leave_out("no_time", np.isnan(time), "without a time.")
     thermal = columns.is_temperature(name) or columns.is_thermal(table, value_columns[0], roles)
     # A file that names no station is a station of its own.
-    unnamed = re.search(r"STAID: *(\d+)", table.preamble)
-    parts = []
-    for column, unit in read:
-        timed = ~np.isnan(time) & ~table.skipped
-        keep = timed & ~np.isnan(column.values)
-        reading.leave_out("no_value", int((timed & ~keep).sum()))
-        station = np.where(column.station == "", unnamed[1] if unnamed else table.path, column.station)[keep]
-        parts.append(
-            _Records(clock, time[keep], column.values[keep], station, column.failed[keep], unit, thermal)
-        )
+    unnamed = "".join(re.findall(r"STAID: *(\d+)", table.preamble)[:1]) or table.path
+    cells, index = table.distinct(roles["station"]) if "station" in roles else ([""], table.lines * 0)
+    parts, timed = [], ~table.gone & ~table.skipped
+    for k, (values, unit) in read.items():
+        stations = np.array([table.title(k) if len(read) > 1 else cell or unnamed for cell in cells], object)
+        failed, keep = columns.failed_checks(table, roles, k), timed & ~np.isnan(values)
+        reading.leave_out("no_value", int(np.sum(timed & ~keep)))
+        records = _Records(time, np.full(len(time), clock), values, stations[index], failed).take(keep)
+        order, starts = _groups(records.time, index[keep])
+        n_differing = np.count_nonzero(np.delete(np.diff(records.values[order]), starts[1:] - 1))
+        if n_differing >= max(2, len(starts) / 2):  # too many for corrections
+            raise table.error(
+                f"{table.title(k)} has several values for most times. {table.overview()} Name what tells them apart "
+                "with --series-column station=NAME, or a finer time with --series-column time=NAME."
+            )
+        parts.append((records, unit, thermal))
+    used = {role: table.title(k) for role, k in roles.items()}
+    reading.add(table, n_rows, used | {"value": listed(map(table.title, read))})
     return parts
 
 
-def _read_time(table: Table, roles: dict[str, int], zone: tzinfo | None) -> tuple[str, Floats]:
+def _read_time(table: Table, roles: dict[str, int], zone: tzinfo | None) -> tuple[Floats, int]:
+    """The times, and their kind of clock."""
     times = read_times(table, roles, table.options.series_time_format)
     if not isinstance(times, Stamps):
-        return "plain", times
-    stated = _zone_above_header(table)
-    usable = ~times.blank & ~table.skipped
-    hours = np.unique(times.wall[usable] % MICROSECONDS_A_DAY)
-    instants = zone is not None and hours.any() and times.zoned.any() and not times.offset.any()
-    if (
-        zone is None
-        and times.zoned.any()
-        and not times.offset.any()
-        and _are_midnights(times.wall[usable], hours)
-    ):
-        table.note(
-            "its times look like midnights east of Greenwich, which in UTC fall on the day before. Name the "
-            "zone with --series-timezone."
+        return times, _PLAIN
+    # --series-timezone also says where days begin, so the file's own zone comes before it.
+    stated = said if isinstance(said := zone_above_header(table), tzinfo) else None
+    wall = times.wall[~times.blank & ~table.skipped]
+    hours, is_utc = np.unique(wall % MICROSECONDS_A_DAY), times.zoned.any() and not times.offset.any()
+    if zone is None and is_utc and _are_midnights(wall, hours):
+        raise table.error(
+            "the times look like midnights east of Greenwich, which in UTC fall on the day before. Give "
+            "--series-timezone, with their zone or UTC."
         )
-    if len(hours) <= 1 and not instants:  # one reading a day belongs to the date that is written
-        if zone is None and (times.offset.any() or (stated and stated.utcoffset(None))):
-            table.note(
-                "its days are local, but were taken as UTC days. Name their zone with --series-timezone."
-            )
-        return "calendar", np.where(times.blank, np.nan, times.wall // MICROSECONDS_A_DAY)
-    utc = in_utc(table, times, roles, stated or zone, "--series-timezone")
-    return "utc", np.where(times.blank, np.nan, to_days(utc))
+    if len(hours) > 1 or (zone and hours.any() and is_utc):
+        utc = in_utc(table, times, roles.values(), stated or zone)
+        return np.where(times.blank, np.nan, to_days(utc)), _UTC
+    # One reading a day belongs to the date that is written.
+    if zone is None and (times.offset.any() or stated not in (None, UTC)):
+        table.note("its days are local, but were taken as UTC days. Name their zone with --series-timezone.")
+    return np.where(times.blank, np.nan, times.wall // MICROSECONDS_A_DAY), _CALENDAR
 
 
 def _are_midnights(utc: Ints, hours: Ints) -> bool:
     """Whether there is one reading a day, in the afternoon or evening, at most an hour apart between seasons."""
     late = len(hours) and hours[0] > MICROSECONDS_A_DAY / 2 and np.ptp(hours) <= MICROSECONDS_A_DAY / 24
-    return bool(
-        late
-        and not (hours % 900_000_000).any()
-        and len(np.unique(utc)) == len(np.unique(utc // MICROSECONDS_A_DAY))
-    )
+    once_a_day = len(np.unique(utc)) == len(np.unique(utc // MICROSECONDS_A_DAY))
+    return bool(late and once_a_day and not (hours % 900_000_000).any())
 
 
-def _zone_above_header(table: Table) -> tzinfo | None:
-    """The zone in a block like Open-Meteo's, or in a line such as "Time zone: Asia/Tokyo"."""
-    rows = [re.split(r"\s*[,;\t]\s*", line.replace('"', "")) for line in table.preamble.splitlines()]
-    for names, cells in pairwise(rows):
-        offset = dict(zip(names, cells, strict=False)).get("utc_offset_seconds", "")
-        if re.fullmatch(r"-?\d{1,5}", offset):
-            return fixed_zone(int(offset) / 3600)
-    if match := re.search(r"time ?zone\W+([a-z]+/[\w/-]+|(?:UTC|GMT)(?:[-+][\d:]+)?)", table.preamble, re.I):
-        return parse_zone(match[1], f"{table.path}, above the header")
-    return None
-
-
-def _chosen(
-    parts: list[_Records], options: ReadOptions, title: str, reading: Reading, notes: list[str]
-) -> list[_Records]:
-    """The records of the stations that the user wants."""
-    stations = list(dict.fromkeys(station for part in parts for station in part.station.tolist()))
-    paths = {file.path for file in reading.files}
-    if options.station and not paths.issuperset(stations):
+def _chosen(records: _Records, options: ReadOptions, reading: Reading) -> _Records:
+    """The records of the stations that the user wants, with a number for each station."""
+    reading.stations = stations = list(dict.fromkeys(records.station.tolist()))
+    if options.station and not {file.path for file in reading.files}.issuperset(stations):
         wanted = {station.casefold() for station in options.station}
-        if not any(station.casefold() in wanted for station in stations):
+        reading.stations = [station for station in stations if station.casefold() in wanted]
+        if not reading.stations:
             hint = suggestion(options.station[0], stations)
-            raise InputError(f"--station: {title} has values only for {listed(stations)}.{hint}")
-        stations = [station for station in stations if station.casefold() in wanted]
+            raise InputError(f"--station: {reading.name} has values only for {listed(stations)}.{hint}")
         if absent := sorted(wanted - {station.casefold() for station in stations}):
-            notes.append(f"there are no values for --station {listed(absent)}.")
-        masks = [np.isin(part.station, stations) for part in parts]
-        reading.leave_out("other_station", sum(int((~mask).sum()) for mask in masks))
-        parts = [
-            _Records(p.clock, p.time[m], p.values[m], p.station[m], p.failed[m], p.unit, p.thermal)
-            for p, m in zip(parts, masks, strict=True)
-        ]
-    reading.stations = stations
-    parts = [part for part in parts if len(part.time)]
-    if not parts:
-        raise InputError(f"{title} has no values. Check the file, or name its column with --series-column.")
-    if len({part.clock == "plain" for part in parts}) > 1:
-        raise InputError(f"{title}: some files have dates and others plain days. Use one kind for a series.")
-    return parts
+            reading.note(f"there are no values for --station {listed(absent)}.")
+    number = {station: k for k, station in enumerate(reading.stations)}
+    numbers = np.array([number.get(station, -1) for station in records.station.tolist()])
+    reading.leave_out("other_station", int((numbers < 0).sum()))
+    return records._replace(station=numbers).take(numbers >= 0)
+
+
+def _usable(records: _Records, options: ReadOptions, reading: Reading) -> _Records:
+    """The last record of each station and time, unless it failed a quality check."""
+    order, starts = _groups(records.time, records.station)
+    records = records.take(order[np.append(starts[1:], len(order)) - 1])
+    why = "followed by a later one for the same station and time."
+    why += " If they are other stations, give --series-column station=NAME." * (len(reading.stations) == 1)
+    reading.leave_out("superseded", len(order) - len(starts), why, "record")
+    failed, remedy = records.failed & (not options.keep_flagged), "--keep-flagged keeps them."
+    if failed.all():
+        raise reading.error(f"every value failed a quality check. {remedy}")
+    reading.leave_out("flagged", int(failed.sum()), f"that failed a quality check. {remedy}", "value")
+    return records.take(~failed)
 
 
 def _groups(time: Floats, station: Ints) -> tuple[Ints, Ints]:
@@ -224,63 +218,37 @@ def _groups(time: Floats, station: Ints) -> tuple[Ints, Ints]:
 
 
 def _steps(
-    parts: list[_Records],
-    name: str,
-    options: ReadOptions,
-    zone: tzinfo,
-    title: str,
-    reading: Reading,
-    notes: list[str],
+    records: _Records, thermal: bool, name: str, options: ReadOptions, zone: tzinfo, reading: Reading
 ) -> tuple[Floats, Floats]:
-    number = {station: k for k, station in enumerate(reading.stations)}
-    time, values, failed = (
-        np.concatenate([getattr(p, name) for p in parts]) for name in ("time", "values", "failed")
-    )
-    station = np.array([number[each] for part in parts for each in part.station.tolist()])
-    instant = np.concatenate([np.full(len(part.time), part.clock == "utc") for part in parts])
-
-    order, starts = _groups(time, station)
-    keep = order[np.append(starts[1:], len(order)) - 1]
-    if n := reading.leave_out("superseded", len(order) - len(keep)):
-        hint = " If they are other stations, give --series-column station=NAME." if len(number) == 1 else ""
-        notes.append(
-            f"left out {counted(n, 'record')} followed by a later one for the same station and time.{hint}"
-        )
-    if not options.keep_flagged and (n := reading.leave_out("flagged", int(failed[keep].sum()))):
-        notes.append(
-            f"left out {counted(n, 'value')} that failed a quality check. --keep-flagged keeps them."
-        )
-        keep = keep[~failed[keep]]
-        if not len(keep):
-            raise InputError(f"{title}: every value failed a quality check. --keep-flagged keeps them.")
-    time, values, station, instant = time[keep], values[keep], station[keep], instant[keep]
-
-    plain = parts[0].clock == "plain"
-    daily = options.daily or ("max" if parts[0].thermal and not plain else "none")
+    (time, clock, values, station, _), stations = records, reading.stations
+    plain, instant = not clock.any(), clock == _UTC
+    daily = options.daily or ("max" if thermal and not plain else "none")
     if daily != "none":
         time[instant] = to_wall(to_microseconds(time[instant]), zone) // MICROSECONDS_A_DAY
-        time, values, station = _by_day(np.floor(time), values, station, daily, plain, notes)
+        time, values, station = _by_day(np.floor(time), values, station, daily, plain, reading)
     elif instant.any() and not instant.all():
-        raise InputError(
-            f"{title}: some files are daily and others are not. Choose --daily max, mean, min or sum."
-        )
+        raise reading.error("some files are daily and others are not. Choose --daily max, mean, min or sum.")
     times, index, counts = np.unique(time, return_inverse=True, return_counts=True)
     means: Floats = np.bincount(index, values) / counts
     hold, add = name in options.series_hold, name in options.series_sum
-    if counts.max() > 1 and not add and sum(file.path in number for file in reading.files) > 1:
-        notes.append("the files overlap and name no station, so they were averaged as separate stations.")
-    if len(number) > 1 and not (add or parts[0].thermal):
-        notes.append(f"its {len(number)} stations were averaged. To add them up, give --series-sum {name}.")
+    if counts.max() > 1 and not add and sum(file.path in stations for file in reading.files) > 1:
+        reading.note("the files overlap and name no station, so they were averaged as separate stations.")
+    if len(stations) > 1 and not (add or thermal):
+        reading.note(f"its {len(stations)} stations were averaged. To add them up, give --series-sum {name}.")
     if add and not hold:
-        means = summed(index, values, len(number), notes)
+        means = np.bincount(index, values).astype(float)
+        if n := int((counts < len(stations)).sum()):
+            reading.note(
+                f"at {counted(n, 'time')} some wells or stations have no record, and count as 0 in the sum."
+            )
     if hold:
-        edges, means = held_log(times, index, values, station, name, options, notes)
+        edges, means = held_log(time, values, station, name, options, reading)
     if daily == "none" and (plain or instant.any()):
         return (edges, means) if hold else _held(times, means)
     if times[-1] - times[0] > _LONGEST_DAYS:
-        raise InputError(f"{title} spans over {_LONGEST_DAYS:,} days. Correct its first or last time.")
+        raise reading.error(f"the series spans over {_LONGEST_DAYS:,} days. Correct its first or last time.")
     if not hold:
-        edges, means = _calendar_steps(times, means, notes)
+        edges, means = _calendar_steps(times, means, reading)
     if not plain:
         edges = to_days(to_utc(edges.astype(np.int64) * MICROSECONDS_A_DAY, zone)[0])
     real = np.diff(edges) > 0  # a zone that crosses the date line skips a day
@@ -288,7 +256,7 @@ def _steps(
 
 
 def _by_day(
-    day: Floats, values: Floats, station: Ints, daily: str, plain: bool, notes: list[str]
+    day: Floats, values: Floats, station: Ints, daily: str, plain: bool, reading: Reading
 ) -> tuple[Floats, Floats, Ints]:
     """Each station's value for each day."""
     order, starts = _groups(day, station)
@@ -300,26 +268,26 @@ def _by_day(
         thin[own] = counts[own] < 0.75 * np.median(counts[own])
     if thin.any():
         since = format_day(float(day[first][thin].min()), not plain)
-        notes.append(
+        reading.note(
             f"the daily {daily} rests on only part of the day's readings for "
             f"{counted(int(thin.sum()), 'day')} (first {since})."
         )
     return day[first], reduced, station[first]
 
 
-def _calendar_steps(days: Floats, values: Floats, notes: list[str]) -> tuple[Floats, Floats]:
+def _calendar_steps(days: Floats, values: Floats, reading: Reading) -> tuple[Floats, Floats]:
     """A step for every day, or for every month or week where the dates are that far apart."""
     apart = np.diff(days)
     if len(days) > 2 and apart.min() >= 28:
         months = days.astype(np.int64).astype("datetime64[D]").astype("datetime64[M]")
         if np.median(np.diff(months).astype(int)) == 1 and (np.diff(months).astype(int) > 0).all():
-            notes.append("the dates are a month apart, so each value holds for its calendar month.")
+            reading.note("the dates are a month apart, so each value holds for its calendar month.")
             edges = np.arange(months[0], months[-1] + 2).astype("datetime64[D]").astype(float)
             steps = np.full(len(edges) - 1, np.nan)
             steps[(months - months[0]).astype(int)] = values
             return edges, steps
     if len(days) > 3 and apart.min() >= 5 and np.median(apart) <= 1.15 * apart.min():
-        notes.append(f"the dates are {np.median(apart):g} days apart, so each value holds until the next.")
+        reading.note(f"the dates are {np.median(apart):g} days apart, so each value holds until the next.")
         return _held(days, values)
     steps = np.full(int(days[-1] - days[0]) + 1, np.nan)
     steps[(days - days[0]).astype(int)] = values

@@ -20,7 +20,6 @@ from numpy.typing import NDArray
 
 from etascli.arrays import Bools, Ints
 from etascli.catalog.clock import MICROSECONDS_A_DAY
-from etascli.errors import InputError
 from etascli.io.tables.headings import fold
 from etascli.io.tables.table import Table, characters, distinct
 from etascli.io.tables.vocabulary import MONTHS, UNCLEAR_ZONES, ZONES
@@ -36,6 +35,7 @@ _DATES = (
     rf"(?P<c>00?)(?:st|nd|rd|th)?[-/. ]*(?:de )?{_NAME}[-/., ]*(?:de )?(?P<a>0000|00)",
     rf"{_NAME}[-/ ]*(?P<c>00?)(?:st|nd|rd|th)?[-/, ]+(?P<a>0000|00)",
     r"(?P<a>0000)-(?P<ordinal>000)",
+    r"(?P<bc>-)(?P<a>0{3,4})-(?P<b>00)-(?P<c>00)",
 )
 _CLOCK = (
     r"(?P<hour>00?)(?:(?:(?P<t>[:._ -])|h ?) ?(?P<minute>00?)(?:(?:(?P=t)|m ?) ?(?P<second>00?)"
@@ -46,13 +46,16 @@ _HALF = r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
 _ZONE = r" *\(?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zh>00?)(?::?(?P<zm>00))?)?\)?(?:\[[\w/+-]+\])?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _BETWEEN = r"(?:[T_:-]|,? +(?:- +|at +)?|,)"
-_DATE_LIKE = re.compile(r"0([-/. _,:]) ?00?\1 ?0|^0{8}|[^\W\d_]{3}|^0000(?:[-/]00$|-000(?!0))")
+_DATE_LIKE = re.compile(r"0([-/. _,:]) ?00?\1 ?0|^0{8}|[^\W\d_]{3}|^0000(?:[-/]00$|-000(?!0))|^00?[-/]0000$")
 _FIELDS = ("a", "b", "c", "ordinal", "hour", "minute", "second", "fraction", "zh", "zm")
 
 
 @dataclass(frozen=True)
 class Stamps:
-    """Times as their clocks read, in microseconds since 1970, with the offsets that were written."""
+    """Times as their clocks read, in microseconds since 1970, with the offsets that were written.
+
+    `step` is the last decimal place of times that were written as numbers.
+    """
 
     wall: Ints
     offset: Ints
@@ -60,18 +63,20 @@ class Stamps:
     blank: Bools
     has_clock: bool = True
     unclear_zone: str = ""
+    step: float = 0.0
 
 
 @dataclass(frozen=True)
 class _Shape:
-    """Where each field's digits lie, and what the letters say."""
+    """Where each field's digits lie, and what the letters say. What is no date has no fields."""
 
     spans: dict[str, tuple[int, int]]
-    month: int
-    half: str
-    sign: int
-    offset_minutes: int | None
-    unclear_zone: str
+    month: int = 0
+    half: int = 0  # 1 for AM and 2 for PM
+    era: int = 1
+    sign: int = 0
+    offset_minutes: int | None = None
+    unclear_zone: str = ""
 
 
 @cache
@@ -85,6 +90,8 @@ def _forms() -> list[str]:
         _DATES[1] + _PACKED + _ZONE,
         _DATES[1] + "(?P<hour>00)",
         r"(?P<a>0000)[-/](?P<b>00)",
+        r"(?P<b>00?)[-/](?P<a>0000)",
+        rf"{_NAME}[-/ ]+(?P<a>0000)",
         rf"{_NAME} +(?P<c>00?) {_CLOCK}{_ZONE} (?P<a>0000)",
         *(rf"(?=00?:){_CLOCK}{_HALF},? +{date}{_ZONE}" for date in _DATES),
     ]
@@ -107,9 +114,9 @@ def month_number(name: str) -> int | None:
 
 
 @lru_cache(maxsize=4096)
-def _shape(template: str) -> _Shape | None:
+def _shape(template: str) -> _Shape:
     if len(template) > 80 or template.count("0") < 4 or not _DATE_LIKE.search(template):
-        return None
+        return _Shape({})
     worded = re.search(r"[^\W\d_]{3}", template)
     for form in _forms():
         if not worded and _NAME in form:
@@ -133,15 +140,9 @@ def _shape(template: str) -> _Shape | None:
             if groups.get(name)
         }
         offset = round(60 * ZONES.get(zone, 0)) if zone or groups.get("sign") else None
-        return _Shape(
-            spans,
-            month,
-            (groups.get("half") or "").lower(),
-            -1 if groups.get("sign") == "-" else 1,
-            offset,
-            unclear,
-        )
-    return None
+        half, era = " ap".index((groups.get("half") or " ").lower()), -1 if groups.get("bc") else 1
+        return _Shape(spans, month, half, era, -1 if groups.get("sign") == "-" else 1, offset, unclear)
+    return _Shape({})
 
 
 def _plain(cell: str) -> str:
@@ -152,11 +153,11 @@ def kind_of(cell: str) -> str:
     """What a cell looks like: datetime, date, clock, or nothing."""
     template = _plain(cell).encode().translate(_ZEROED).decode()
     if re.fullmatch(
-        rf"T?(?=00?[:h]|00?\.00\.00(?!0)){_CLOCK}(?:\.0+)?{_HALF}{_ZONE}", template, re.IGNORECASE
+        rf"T?(?=00?[:h]|00?\.00\.00(?!0)|00? 00? 0){_CLOCK}(?:\.0+)?{_HALF}{_ZONE}", template, re.IGNORECASE
     ):
         return "clock"
-    shape = _shape(template)
-    return "" if shape is None else "datetime" if "hour" in shape.spans else "date"
+    spans = _shape(template).spans
+    return "datetime" if "hour" in spans else "date" if spans else ""
 
 
 def calendar_days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
@@ -169,17 +170,20 @@ def calendar_days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
     return start[index - first] + day - 1, valid & (day <= np.diff(start)[index - first])
 
 
-def with_julian_leap_days(table: Table, year: Ints, month: Ints, day: Ints, valid: Bools) -> Bools:
-    """`valid`, and 29 February of years like 1300. Some countries kept the Julian calendar past 1900."""
-    if valid.all():
-        return valid
-    leap = ~valid & (month == 2) & (day == 29) & (year % 100 == 0) & (np.abs(year) <= 1900)
-    if leap.any():
-        table.note(
-            f"29 February {year[leap][0]} ({table.place(int(leap.argmax()))}) exists only in the Julian calendar, and "
-            "was read as 1 March. No date was converted from that calendar."
-        )
-    return valid | leap
+def table_days(
+    table: Table, year: Ints, month: Ints, day: Ints, ordinal: Ints, by_ordinal: Bools
+) -> tuple[Ints, Bools]:
+    """As `calendar_days`, where some rows go by the day of the year, and 29 February of years like 1300 exists."""
+    days, valid = calendar_days(year, month, day)
+    if not valid.all():  # some countries kept the Julian calendar past 1900
+        leap = ~valid & (month == 2) & (day == 29) & (year % 100 == 0) & (np.abs(year) <= 1900)
+        text = "29 February in {} (first at {}) exists only in the Julian calendar, and was read as 1 March."
+        table.note_rows(leap, f"{text} No date was converted from that calendar.")
+        valid |= leap
+    if by_ordinal.any():
+        days = days + np.where(by_ordinal, ordinal - 1, 0)
+        valid &= ~by_ordinal | ((ordinal >= 1) & (days < calendar_days(year + 1, month, day)[0]))
+    return days, valid
 
 
 def clock_time(hour: Ints, minute: Ints, microsecond: Ints) -> tuple[Ints, Bools]:
@@ -207,71 +211,46 @@ def read_stamps(table: Table, columns: list[int], text: pa.Array | None = None) 
     if characters(text).max(initial=0) >= 0x80:
         text = pa.array(map(_plain, text.to_pylist()), pa.string())
     data, offsets = characters(text), np.frombuffer(text.buffers()[1], np.int32)[text.offset :]
-    zeroed = [None, pa.py_buffer(offsets), pa.py_buffer(_zeroed(data))]
+    zeroed = [None, pa.py_buffer(offsets), pa.py_buffer(data.tobytes().translate(_ZEROED))]
     templates, index = distinct(pa.Array.from_buffers(pa.string(), len(text), zeroed))
     shapes = [_shape(template) for template in templates]
     fields = _digits(data, offsets, shapes, index)
 
     def by_row(values: list[int], dtype: type = bool) -> NDArray[Any]:
-        return (
-            np.full(len(index), values[0], dtype) if len(set(values)) == 1 else np.array(values, dtype)[index]
-        )
+        is_even = len(set(values)) == 1
+        return np.full(len(index), values[0], dtype) if is_even else np.array(values, dtype)[index]
 
-    known = by_row([shape is not None for shape in shapes])
     blank = by_row([table.is_blank(template) for template in templates])
     if table.options.missing:
         blank |= np.array(pc.is_in(text, value_set=pa.array(table.options.missing)))
-    spans = [shape.spans if shape else {} for shape in shapes]
-    short_first = by_row([each.get("a", (0, 4))[1] <= 2 for each in spans])
-    year, month, day = fields["a"], fields["b"], fields["c"]
-    if short_first.any():
-        named = by_row([bool(shape and shape.month) for shape in shapes])
-        short_last = by_row([each.get("c", (0, 4))[1] <= 2 for each in spans])
-        open_rows = short_first & ~named & ~blank
-        if open_rows.any():
-            order = _order(table, columns, (year, month, day), open_rows, short_last)
-            turned = _arranged(order, (year, month, day))
-            year, month, day = (
-                np.where(open_rows, *pair) for pair in zip(turned, (year, month, day), strict=True)
-            )
-        year = full_years(table, year, short_first & short_last & ~blank)
-    days, valid = calendar_days(year, month, day)
-    valid = with_julian_leap_days(table, year, month, day, valid)
-    if any("ordinal" in each for each in spans):
-        ordinal = by_row(["ordinal" in each for each in spans])
-        days = days + np.where(ordinal, fields["ordinal"] - 1, 0)
-        valid &= ~ordinal | ((fields["ordinal"] >= 1) & (days < calendar_days(year + 1, month, day)[0]))
+    short_first, short_last = (by_row([s.spans.get(name, (0, 4))[1] <= 2 for s in shapes]) for name in "ac")
+    year, month, day = fields["a"] * by_row([s.era for s in shapes], np.int8), fields["b"], fields["c"]
+    if (open_rows := short_first & ~by_row([s.month for s in shapes]) & ~blank).any():
+        order = _order(table, columns, parts := (year, month, day), open_rows, short_last)
+        year, month, day = np.where(open_rows, _arranged(order, parts), parts)
+    year = full_years(table, year, short_first & short_last & ~blank)
+    by_ordinal = by_row(["ordinal" in s.spans for s in shapes])
+    days, valid = table_days(table, year, month, day, fields["ordinal"], by_ordinal)
     hour = fields["hour"]
-    if any(shape and shape.half for shape in shapes):
-        half = by_row([" ap".index(shape.half or " ") if shape else 0 for shape in shapes], int)
+    if any(s.half for s in shapes):
+        half = by_row([s.half for s in shapes], int)
         valid &= (half == 0) | (hour <= 12)
         hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
     clock, valid_clock = clock_time(hour, fields["minute"], fields["second"] * 1_000_000 + fields["fraction"])
     valid &= valid_clock & (fields["zh"] <= 14) & (fields["zm"] < 60)
-    table.reject(~known & ~blank, columns, "is not a date or time", "Write it like 2014-03-12T06:30:00Z")
+    unknown = by_row([not s.spans for s in shapes])
+    table.reject(unknown & ~blank, columns, "is not a date or time", "Write it like 2014-03-12T06:30:00Z")
     table.reject(~valid & ~blank, columns, "is a date or time that does not exist")
 
-    minutes = by_row([shape.sign if shape else 0 for shape in shapes], np.int64) * (
-        fields["zh"] * 60 + fields["zm"]
-    )
-    minutes += by_row([shape.offset_minutes or 0 if shape else 0 for shape in shapes], np.int64)
-    zoned = by_row([bool(shape and shape.offset_minutes is not None) for shape in shapes])
-    has_clock = any("hour" in each for each in spans)
-    unclear = max((shape.unclear_zone for shape in shapes if shape), default="")
+    minutes = by_row([s.sign for s in shapes], np.int64) * (fields["zh"] * 60 + fields["zm"])
+    minutes += by_row([s.offset_minutes or 0 for s in shapes], np.int64)
+    zoned = by_row([s.offset_minutes is not None for s in shapes])
+    has_clock = any("hour" in s.spans for s in shapes)
+    unclear = max((s.unclear_zone for s in shapes), default="")
     return Stamps(days * MICROSECONDS_A_DAY + clock, minutes * 60_000_000, zoned, blank, has_clock, unclear)
 
 
-def _zeroed(data: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """Text with 0 for every digit, in blocks that stay in the cache."""
-    zeroed = np.empty_like(data)
-    for k in range(0, len(data), _BLOCK):
-        digits = data[k : k + _BLOCK] - np.uint8(ord("0"))
-        digits *= digits < 10
-        np.subtract(data[k : k + _BLOCK], digits, out=zeroed[k : k + _BLOCK])
-    return zeroed
-
-
-def _digits(data: Ints, offsets: Ints, shapes: list[_Shape | None], index: Ints) -> dict[str, Ints]:
+def _digits(data: Ints, offsets: Ints, shapes: list[_Shape], index: Ints) -> dict[str, Ints]:
     """Every row's fields as numbers. The fraction of a second is in microseconds."""
     fields: dict[str, Ints] = {name: np.zeros(len(index), np.int32) for name in _FIELDS}
     order, ends = None, np.array([len(index)])
@@ -279,7 +258,7 @@ def _digits(data: Ints, offsets: Ints, shapes: list[_Shape | None], index: Ints)
         order = np.argsort(index.astype(np.uint16) if len(shapes) < 1 << 16 else index, kind="stable")
         ends = np.cumsum(np.bincount(index, minlength=len(shapes)))
     for k, shape in enumerate(shapes):
-        if shape is None:
+        if not shape.spans:
             continue
         width = max(start + length for start, length in shape.spans.values())
         windows = np.lib.stride_tricks.sliding_window_view(data, width)
@@ -324,8 +303,8 @@ def _order(
 
     day_first, month_first = readings["dmy"][1], readings["mdy"][1]
     if not fitting and (day_first & ~month_first).any() and (month_first & ~day_first).any():
-        raise InputError(
-            f"{table.path}: {table.title(columns[0])} has the day first in "
+        raise table.error(
+            f"{table.title(columns[0])} has the day first in "
             f"{example(day_first & ~month_first)} and the month first in "
             f"{example(month_first & ~day_first)}. Write all dates one way, like 2014-03-12."
         )
@@ -333,8 +312,8 @@ def _order(
     best = [order for order in orders if counts[order] == max(counts.values())]
     if len(best) == 1 or (not fitting and not table.options.skip_bad_rows):
         return best[0]  # the dates that do not fit are then refused by their line
-    raise InputError(
-        f"{table.path}: the dates in {table.title(columns[0])}, such as "
+    raise table.error(
+        f"the dates in {table.title(columns[0])}, such as "
         f"{example(readings[best[0]][0] != readings[best[1]][0])}, could have the day or the month first. "
         f"Give {' or '.join(f'--date-order {order}' for order in best)}."
     )

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from etascli.arrays import Bools, Floats
-from etascli.errors import InputError
+from etascli.io.tables.headings import CATALOG, UNITS, fold
 from etascli.io.tables.table import Table
 
 # Reads a cell that is more than a number. It gets text with a decimal point, and gives None to refuse.
@@ -24,6 +24,12 @@ _MINUS = str.maketrans("−–—‐‑’′″", "-----''\"")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")
 }
+_QUANTITY = re.compile(rf"([<>~≈]?) ?({NUMBER}) ?(|\D.*?)[*#]*")
+_OTHER_UNITS = re.compile(r"|(mm|cm|in|[hkm]?pa|m?bar|psi|m3|bbl|l|t|%)(/\w+)?|k?m/[sh]")
+_FRACTION = re.compile(
+    r"(?<![\d.,<±])0[.,]0?1(?!\d)|1/100?\b|(?<![a-z])[x×] ?10\b(?![-^*])|(?<=[*_])x?10$(?<!_10)|"
+    r"tenth|hundredth|decim[aio]s?\b|dixieme|zehntel"
+)
 _NINES = np.array(
     [9, 9.9, 9.99, 9.999, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32768]
 )
@@ -38,6 +44,17 @@ def is_numeric(table: Table, k: int) -> bool:
     """Whether most of a column's values are plain numbers."""
     sample = table.sample(k)
     return sum(map(looks_numeric, sample)) > len(sample) / 2
+
+
+def decimals(cells: list[str]) -> int:
+    """The most decimal places that any of these numbers has."""
+    return max((len(re.sub(r"^[^.,]*[.,]?", "", cell[:60])) for cell in cells), default=0)
+
+
+def has_digits(table: Table, k: int) -> bool:
+    """Whether a column has values, and at least half of them hold a digit."""
+    sample = table.sample(k)
+    return sum(bool(re.search(r"\d", cell)) for cell in sample) >= max(len(sample) / 2, 1)
 
 
 def read_numbers(table: Table, k: int, notation: Notation | None = None, small: bool = False) -> Floats:
@@ -68,9 +85,7 @@ def parse_numbers(
             grouping = _grouping(table, k, cells)
         parsed = [math.nan if table.is_blank(cell) else _number(cell, grouping, notation) for cell in cells]
         values = np.array([math.inf if value is None else value for value in parsed], dtype=float)[index]
-    codes = [
-        float(code) for code in table.options.missing if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", code)
-    ]
+    codes = [float(code) for code in table.options.missing if re.fullmatch(NUMBER.replace("dD", ""), code)]
     bad = np.isinf(values)
     values[bad | np.isin(values, codes) if codes else bad] = np.nan
     return values, bad
@@ -78,10 +93,9 @@ def parse_numbers(
 
 def _cast(column: pa.Array) -> Floats | None:
     filled = pc.not_equal(column, "")
+    column = pc.if_else(filled, column, None) if filled.false_count else column
     try:
-        return np.array(
-            (pc.if_else(filled, column, None) if filled.false_count else column).cast(pa.float64())
-        )
+        return np.array(column.cast(pa.float64()))
     except pa.ArrowInvalid:
         return None
 
@@ -97,8 +111,8 @@ def _grouping(table: Table, k: int, cells: list[str] | None = None) -> str:
             return mark
         decimal = table.decimal or _decimal_mark(table)
         if decimal is None and mark == ",":
-            raise InputError(
-                f"{table.path}: '{marked[0]}' in {table.title(k)} could have a decimal comma or a thousands "
+            raise table.error(
+                f"'{marked[0]}' in {table.title(k)} could have a decimal comma or a thousands "
                 "separator. Give --decimal comma or --decimal point."
             )
         if decimal not in (None, meaning):
@@ -155,10 +169,42 @@ def coordinate(positive: str, negative: str) -> Notation:
     return read
 
 
-def decorated(before: str, after: str) -> Notation:
-    """The notation of a number with an optional label on either side, such as ML 3.2 or 10 km."""
-    pattern = re.compile(rf"(?:{before})? ?({NUMBER}) ?(?:{after})?", re.IGNORECASE | re.ASCII)
-    return lambda text: _number(match[1], "", None) if (match := pattern.fullmatch(text)) else None
+def read_quantities(table: Table, k: int) -> tuple[Floats, str]:
+    """A column of numbers that may carry a unit or a mark, as in "10 km", "38.9*" or "<1", and that unit."""
+    # A letter may mark a depth as fixed, or a value as estimated.
+    units, marks = set[str](), ("f", "g", "d", "n") if k in table.named(CATALOG["depth"]) else ("e",)
+
+    def notation(text: str) -> float | None:
+        if re.fullmatch(
+            "MM?|[Tt](r|race)?", text
+        ):  # the weather services' missing value, and a trace of rain
+            return np.nan if text[0] == "M" else 0.0
+        if not (match := _QUANTITY.fullmatch(text)):
+            return None
+        if (unit := "" if match[3].lower() in marks else known_unit(match[3])) is None:
+            return None
+        units.add(unit)
+        return 0.0 if match[1] == "<" else _number(match[2], "", None)
+
+    values = read_numbers(table, k, notation)
+    if len(units := units - {""}) > 1:
+        raise table.error(f"{table.title(k)} mixes {' and '.join(sorted(units))}. Write it in one unit.")
+    return values, "".join(units)
+
+
+def known_unit(text: str) -> str | None:
+    """One spelling for a unit, or None if the text is none that we know."""
+    word = fold(text).replace("°", "").replace("bbls", "bbl").strip(" .")
+    unit = UNITS.get(word, word if _OTHER_UNITS.fullmatch(word) else None)
+    return None if unit in ("N", "S", "E", "W") else unit
+
+
+def counts_in_a_unit(values: Floats, label: str, legend: list[str]) -> int:
+    """10 or 100 for whole numbers that a heading or a legend says are tenths or hundredths, and otherwise 1."""
+    said = _FRACTION.search(fold(label))
+    for line in legend:
+        said = said or re.search(rf"(?:\b(?:in|en|units?(?: of)?)\W+|\()(?:{_FRACTION.pattern})", fold(line))
+    return 1 if not said or (values % 1 > 0).any() else 100 if re.search("01|100|hundr", said[0]) else 10
 
 
 def is_code(values: Floats, low: float, high: float) -> Bools:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
@@ -16,7 +17,7 @@ from etascli.arrays import Bools, Ints
 from etascli.errors import InputError
 from etascli.io import limits
 from etascli.io.options import ReadOptions
-from etascli.io.tables.headings import Heading, parse_heading
+from etascli.io.tables.headings import Heading, candidates, parse_heading
 from etascli.io.words import counted, listed, quoted, suggestion
 
 BLANKS = frozenset(
@@ -46,9 +47,10 @@ class Table:
     """Named columns of trimmed text. `lines` says where each row stands in the file.
 
     `units` has what a second header line or the format says of each column. `preamble` is the text above
-    the header. `skipped` marks the unreadable rows that `--skip-bad-rows` leaves out.
+    the header. `skipped` marks the unreadable rows that `--skip-bad-rows` leaves out, and `gone` the others
+    that do not count, whose numbers `left_out` has by reason.
     `zero_may_be_blank` says that the format has no other way to write "no magnitude". `flags` is how the
-    flags that name its columns and its time format begin.
+    flags that name its columns and its time format begin. `cut_short` says why the last row looks unfinished.
     """
 
     path: str
@@ -65,6 +67,7 @@ class Table:
     n_ragged: int = 0
     zero_may_be_blank: bool = False
     flags: str = "--"
+    cut_short: str = ""
 
     def __post_init__(self) -> None:
         limits.check_shape(self.path, len(self), len(self.names))
@@ -72,6 +75,8 @@ class Table:
         for k, column in enumerate(self.columns):  # in place, so that each old column is freed at once
             self.columns[k] = _trimmed(column)
         self.skipped: Bools = np.zeros(len(self), bool)
+        self.gone: Bools = np.zeros(len(self), bool)
+        self.left_out: dict[str, int] = {}
         self.decimal = self.decimal or self.options.decimal
         self._samples: dict[int, list[str]] = {}
 
@@ -105,6 +110,19 @@ class Table:
         """A column's name, or its number where it has none."""
         return self.names[k] or f"column {k + 1}"
 
+    def named(self, names: Mapping[str, int], taken: Collection[int] = ()) -> list[int]:
+        """The columns that have one of a role's `names` and are not `taken`, the likeliest first."""
+        return [k for k in candidates(self.headings, names) if k not in taken]
+
+    def label(self, k: int) -> str:
+        """A column's name, with what a second header line adds."""
+        return f"{self.names[k]} ({self.units[k]})" if k in self.units else self.names[k]
+
+    def legend(self, k: int) -> list[str]:
+        """The lines above the header that mention a column."""
+        name = re.compile(rf"\b{re.escape(self.title(k))}\b", re.IGNORECASE if len(self.title(k)) > 2 else 0)
+        return list(filter(name.search, self.preamble.splitlines()))
+
     def is_blank(self, text: str) -> bool:
         """Whether a cell stands for no value."""
         return text.lower() in BLANKS or text in self.options.missing
@@ -126,39 +144,43 @@ class Table:
         """A column's distinct cells, and each row's index into them."""
         return distinct(self.columns[k])
 
+    def where(self, k: int, test: Callable[[str], object]) -> Bools:
+        """The rows whose cell in a column passes a test."""
+        cells, index = self.distinct(k)
+        return np.array([bool(test(cell)) for cell in cells], bool)[index]
+
     def keep(self, rows: Bools) -> None:
         """Drop every row but these."""
         if not rows.all():
             self.columns = [column.filter(rows) for column in self.columns]
-            self.lines, self.skipped, self._samples = self.lines[rows], self.skipped[rows], {}
+            self.lines, self.skipped, self.gone = self.lines[rows], self.skipped[rows], self.gone[rows]
+            self._samples = {}
 
     def find(self, name: str, flag: str) -> int:
-        """The column that a user means by a name, or by a number from 1."""
+        """The column that a user means by a name, or by a number from 1. Of namesakes, it is the fullest."""
         wanted = " ".join(name.split())
         keys = [heading.key for heading in self.headings]
-        for sought, names in (
-            (wanted, self.names),
-            (wanted.casefold(), [each.casefold() for each in self.names]),
-        ):
-            if sought in names:
-                return names.index(sought)
+        for form in (str, str.casefold):
+            if found := [k for k, each in enumerate(self.names) if form(each) == form(wanted)]:
+                return self.fullest(found)
         if wanted.isdecimal() and len(wanted) < 6 and 1 <= int(wanted) <= len(self.names):
             return int(wanted) - 1
         if (key := parse_heading(wanted).key) and keys.count(key) == 1:
             return keys.index(key)
-        raise InputError(
-            f"{flag}: {self.path} has no column {quoted(name)}.{suggestion(name, self.names)} "
-            f"{self.overview()}"
-        )
+        hint = suggestion(name, self.names)
+        raise InputError(f"{flag}: {self.path} has no column {quoted(name)}.{hint} {self.overview()}")
+
+    def fullest(self, columns: Sequence[int]) -> int:
+        """The first of `columns`, unless a later one of the same name has fewer blanks."""
+        twins = [k for k in columns if self.headings[k].key == self.headings[columns[0]].key]
+        return min(twins, key=lambda k: self.where(k, self.is_blank).sum()) if twins[1:] else twins[0]
 
     def overview(self) -> str:
         """A sentence that lists the columns."""
-        if any(self.names):
-            return f"Its columns are: {listed(map(self.title, range(len(self.names))))}."
-        first = listed(
-            f"{k + 1}: {column[0].as_py()}" for k, column in enumerate(self.columns) if len(column)
-        )
-        return f"It has no header, so columns go by number ({first})."
+        first = (f"{k + 1}: {column[0].as_py()}" for k, column in enumerate(self.columns) if len(column))
+        if not any(self.names):
+            return f"It has no header, so its columns go by number. Its first row is {listed(first, 60)}."
+        return f"Its columns are: {listed(map(self.title, range(len(self.names))))}."
 
     def missing(self, what: str, remedy: str) -> MissingColumnError:
         """The error for a column that was not found."""
@@ -170,6 +192,21 @@ class Table:
         """Tell the user of something assumed or left out."""
         if (message := f"{self.path}: {text}") not in self.notes:
             self.notes.append(message)
+
+    def note_rows(self, rows: Bools, text: str, noun: str = "row") -> None:
+        """Tell of some rows, if there are any. `text` has {} for their number, and may for the first's place."""
+        if n := int(rows.sum()):
+            self.note(text.replace("{}", counted(n, noun), 1).replace("{}", self.place(int(rows.argmax()))))
+
+    def leave_out(self, reason: str, rows: Bools, why: str, noun: str = "row") -> None:
+        """Mark as `gone` those of `rows` that still count, and say `why`."""
+        rows = rows & ~self.gone & ~self.skipped
+        self.note_rows(rows, f"left out {{}} {why}", noun)
+        self.gone, self.left_out[reason] = self.gone | rows, int(rows.sum())
+
+    def error(self, text: str) -> InputError:
+        """The error for something that is wrong with the table as a whole."""
+        return InputError(f"{self.path}: {text}")
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from datetime import UTC
 from itertools import product
 
-from etascli.errors import InputError
 from etascli.io.tables.dates import kind_of
-from etascli.io.tables.headings import CATALOG, candidates
+from etascli.io.tables.headings import CATALOG
 from etascli.io.tables.numbers import is_numeric, looks_numeric
 from etascli.io.tables.table import Table
 from etascli.io.tables.vocabulary import PARTS, SHORT_PARTS
+from etascli.io.tables.zones import zone_in
 
 TIME_ROLES = ("time", "date", *PARTS)
 MIDNIGHT = r"[ T]0?0:00(:00(\.0*)?)?Z?$"
@@ -41,13 +42,15 @@ def _is_packed_date(cell: str) -> bool:
     return bool(re.fullmatch(rf"{date}(([01]\d|2[0-4])([0-5]\d([0-6]\d([.,]\d+)?)?)?)?", cell))
 
 
-def find_time(table: Table, given: Mapping[str, int], flag: str, taken: frozenset[int]) -> dict[str, int]:
+def find_time(table: Table, given: Mapping[str, int], taken: Collection[int]) -> dict[str, int]:
     """The columns of the time by their roles. `given` are the user's choices and `taken` have other roles."""
-    given = {role: k for role, k in given.items() if role in TIME_ROLES}
-    named = [k for role in ("time", "date", "day") for k in candidates(table.headings, CATALOG[role])]
+    given, flag = {role: k for role, k in given.items() if role in TIME_ROLES}, f"{table.flags}column"
+    named = [k for role in ("time", "date", "day") for k in table.named(CATALOG[role])]
     kinds = {k: column_kind(table, k) for k in (*given.values(), *named) if k not in taken}
-    parts = _parts(table, taken | set(given.values())) | {r: k for r, k in given.items() if r in PARTS}
-    fraction = {role: k for role, k in parts.items() if role == "millisecond"}
+    parts = _parts(table, {*taken, *given.values()}) | {r: k for r, k in given.items() if r in PARTS}
+    fraction = {
+        r: k for r, k in parts.items() if r == "millisecond" or (r == "second" and "minute" not in parts)
+    }
     given = {role: k for role, k in given.items() if role not in fraction}
     if "time" in given and kinds[given["time"]] != "clock" and len(given) == 1:
         if kinds[given["time"]] != "date":
@@ -76,8 +79,9 @@ def find_time(table: Table, given: Mapping[str, int], flag: str, taken: frozense
             ways = _ways(table, kinds | found, dates, clocks, {})
     ways = [way for way in ways if given.items() <= way.items()]
     if ways:
-        best = _best(table, ways, kinds, flag)
-        return best | (fraction if "time" in best and kinds.get(best["time"]) != "number" else {})
+        best = _best(table, ways)
+        is_count = len(best) == 1 and kinds.get(best.get("time", -1)) == "number"
+        return best | (fraction if "time" in best and not is_count else {})
     if given and "time" not in given and ("date" in given or "year" in given):
         return given | fraction
     numbers = of_kind("number")
@@ -137,42 +141,35 @@ def _counts_on(table: Table, k: int) -> bool:
     return (rising and any(value % 1 for value in values)) or min(values) > 1e8
 
 
-def _best(table: Table, ways: list[dict[str, int]], kinds: Mapping[int, str], flag: str) -> dict[str, int]:
-    def zones(way: Mapping[str, int]) -> set[str]:
-        def zone(k: int) -> str:
-            heading = table.headings[k]
-            written = all(
-                re.search(r"(Z|UTC|\d:\d\d.*[-+]\d\d:?\d\d)$", cell) for cell in table.sample(k)[:5]
-            )
-            return "utc" if heading.offset == 0 or written else "local" if heading.local else ""
+def _best(table: Table, ways: list[dict[str, int]]) -> dict[str, int]:
+    """The way whose columns are in UTC, or else say nothing of their zone."""
 
-        return {zone(k) for k in way.values()}
+    def zone(k: int) -> str:
+        said = zone_in(table.label(k))
+        written = all(re.search(r"(Z|UTC|\d:\d\d.*[-+]\d\d:?\d\d)$", cell) for cell in table.sample(k)[:5])
+        return "utc" if said == UTC or written else "local" if said else ""
 
-    def doubt(way: Mapping[str, int]) -> int:
-        order = [{"utc"}, {""}, {"utc", ""}, {"local"}, {"local", ""}, {"local", "utc"}]
-        return order.index(zones(way)) if zones(way) in order else len(order)
-
-    best = min(ways, key=doubt)
-    if {"local", "utc"} <= zones(best):
-        raise InputError(
-            f"{table.path}: {' and '.join(map(table.title, best.values()))} are in different time zones. "
-            f"Name a matching pair with {flag} date=NAME and {flag} time=NAME."
-        )
-    if "utc" in zones(best) and "" in zones(best) and any("local" in zones(way) for way in ways):
-        table.note(
-            f"the dates were taken to be in UTC, like {table.title(list(best.values())[-1])}. Check that."
-        )
-    return best
+    order = [{"utc"}, {""}, {"utc", ""}, {"local"}, {"local", ""}, {"local", "utc"}, {"local", "utc", ""}]
+    zones = [set(map(zone, way.values())) for way in ways]
+    best = min(range(len(ways)), key=lambda k: order.index(zones[k]))
+    # Beside a local clock and one in UTC, a bare date could go with either.
+    if {"utc", ""} in zones and {"local", ""} in zones and len(zones[best]) > 1:
+        best = zones.index({"utc", ""})
+    elif not {"local", "utc"} <= zones[best]:
+        return ways[best]
+    raise table.error(
+        f"{' and '.join(map(table.title, ways[best].values()))} may be in different time zones. "
+        f"Name a matching pair with {table.flags}column date=NAME and {table.flags}column time=NAME."
+    )
 
 
-def _parts(table: Table, taken: frozenset[int] | set[int]) -> dict[str, int]:
+def _parts(table: Table, taken: set[int]) -> dict[str, int]:
     """The columns of year, month and so on. Short names like MM are told apart by their order."""
     free = [k for k in range(len(table.names)) if k not in taken]
     keys = {k: table.headings[k].key for k in free}
     parts: dict[str, int] = {}
     for role in PARTS:
-        found = [k for k in candidates(table.headings, CATALOG[role]) if k in keys]
-        found.sort(key=lambda k: table.headings[k].offset != 0)
+        found = sorted(table.named(CATALOG[role], taken), key=lambda k: zone_in(table.label(k)) != UTC)
         usable = (k for k in found if is_numeric(table, k) or (role == "month" and table.sample(k)))
         if (k := next(usable, None)) is not None and not (role == "day" and column_kind(table, k) == "date"):
             parts[role] = k
@@ -184,13 +181,14 @@ def _parts(table: Table, taken: frozenset[int] | set[int]) -> dict[str, int]:
         ("year", "month", "day"),
         ("day", "month", "year"),
         ("month", "day", "year"),
+        ("year", "month"),
         _CLOCK_PARTS[:2],
     ):
         starts = [k for k in free if all(fits(k + step, role) for step, role in enumerate(run))]
         if starts and not all(role in parts for role in run):
             parts |= {role: starts[0] + step for step, role in enumerate(run)}
-    if "minute" not in parts:
-        parts.pop("second", None)
-    elif fits(parts["minute"] + 1, "second"):
+    if "minute" in parts and fits(parts["minute"] + 1, "second"):
         parts["second"] = parts["minute"] + 1
+    elif "minute" not in parts and "second" in parts and keys[parts["second"]] in ("se", "sc"):
+        del parts["second"]  # alone, these are likelier an error or a code
     return parts

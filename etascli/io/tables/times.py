@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from copy import copy
 from dataclasses import replace
-from datetime import tzinfo
 
 import numpy as np
 import pyarrow as pa
@@ -21,15 +22,12 @@ from etascli.io.tables.dates import (
     full_years,
     month_number,
     read_stamps,
-    with_julian_leap_days,
+    table_days,
 )
 from etascli.io.tables.headings import CATALOG, TIME_UNITS
-from etascli.io.tables.local_time import local_time_note
-from etascli.io.tables.numbers import is_numeric, read_numbers
+from etascli.io.tables.numbers import decimals, is_numeric, read_numbers
 from etascli.io.tables.table import Table, distinct
-from etascli.io.tables.time_columns import MIDNIGHT, column_kind
-from etascli.io.tables.zones import fixed_zone, to_utc
-from etascli.io.words import counted
+from etascli.io.tables.time_columns import MIDNIGHT, column_kind, find_time
 
 # Each numeric format's value at 1970-01-01, and its unit in microseconds.
 _COUNTS = {
@@ -40,31 +38,21 @@ _COUNTS = {
     "excel": (25_569, MICROSECONDS_A_DAY),
     "matlab": (719_529, MICROSECONDS_A_DAY),
     "mjd": (40_587, MICROSECONDS_A_DAY),
+    "decimal-year": (1970, 365.25 * MICROSECONDS_A_DAY),
 }
-_IN_A_DAY = {
-    "days": 1.0,
-    "hours": 24.0,
-    "minutes": 1440.0,
-    "seconds": 86_400.0,
-    "milliseconds": 864e5,
-    "microseconds": 864e8,
-    "nanoseconds": 864e11,
-    "weeks": 1 / 7,
-    "years": 1 / 365.25,
-}
-
-# Above these, such counts are Unix time and not the time since an experiment began.
-_EPOCH_ABOVE = {
-    "milliseconds": ("epoch-ms", 3e10),
-    "microseconds": ("epoch-us", 3e13),
-    "nanoseconds": ("epoch-ns", 3e16),
-}
+_IN_A_DAY = {"years": 1 / 365.25, "weeks": 1 / 7, "days": 1.0, "hours": 24.0, "minutes": 1440.0}
+_IN_A_DAY |= {"seconds": 864e2, "milliseconds": 864e5, "microseconds": 864e8, "nanoseconds": 864e11}
+_EPOCHS = {"milliseconds": "epoch-ms", "microseconds": "epoch-us", "nanoseconds": "epoch-ns"}
 
 
 def read_times(table: Table, roles: Mapping[str, int], time_format: str | None) -> Stamps | Floats:
     """Dates and times, or else plain days with NaN where blank."""
-    if "time" in roles and "millisecond" in roles:
-        return _with_milliseconds(table, roles, time_format)
+    hours = table.sample(roles["hour"]) if "hour" in roles and "minute" not in roles else []
+    if len(roles) > 1 and any(re.match(r"\d{3}", cell) for cell in hours):  # written as 1300 or 130005
+        roles = {role.replace("hour", "time"): k for role, k in roles.items()}
+    for role in ("millisecond", "second"):
+        if "time" in roles and role in roles:
+            return _with_part(table, roles, time_format, role)
     columns = list(roles.values())
     if len(roles) == 1:
         k = columns[0]
@@ -78,21 +66,13 @@ def read_times(table: Table, roles: Mapping[str, int], time_format: str | None) 
             dates = pc.replace_substring_regex(dates, MIDNIGHT, "")
         return _joined(table, columns, dates, roles["time"])
     day = _day(table, roles, time_format)
-    if (
-        "hour" in roles
-        and "minute" not in roles
-        and any(re.match(r"\d{3}", c) for c in table.sample(roles["hour"]))
-    ):
-        roles = {"time": roles["hour"]}  # written as 1300 or 130005
     if "time" in roles:
         text = np.datetime_as_string((day.wall // MICROSECONDS_A_DAY).astype("datetime64[D]"))
         dates = pa.array(np.where(day.blank, "", text), pa.string())
         return _joined(table, columns, dates, roles["time"])
     if "hour" not in roles:
         return day
-    hour, minute, second = (
-        _part(table, roles, role, 0, whole=False) for role in ("hour", "minute", "second")
-    )
+    hour, minute, second = (_part(table, roles, r, 0, whole=False) for r in ("hour", "minute", "second"))
     # Relocation shifts the seconds without carrying into the minutes.
     carried = np.where((np.abs(second) < 90) & ((second < 0) | (second >= 61)), second // 60, 0)
     micro = (second - 60 * carried) * 1e6 + minute % 1 * 6e7
@@ -105,22 +85,22 @@ def read_times(table: Table, roles: Mapping[str, int], time_format: str | None) 
     return replace(day, wall=day.wall + clock, has_clock=True)
 
 
-def _with_milliseconds(table: Table, roles: Mapping[str, int], time_format: str | None) -> Stamps | Floats:
-    """Times to the second, with the milliseconds of another column."""
-    times = read_times(table, {role: k for role, k in roles.items() if role != "millisecond"}, time_format)
-    if not isinstance(times, Stamps) or (times.wall[~times.blank & ~table.skipped] % 1_000_000).any():
+def _with_part(table: Table, roles: Mapping[str, int], time_format: str | None, role: str) -> Stamps | Floats:
+    """Times to the minute or the second, with the seconds or milliseconds of another column."""
+    times = read_times(table, {name: k for name, k in roles.items() if name != role}, time_format)
+    unit, most = (1_000_000, 60) if role == "second" else (1000, 1000)
+    if not isinstance(times, Stamps) or (times.wall[~times.blank & ~table.skipped] % (unit * most)).any():
         return times
-    k, values = roles["millisecond"], _part(table, roles, "millisecond", 0, whole=False)
-    table.reject((values < 0) | (values > 1000), [k], "is not a number of milliseconds")
-    table.note(f"{table.title(k)} was added to the times.")
-    return replace(times, wall=times.wall + np.rint(values * 1000).astype(np.int64))
+    values = _part(table, roles, role, 0, whole=False)
+    table.reject((values < 0) | (values >= most + 1), [roles[role]], f"is not a number of {role}s")
+    table.note(f"{table.title(roles[role])} was added to the times.")
+    return replace(times, wall=times.wall + _rounded(values * unit, 1))
 
 
 def _joined(table: Table, columns: list[int], dates: pa.Array, k: int) -> Stamps:
     """Dates with the time of day in column `k`."""
-    clocks, (cells, index) = table.columns[k], distinct(dates)
-    if column_kind(table, k) == "number":
-        clocks = _numeric_clocks(table, k)
+    clocks = _numeric_clocks(table, k) if column_kind(table, k) == "number" else table.columns[k]
+    cells, index = distinct(dates)
     no_date = np.array([table.is_blank(cell) for cell in cells], bool)[index]
     no_clock = np.array(pc.match_substring_regex(clocks, r"^([-?.* ]*|NA|NaN|nan)$"))
     text = pc.binary_join_element_wise(dates, clocks, " ")
@@ -141,8 +121,8 @@ def _numeric_clocks(table: Table, k: int) -> pa.Array:
     elif max(widths) in (3, 4) and not (known % 1).any():
         values = values * 100
     elif max(widths) not in (5, 6) and known.any():
-        raise InputError(
-            f"{table.path}: the numbers in {table.title(k)} are not times of day. Name the one column that "
+        raise table.error(
+            f"the numbers in {table.title(k)} are not times of day. Name the one column that "
             f"holds the time with {table.flags}column time=NAME, or this one's role, as in "
             f"{table.flags}column hour=NAME."
         )
@@ -158,11 +138,8 @@ def _part(table: Table, roles: Mapping[str, int], role: str, default: float, who
     wrong = (np.abs(values) > 1e7) | ((values % 1 > 0) & whole)
     table.reject(wrong, [k], f"is not a {role.replace('_', ' ')}")
     unknown = np.isnan(values) | ((values == 0) & (default == 1))
-    if unknown.any() and role != "year":
-        table.note(
-            f"{table.title(k)} is unknown in {counted(int(unknown.sum()), 'row')}, and was taken as "
-            f"{default}."
-        )
+    if role != "year":
+        table.note_rows(unknown, f"{table.title(k)} is unknown in {{}}, and was taken as {default}.")
     return np.where(unknown | wrong, default, values)
 
 
@@ -170,8 +147,8 @@ def _day(table: Table, roles: Mapping[str, int], time_format: str | None) -> Sta
     if "date" in roles:
         day = read_times(table, {"date": roles["date"]}, time_format)
         if not isinstance(day, Stamps):
-            raise InputError(
-                f"{table.path}: the numbers in {table.title(roles['date'])} are not dates. Write them like "
+            raise table.error(
+                f"the numbers in {table.title(roles['date'])} are not dates. Write them like "
                 f"2014-03-12, give {table.flags}time-format, or name the one column of times with "
                 f"{table.flags}column time=NAME."
             )
@@ -188,16 +165,11 @@ def _day(table: Table, roles: Mapping[str, int], time_format: str | None) -> Sta
         year += ((month == 1) & (years - year > 0.9)).astype(int) - ((month == 12) & (years - year < 0.05))
     if ((year[~blank] >= 0) & (year[~blank] < 100)).all():
         year = full_years(table, year, ~blank)
-    days, valid = calendar_days(year, month, day_of_month)
-    valid = with_julian_leap_days(table, year, month, day_of_month, valid)
-    if "day_of_year" in roles:
-        first, days = days, days + _part(table, roles, "day_of_year", 1).astype(int) - 1
-        valid &= (days >= first) & (days < calendar_days(year + 1, month, day_of_month)[0])
+    ordinal = _part(table, roles, "day_of_year", 1).astype(int)
+    days, valid = table_days(table, year, month, day_of_month, ordinal, ordinal != 1)
     columns = [k for role, k in roles.items() if role in ("year", "month", "day", "day_of_year")]
     table.reject(~valid & ~blank, columns, "is a date that does not exist")
-    return Stamps(
-        days * MICROSECONDS_A_DAY, np.zeros(len(days), int), np.zeros(len(days), bool), blank, False
-    )
+    return Stamps(days * MICROSECONDS_A_DAY, 0 * days, np.zeros(len(days), bool), blank, False)
 
 
 def _from_numbers(table: Table, k: int, time_format: str | None) -> Stamps | Floats:
@@ -211,18 +183,16 @@ def _from_numbers(table: Table, k: int, time_format: str | None) -> Stamps | Flo
         if form != "days" and not time_format:
             table.note(f"the times in {table.title(k)} are {form}, and were converted to days.")
         return values / _IN_A_DAY[form]
+    zero, unit = _COUNTS[form]
+    wrong = np.abs(values - zero) > 2.5e17 / unit
+    values = np.where(blank | wrong, zero, values)
+    wall = _rounded((values - zero) * unit, 1000 if unit > 1e6 else 1)
     if form == "decimal-year":
-        wrong = np.abs(values) >= 9999
-        values = np.where(blank | wrong, 1970, values)
         year, one = np.floor(values).astype(int), np.ones(len(values), int)
         start, end = calendar_days(year, one, one)[0], calendar_days(year + 1, one, one)[0]
-        wall: Ints = start * MICROSECONDS_A_DAY + _rounded(
-            (values - year) * (end - start) * MICROSECONDS_A_DAY, 1000
+        wall = (
+            _rounded((values - year) * (end - start) * MICROSECONDS_A_DAY, 1000) + start * MICROSECONDS_A_DAY
         )
-    else:
-        zero, unit = _COUNTS[form]
-        wrong = np.abs(values - zero) > 2.5e17 / unit
-        wall = _rounded(np.where(blank | wrong, 0, values - zero) * unit, 1000 if unit > 1e6 else 1)
     table.reject(
         wrong, [k], f"is out of range for the format {form}", f"Correct it or {table.flags}time-format"
     )
@@ -232,8 +202,8 @@ def _from_numbers(table: Table, k: int, time_format: str | None) -> Stamps | Flo
             f"the numbers in {table.title(k)} were read as {form} times, {span[0]} to {span[1]}. "
             f"If that is wrong, give {table.flags}time-format."
         )
-    zoned = np.full(len(wall), form.startswith("epoch"))
-    return Stamps(wall, np.zeros(len(wall), int), zoned, blank, bool((wall % MICROSECONDS_A_DAY).any()))
+    zoned, has_clock = np.full(len(wall), form.startswith("epoch")), bool((wall % MICROSECONDS_A_DAY).any())
+    return Stamps(wall, 0 * wall, zoned, blank, has_clock, step=unit / 10 ** decimals(table.sample(k)))
 
 
 def _rounded(microseconds: Floats, step: int) -> Ints:
@@ -251,100 +221,64 @@ def _numeric_format(table: Table, k: int, values: Floats) -> tuple[str, bool]:
     counts = [TIME_UNITS[word] for word in heading.words if word in TIME_UNITS]
     # The last unit named counts, unless it is the origin, as in "minutes since day 1".
     unit = counts[0 if {"since", "after", "from"} & set(heading.words) else -1] if counts else ""
-    if unit in _EPOCH_ABOVE and not says_epoch:
-        epoch, least = _EPOCH_ABOVE[unit]
-        return (epoch, True) if size > least else (unit, False)
-    if unit in ("weeks", "hours", "minutes") and not says_epoch and heading.rank(CATALOG["year"]) is None:
+    is_year = heading.rank(CATALOG["year"]) is not None
+    if unit in _EPOCHS and not says_epoch:  # no experiment is timed so finely for a year
+        return (_EPOCHS[unit], True) if size > 347 * _IN_A_DAY[unit] else (unit, False)
+    if unit in ("weeks", "hours", "minutes") and not says_epoch and not is_year:
         return unit, False
-    if (
-        "days" in heading.units
-        or name.endswith("days")
-        or (unit == "days" and len(heading.words) > 2 and "year" not in name)
-    ):
+    says_days = unit == "days" and len(heading.words) > 2 and "year" not in name
+    if says_days or "days" in heading.units or name.endswith("days"):
         return "days", False
     if form := {"mjd": "mjd", "datenum": "matlab"}.get(heading.key):
         return form, False
-    if re.search("year|decyr", name) or heading.rank(CATALOG["year"]) is not None or "years" in heading.units:
+    if is_year or re.search("year|decyr", name) or "years" in heading.units:
         return "years" if "years" in heading.units and high < 1000 else "decimal-year", False
-    seconds = unit == "seconds" or bool({"S", "seconds"} & heading.units) or heading.key in CATALOG["second"]
+    seconds = unit == "seconds" or heading.key in CATALOG["second"]
     if says_epoch or size > (3e8 if seconds else 2e7):
-        form = (
-            "epoch-ns"
-            if size > 1e16
-            else "epoch-us"
-            if size > 1e13
-            else "epoch-ms"
-            if size > 1e10
-            else "epoch"
-        )
+        form = ("epoch", *_EPOCHS.values())[sum(size > least for least in (1e10, 1e13, 1e16))]
         return "epoch-ms" if "ms" in heading.units else form, not says_epoch
-    if seconds or "hours" in heading.units or heading.key in CATALOG["hour"]:
+    if seconds or heading.key in CATALOG["hour"]:
         return "seconds" if seconds else "hours", False
-    if {"m", "month", "months", "samples", "sample"} & set(heading.words[1:]):
-        table.note(f"{table.title(k)} was read as plain days. If it is not, give {table.flags}time-format.")
-    if 1900 <= high <= 2100 and heading.key not in CATALOG["day"]:
-        if low >= 1800:
-            return "decimal-year", True
-        if low >= 1000:
-            table.note(
-                f"{table.title(k)} was read as plain days. For years, give {table.flags}time-format decimal-year."
-            )
-    if "date" in name or heading.rank(CATALOG["date"]) is not None:
-        if low > 10_000 and high < 73_000:
-            return "excel", True
-        if low > 600_000 and high < 770_000:
-            return "matlab", True
-        table.note(
-            f"the numbers in {table.title(k)} were read as plain days. If they are not, give {table.flags}time-format."
+    is_date = "date" in name or heading.rank(CATALOG["date"]) is not None
+    like_years = low >= 1000 and 1900 <= high <= 2100 and heading.key not in CATALOG["day"]
+    like_serials = low > 10_000 and high < 73_000 if is_date else low > 15_000 and high < 55_000
+    if like_years and low >= 1800:
+        return "decimal-year", True
+    if like_serials and (is_date or table.format.startswith("xls")):
+        return "excel", True
+    if is_date and low > 600_000 and high < 770_000:
+        return "matlab", True
+    # From 1970 on, such numbers could be a spreadsheet's dates, modified Julian dates or plain days.
+    if (like_serials and low > 25_569) or {"m", "month", "months", "samples", "sample"} & set(
+        heading.words[1:]
+    ):
+        raise table.error(
+            f"what {table.title(k)} counts is not clear. Give {table.flags}time-format, such as excel."
         )
-    elif low > 15_000 and high < 55_000:  # 1941 to 2050 in a spreadsheet
-        if table.format.startswith("xls"):
-            return "excel", True
+    if is_date or like_years or like_serials:
         table.note(
-            f"{table.title(k)} was read as plain days. For a spreadsheet's dates, give {table.flags}time-format excel."
+            f"{table.title(k)} was read as plain days. If it holds dates, give {table.flags}time-format."
         )
     return "days", False
 
 
-def in_utc(table: Table, stamps: Stamps, roles: Mapping[str, int], zone: tzinfo | None, flag: str) -> Ints:
-    """Microseconds since 1970 UTC. An offset in the cell comes first, then one in the header, then `zone`."""
-    utc, naive = stamps.wall - stamps.offset, ~stamps.zoned & ~stamps.blank & ~table.skipped
-    if not naive.any():
-        return utc
-    headings = {table.title(k): table.headings[k] for k in roles.values()}
-    for title, heading in headings.items():
-        # An abbreviation such as PST is often written all year, so the user's zone outranks it.
-        if heading.offset is not None and (zone is None or heading.offset == 0):
-            if zone is not None and zone.utcoffset(None) != fixed_zone(0).utcoffset(None):
-                table.note(f"{title} is in UTC, so {flag} was not applied to it.")
-            elif heading.offset:
-                table.note(
-                    f"{title} was read as UTC{heading.offset:+g} all year. For another zone, give {flag}."
-                )
-            zone = fixed_zone(heading.offset)
-            break
-    if zone is None:
-        if stamps.unclear_zone:
-            raise InputError(
-                f"{table.path}: the times are in {stamps.unclear_zone}, which names several zones. "
-                f"Give {flag}, with a name like Asia/Kolkata or an offset."
-            )
-        zones = [k for k, h in enumerate(table.headings) if h.key in ("timezone", "tz", "utcoffset")]
-        cells = {cell.lower() for k in zones for cell in table.sample(k)} - {"utc", "gmt", "z", "0"}
-        if cells or any(heading.local for heading in headings.values()):
-            table.note(f"the times are local, but were read as UTC. Name their zone with {flag}.")
-        elif titles := [title for title, heading in headings.items() if heading.usually_local]:
-            table.note(f"{titles[0]} is usually local time, but was read as UTC. Name its zone with {flag}.")
-        elif flag == "--timezone" and stamps.has_clock and (note := local_time_note(table)):
-            table.note(note)
-        elif stamps.offset.any():
-            table.note(f"{counted(int(naive.sum()), 'time')} without an offset were read as UTC. See {flag}.")
-        return utc
-    utc[naive], unclear = to_utc(stamps.wall[naive], zone)
-    if unclear.any():
-        first = table.place(int(np.flatnonzero(naive)[unclear.argmax()]))
-        table.note(
-            f"a change of the clocks repeats or skips {counted(int(unclear.sum()), 'time')} (first at "
-            f"{first}). The offset before the change was used."
-        )
-    return utc
+def finest_times(
+    table: Table, roles: Mapping[str, int], times: Stamps, taken: Collection[int]
+) -> tuple[Mapping[str, int], Stamps]:
+    """These columns and times, unless other columns give the same times more finely."""
+
+    def step(stamps: Stamps) -> float:
+        some = stamps.wall[~stamps.blank][:: len(table) // 1000 + 1]
+        return max(stamps.step, np.gcd.reduce(np.append(some, MICROSECONDS_A_DAY)))
+
+    trial = copy(table)  # a rival that cannot be read must leave no trace
+    trial.notes, trial.options = [], replace(table.options, skip_bad_rows=False)
+    for is_year in (False, True) if step(times) >= 1e6 else ():
+        with suppress(InputError, KeyError):
+            rival = {"time": roles["year"]} if is_year else find_time(trial, {}, taken)
+            finer = read_times(trial, rival, None)
+            if isinstance(finer, Stamps) and step(finer) < step(times):
+                agree = ~finer.blank & (np.abs(finer.wall - times.wall) <= step(times))
+                if (agree | times.blank | table.skipped).all():
+                    return rival, finer
+    return roles, times

@@ -4,13 +4,13 @@ Names are compared without case, accents, spaces, punctuation, units or filler w
 """
 
 CATALOG = {
-    "time": """origintime datetime time timestring isotime otime ot timestamp dateandtime origin
+    "time": """origintime datetime time timestring datestr isotime otime ot timestamp dateandtime origin
         origindatetime dt t tiempo fechahora fechayhora datahora dataora tempo tempoorigine dateheure
         dateetheure zeit herdzeit datumzeit datumuhrzeit zeitpunkt uhrzeit hora horaorigen ora heure
-        tijd tid timi czas cas saat zaman tarihsaat waktu jam oras hhmmss hms clock timeofday время датавремя
-        датаивремя ωρα χρονος χρονοςγενεσης 发震时刻 发震时间 时间 時間 時刻 日時 発生時刻 発震時刻
-        地震の発生時刻 地震時間 발생시각 진원시 시각 시간 زمان ساعت الوقت decimalyear decyear decyr
-        yeardecimal yeardec fractionalyear epoch epochtime unixtime unix unixtimestamp mjd datenum days
+        tijd tid timi czas cas saat zaman tarihsaat waktu jam oras hhmmss hhmm hrmn hrmin hms clock
+        timeofday время датавремя датаивремя ωρα χρονος χρονοςγενεσης 发震时刻 发震时间 时间 時間 時刻 日時
+        発生時刻 発震時刻 地震の発生時刻 地震時間 발생시각 진원시 시각 시간 زمان ساعت الوقت decimalyear decyear
+        decyr yeardecimal yeardec fractionalyear epoch epochtime unixtime unix unixtimestamp mjd datenum days
         elapseddays elapsed elapsedtime timedays reltime""",
     "date": """date origindate yyyymmdd yyymmdd yymmdd ymd aaaammjj dags fecha data datum dato tarih tarihi tanggal
         tgl дата ημερομηνια 日期 发震日期 日付 年月日 発生日 地震の発生日 날짜 일자 일시 تاریخ التاريخ
@@ -23,7 +23,7 @@ CATALOG = {
         γεωγραφικομηκος 经度 経度 經度 東経 경도 طولجغرافیایی خطالطول lo""",
     "depth": """depth dep depths dpth evdp profundidad profundidade profondità profondeur prof tiefe
         herdtiefe diepte djup dybde dypi derinlik der kedalaman adancime hloubka glebokosc глубина глуб βαθος
-        深度 震源深度 深さ 깊이 عمق العمق z h""",
+        深度 震源深度 深さ 깊이 عمق العمق centroiddepth cd z h""",
     "magnitude": """magnitude mag magnitud magnitudo magnituda magn mags magnitudes prefmag magpref
         magn1 mag1 magnitude1 xm m büyüklük stärke staerke kekuatan магнитуда μεγεθος 震级 震級 規模
         芮氏規模 マグニチュード 규모 بزرگی بزرگا القوة""",
@@ -48,6 +48,9 @@ ASIDES = {
         lddate creationtime revision version""",
     "magnitude_type": "magtype magnitudetype magt mtype mt typemag tipomag",
     "deleted": "deleted isdeleted",
+    "place": """place location name locationname placename region description locality lugar lieu ort yer
+        震中位置 参考位置""",
+    "zone": "timezone tz utcoffset zonahoraria zeitzone fuseauhoraire fusoorario",
 }
 
 # Parts of a time. The one-letter and two-letter names count only in a run such as Y M D H M S.
@@ -80,13 +83,17 @@ SERIES = {
     "station": """station stationid staid stn stnid site siteid stationsid stationnumber stationcode wmo
         bureauofmeteorologystationnumber climateid numposte indicativo estacion estação stazione
         istasyon stasiun станция 地点 站点 지점 stationname name location city sensor well wellid wellname
-        wellno wellnumber api apinumber borehole id""",
+        wellno wellnumber api apinumber apino uic uicnumber uwi borehole pozo puits pozzo bohrung
+        lease id""",
+    "amount": """volume vol volumen volumes rate amount injected injection flow barrels bbl bbls m3 caudal
+        debit menge portata""",
     "element": "element elem datatype variable parameter attr attribute var measure",
     "quality": "qflag qualityflag qcflag quality qc qa flag qualitycode",
     "unit": "unit units",
     # Never the series itself, unless asked for by name.
     "place": "latitude lat longitude lon long elevation elev altitude alt height souid obstime index",
-    "other": """tmin tn tnk mintemp tempmin mintemperature temperaturemin minimumtemperature
+    "label": "id number no num nr code api uic permit total cumulative cum annual",
+    "other": """psi psig presion druck tmin tn tnk mintemp tempmin mintemperature temperaturemin minimumtemperature
         temperature2mmin t2mmin tasmin min minimum low prcp precip precipitation rain rainfall rr snow
         snwd wind windspeed awnd humidity rh relativehumidity pressure slp dewpoint dewp magnitude mag
         depth count""",
@@ -94,7 +101,8 @@ SERIES = {
 
 FILLERS = """origin event earthquake quake eq ev epicentre epicenter epicentral epi hypocentre hypocenter
     hypocentral hypo focal preferred pref def decimal dec value wgs84 wgs 84 of the in at de del do da di du
-    origen origine origem sismo evento olus properties geometry daily air surface observed"""
+    origen origine origem sismo evento olus properties geometry daily air surface observed location
+    position coordinates coords"""
 
 # Words that make a column something about the quantity, not the quantity.
 ABOUT = """error err errors uncertainty unc sigma std sd type typ author source agency count update updated
@@ -131,19 +139,35 @@ TIME_UNITS = {
     "microseconds": "us μs usec microsec microsecond microseconds",
     "nanoseconds": "ns nsec nanosecond nanoseconds",
 }
-LOCAL = "local locale lokal lt lst ortszeit loc yerel местное 当地 現地"
-# The names under which the agencies of Japan, China, Taiwan and Korea give local time without saying so.
-LOCAL_BY_CUSTOM = "地震の発生時刻 発震時刻 发震时刻 地震時間 발생시각 진원시"
+LOCAL = """local locale lokal lokale lokalzeit lt lst ortszeit loc yerel setempat местное τοπικη 当地 現地 当地时间
+    現地時間 official oficial officielle ufficiale legal legale standard daylight summer civil"""
 
 # Hours east of UTC, for the abbreviations that have one meaning.
 ZONES = {
-    **dict.fromkeys(["z", "utc", "ut", "gmt", "zulu", "tu", "wet"], 0.0),
+    **dict.fromkeys(["z", "utc", "ut", "gmt", "zulu", "tu", "wet", "universal", "greenwich"], 0.0),
     **{"cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "trt": 3, "tsi": 3, "msk": 3},
     **{"irst": 3.5, "pkt": 5, "npt": 5.75, "wib": 7, "wita": 8, "wit": 9, "pht": 8, "hkt": 8, "awst": 8},
-    **{"jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "北京时间": 8, "日本時間": 9},
+    **{"jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "beijing": 8, "bjt": 8, "мск": 3},
+    **{"北京时间": 8, "台灣時間": 8, "臺灣時間": 8, "日本時間": 9, "日本標準時": 9, "한국시간": 9},
     **{"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8, "hst": -10},
 }
-UNCLEAR_ZONES = "ist cst cdt bst ast"
+UNCLEAR_ZONES = "ist cst cdt bst ast pt et ct mt"
+# Headings that together show an agency's layout, by the zone in which it often gives times without saying so.
+LOCAL_LAYOUTS = {
+    "Europe/Istanbul": (
+        "date longitude latitude depth type magnitude location eventid",  # AFAD
+        "date longitude latitude depth rms type magnitude location",
+        "date latitude longitude depth type magnitude province district",
+        "date time latit long depth md ml region",  # Kandilli
+        "tarih enlem boylam",
+    ),
+    "America/Mexico_City": ("fecha hora referenciadelocalizacion",),
+    "Asia/Jakarta": ("tanggal jam lintang bujur",),
+    "Asia/Tokyo": ("緯度 経度", "地震の発生時刻", "発震時刻"),
+    "Asia/Shanghai": ("纬度 经度", "发震时刻"),
+    "Asia/Taipei": ("緯度 經度", "地震時間"),
+    "Asia/Seoul": ("위도 경도", "발생시각", "진원시"),
+}
 
 MONTHS = (
     "january janvier januar januari enero gennaio janeiro ocak января январь",
