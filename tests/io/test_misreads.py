@@ -6,30 +6,14 @@ import shlex
 
 import numpy as np
 import pytest
-from catalog_texts import HEADER, PLAIN, told
+from catalog_texts import HEADER, PLAIN, table, told
 from series_texts import daily, dly
 
 import etascli
-from etascli.catalog.clock import format_time, format_times
+from etascli.catalog.clock import format_time
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.io.options import ReadOptions
-from etascli.io.series.reader import read_series
 from etascli.io.writing.output import catalog_columns, write_table
-
-
-def table(header, *rows):
-    """Rows a day apart, after a column of times."""
-    return f"time,{header}\n" + "".join(f"2020-01-{k + 1:02}T10:00:07Z,{row}\n" for k, row in enumerate(rows))
-
-
-@pytest.fixture
-def series(tmp_path):
-    def run(text, name="temperature", **options):
-        (tmp_path / "series.txt").write_text(text, encoding="utf-8")
-        return read_series(tmp_path / "series.txt", name, ReadOptions(**options))
-
-    return run
 
 
 @pytest.mark.parametrize(
@@ -52,17 +36,20 @@ def series(tmp_path):
 def test_the_heading_gives_the_unit_of_time(read, series, heading, in_a_day):
     text = f'"{heading}",mag\n{0.5 * in_a_day:f},1\n{2 * in_a_day:f},2\n'
     assert read(text).time.tolist() == pytest.approx([0.5, 2], rel=1e-5)
-    assert series(text.replace("mag", "rate"), "rate").edges[:2].tolist() == pytest.approx([0.5, 2], rel=1e-5)
+    assert series(text.replace("mag", "rate"), name="rate").edges[:2].tolist() == pytest.approx(
+        [0.5, 2], rel=1e-5
+    )
 
 
 def test_large_counts_of_milliseconds_are_unix_time(read):
     assert format_time(read("time (ms),mag\n1584147723500,3\n").time[0], True).startswith("2020-03-14")
 
 
-def test_a_series_takes_the_time_format_that_its_warning_names(series):
+def test_a_series_takes_the_time_format_that_its_refusal_names(series):
     text = "time,rate\n43831,1\n43832,2\n"
-    assert told(series(text, "rate"), "--series-time-format excel")
-    assert format_time(series(text, "rate", series_time_format="excel").edges[0], True).startswith(
+    with pytest.raises(InputError, match="--series-time-format, such as excel"):
+        series(text, name="rate")
+    assert format_time(series(text, name="rate", series_time_format="excel").edges[0], True).startswith(
         "2020-01-01"
     )
 
@@ -86,17 +73,19 @@ def test_depths(read):
 def test_ghcn_elements_have_their_units(series):
     text = dly("TMIN", "  -50  0", "   80  0") + dly("PRCP", "  999  0", "    3  0") + dly("SNOW", "  999  0")
     for name, values, unit in (("tmin", [-5, 8], "°C"), ("prcp", [99.9, 0.3], "mm"), ("snow", [999], "mm")):
-        found = series(text, name)
+        found = series(text, name=name)
         assert (found.values.tolist(), found.unit) == (values, unit)
-    assert series("XX000000001,20200101,AWND,45,,,W,\n", "wind").values.tolist() == [4.5]
-    assert told(series(daily("DATE,STATION,PRCP", "USC00000001,25", "USC00000001,0"), "prcp"), "tenths of mm")
+    assert series("XX000000001,20200101,AWND,45,,,W,\n", name="wind").values.tolist() == [4.5]
+    assert told(
+        series(daily("DATE,STATION,PRCP", "USC00000001,25", "USC00000001,0"), name="prcp"), "tenths of mm"
+    )
 
 
 def test_a_fit_of_tenths_is_not_used_with_whole_units(tmp_path, monkeypatch):
     (tmp_path / "a.dly").write_text(dly("PRCP", *(f"{10 + k * 7 % 40:5}  0" for k in range(31))))
     events = Catalog(18262 + np.arange(0.1, 20, 0.3), 2 + np.arange(67) % 5 / 10, dated=True)
     with monkeypatch.context() as release:
-        release.setattr("etascli.io.series.ghcn.element_unit", lambda element: ("", 1))
+        release.setattr("etascli.io.series.units.element_unit", lambda element: ("", 1))
         fit = etascli.fit(
             events, series={"prcp": tmp_path / "a.dly"}, mc=2, space_kernel="none", time_kernel="none"
         )
@@ -105,7 +94,10 @@ def test_a_fit_of_tenths_is_not_used_with_whole_units(tmp_path, monkeypatch):
 
 
 def test_series_doubts(series):
-    assert told(series(daily("date,tmax", 10, 20, date="2020-01-{:02}T23:00:00Z")), "--series-timezone")
+    midnights = daily("date,tmax", 10, 20, date="2020-01-{:02}T23:00:00Z")
+    with pytest.raises(InputError, match="--series-timezone"):
+        series(midnights)
+    assert series(midnights, series_timezone="Europe/Rome").edges[0] == 18262 + 23 / 24
     in_fahrenheit = daily("date,tmax (°C)", 86, 95, 104)
     with pytest.raises(InputError, match="--temperature-unit F"):
         series(in_fahrenheit)
@@ -171,37 +163,6 @@ def test_row_numbers_and_sequence_names_are_not_event_ids(read):
     assert len(read("id,time,mag\n" + "".join(f"swarm,{1 + k / 1e4},3\n" for k in range(20)))) == 20
 
 
-def agencies(n, named=True):
-    """Each agency's rows of 200 earthquakes near 180°. The second and third have every fourth."""
-    rng = np.random.default_rng(n)
-    time, parts = np.sort(rng.uniform(18000, 18100, 200)), []
-    for k in range(n):
-        times = format_times(time + rng.uniform(-1, 1, 200) / 86_400, True)[:: 4 if k else 1]
-        parts.append(
-            "".join(f"{t},-17,{179.99 + k / 50:.2f},10,{3 + k / 10}{f',N{k}' * named}\n" for t in times)
-        )
-    return parts
-
-
-@pytest.mark.parametrize(("n", "how"), [(2, "column"), (3, "column"), (3, "files"), (2, "unmarked")])
-def test_copies_from_other_agencies_get_a_warning_and_merge(read, n, how):
-    header, parts = HEADER.strip() + ",agency" * (how == "column") + "\n", agencies(n, how == "column")
-    files = [header + part for part in parts] if how == "files" else [header + "".join(parts)]
-    catalog = read(*files)
-    assert len(catalog) == 150 + 50 * n and told(catalog, f"{50 * (n - 1)} events may be listed twice")
-    assert read(*files, merge_copies=True).magnitude.tolist() == [3] * 200
-
-
-def test_a_dense_sequence_from_two_networks_is_not_taken_for_copies(read):
-    rng = np.random.default_rng(0)
-    times = format_times(18000 + np.sort(1e-4 * (1e4 ** rng.random(3000))), True)
-    rows = (
-        f"{t},35,{-117 + rng.random() / 9:.3f},5,{2 + rng.exponential(0.43):.1f},N{rng.integers(2)}\n"
-        for t in times
-    )
-    assert read(HEADER.strip() + ",net\n" + "".join(rows)).notes == ()
-
-
 @pytest.mark.parametrize(
     ("header", "rows", "chosen"),
     [
@@ -258,8 +219,7 @@ def test_times_that_carry(read, text, first):
     [
         "Tarih,Enlem,Boylam,Derinlik,ML",
         "진앙일시,위도,경도,깊이,규모",
-        "# All times are JST\ntime,lat,lon,depth,mag",
-        "Times in UTC+9\ntime,lat,lon,depth,mag",
+        "地震の発生時刻,lat,lon,depth,mag",
     ],
 )
 def test_local_time_by_custom_is_told_until_a_zone_is_given(read, header):
@@ -276,15 +236,6 @@ def test_fit_warns_where_times_are_too_coarse_for_c():
         rounded = Catalog(np.floor(events.time / step) * step, events.magnitude, dated=True)
         warnings = etascli.fit(rounded, mc=2, space_kernel="none").warnings
         assert any("too coarse for c" in warning for warning in warnings) == warned
-
-
-@pytest.mark.parametrize(
-    ("last", "warned"), [("1", True), ("12.", True), ("12.3", True), ("", True), ("2.25", False)]
-)
-def test_a_last_line_that_looks_cut_short(read, last, warned):
-    text = table("mag,depth", "3,7.25", "3,12.50", "3,9.75", f"3,{last}")
-    assert told(read(text[:-1]), "cut short") == warned
-    assert not told(read(text), "cut short")
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from etascli.catalog.clock import format_time, format_times
 from etascli.errors import InputError
 from etascli.io import limits
 from etascli.io.catalogs.reader import read_catalog, read_catalog_report
+from etascli.io.geojson import read_region
 from etascli.io.options import ReadOptions
 
 
@@ -121,10 +122,7 @@ def test_times(read, cells, options, first):
 
 def test_doubtful_times_are_told(read):
     assert told(read("time,mag\n2020-11-01 01:30,3\n", timezone="America/New_York"), "change of the clocks")
-    assert told(read("local time,mag\n2020-11-01 01:30,3\n"), "--timezone")
-    assert told(read("time,tz,mag\n2020-11-01 01:30,JST,3\n"), "--timezone")
-    assert told(read("time,mag\n1398/10/12 01:30,3\n"), "Persian")
-    assert told(read("time,mag\n43904.5,3\n"), "--time-format excel")
+    assert told(read("time,mag\n20000.5,3\n"), "--time-format")
     assert told(read("date,mag\n2020-11-01,3\n"), "midnight")
     assert told(read("year,month,day,hour,minute,mag\n1500,0,0,,,6\n"), "month is unknown")
     with pytest.raises(InputError, match="Did you mean 'Asia/Tokyo'"):
@@ -233,6 +231,11 @@ def test_workbook(read):
     assert_plain(read(buffer.getvalue()))
     with pytest.raises(InputError, match="It has Sheet, Events"):
         read(buffer.getvalue(), sheet="Other")
+    book.copy_worksheet(sheet)
+    book.save(buffer := io.BytesIO())
+    with pytest.raises(InputError, match="Choose one with --sheet"):
+        read(buffer.getvalue())
+    assert_plain(read(buffer.getvalue(), sheet="events"))
 
 
 def test_limits(read, monkeypatch):
@@ -259,3 +262,26 @@ def test_a_plain_file_loads_no_heavy_library(tmp_path):
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
     assert_plain(read_catalog(tmp_path / "b.csv"))
+
+
+def test_event_id_is_one_name_among_spaces(read):
+    catalog = read(
+        "Date       Time          Mag Magt  SRC   Event ID\n" + "-" * 49 + "\n"
+        "2020/03/14 00:04:15.19  3.90   Mw NCSN     216859\n"
+        "2020/03/15 00:07:15.29  2.70   ML NCSN   10090521\n"
+    )
+    assert (catalog.columns["Event ID"].tolist(), catalog.notes) == ([216859, 10090521], ())
+
+
+def test_long_codes_are_exported_as_written_and_large_amounts_stay_numbers(read, cli):
+    text = "time,mag,code,moment\n1,3,20200314011732,39000000000000\n2,2,20200315011732,1200000000000\n"
+    assert ",20200314011732," in cli("inspect", "-", "--export", "-", stdin=text).stdout
+    assert read(text).columns["moment"].tolist() == [3.9e13, 1.2e12]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
+def test_a_region_is_read_whatever_the_encoding_of_its_names(tmp_path, encoding):
+    ring = [[0, 0], [2, 0], [1, 3], [0, 0]]
+    text = f'{{"name": "Región", "type": "Polygon", "coordinates": [{ring}]}}'
+    (tmp_path / "region.json").write_text(text, encoding=encoding)
+    assert read_region(tmp_path / "region.json")["coordinates"] == [[ring]]

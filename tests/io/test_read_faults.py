@@ -1,15 +1,17 @@
 """Each file of `faults` comes out as its `expected.json` says."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 import etascli
 from etascli.catalog.clock import parse_time
+from etascli.io.options import ReadOptions
 from etascli.io.series.reader import read_series
 
-# What each warning must name.
+# What each warning or refusal must name, where the list does not say.
 CAUSES = {
     "mixed_precision_magnitudes.csv": "mix precisions",
     "afad_local_time.csv": "local time",
@@ -22,6 +24,13 @@ CAUSES = {
     "quakeml_dangling.xml": "is not in the file",
     "cut_last_line.csv": "cut short",
 }
+# The flag that each refused file needs.
+REFUSED = {
+    "two_agencies.csv": ["--keep-duplicates"],
+    "cut_last_line.csv": ["--skip-bad-rows"],
+    "cut_in_magnitude.csv": ["--skip-bad-rows"],
+    "winter_fahrenheit.csv": ["--temperature-unit", "F"],
+}
 
 
 @pytest.fixture
@@ -29,24 +38,38 @@ def faults(shared):
     return shared / "data/faults"
 
 
-def test_catalogs(faults, cli, tmp_path):
-    expected = json.loads((faults / "expected.json").read_text(encoding="utf-8"))
-    cases = {name: case for name, case in expected.items() if case["expect"] in ("read", "warn")}
-    assert (len(expected), len(cases)) == (43, 34)
+@pytest.mark.parametrize(("folder", "counts"), [(".", (43, 34)), ("second", (32, 32))])
+def test_listed_cases(faults, cli, tmp_path, folder, counts):
+    expected = json.loads((faults / folder / "expected.json").read_text(encoding="utf-8"))
+    cases = {name: c for name, c in expected.items() if c["expect"] in ("read", "warn") or "values" in c}
+    assert (len(expected), len(cases)) == counts
     for name, case in cases.items():
-        done = cli("inspect", faults / name, *case.get("args", []), "--export", tmp_path / "a.csv", "-o", "-")
-        result, events = json.loads(done.stdout), etascli.read_catalog(tmp_path / "a.csv")
-        assert result["n_events"] == len(events) == case.get("n_events", max(len(events), 1)), name
-        assert case["expect"] == "read" or CAUSES[name] in " ".join(result["warnings"]), name
-        if first := case.get("first"):
-            assert events.time[0] == parse_time(first.pop("time"), True, ""), name
-            assert [v[0] for v in events.numeric_roles().values()] == pytest.approx(list(first.values())), (
-                name
-            )
-        if "first_day" in case:
-            assert events.time[0] == pytest.approx(case["first_day"]), name
-        if "first_year" in case:
-            assert result["ranges"]["time"]["min"].startswith(f"{case['first_year']}-"), name
+        path, given, export = faults / folder / name, case.get("args", []), tmp_path / f"{name}.csv"
+        words = [path] * ("{file}" not in "".join(given))
+        words += [word.format(file=path, folder=path.parent) for word in given]
+        refusal = cli("inspect", *words, status=2).stderr if name in REFUSED else ""
+        result = json.loads(
+            cli("inspect", *words, *REFUSED.get(name, []), "--export", export, "-o", "-").stdout
+        )
+        if refusal or case["expect"] == "warn":
+            assert re.search(case.get("names") or CAUSES[name], refusal or " ".join(result["warnings"])), name
+        if "values" in case:
+            days = np.array([parse_time(day, True, "") + 0.5 for day in case["values"]])
+            assert read_series(export, "z").at(days).tolist() == list(case["values"].values()), name
+        elif not result["series"]:
+            assert_events(result, etascli.read_catalog(export, ReadOptions(keep_duplicates=True)), case)
+
+
+def assert_events(result, events, case):
+    assert result["n_events"] == len(events) == case.get("n_events", max(len(events), 1)), case
+    assert events.magnitude.max() == case.get("largest", events.magnitude.max()), case
+    if first := case.get("first"):
+        assert events.time[0] == parse_time(first.pop("time"), True, ""), case
+        assert [v[0] for v in events.numeric_roles().values()] == pytest.approx(list(first.values())), case
+    if "first_day" in case:
+        assert events.time[0] == pytest.approx(case["first_day"]), case
+    if "first_year" in case:
+        assert result["ranges"]["time"]["min"].startswith(f"{case['first_year']}-"), case
 
 
 def test_what_is_described_in_words(faults, cli):
@@ -66,4 +89,5 @@ def test_series(faults):
     assert read_series(faults / "ghcn_tmin.dly", "tmin").values[[0, -1]].tolist() == [5, 8]
     assert 99.9 in read_series(faults / "ghcn_tmin.dly", "prcp").values
     assert np.nanmax(read_series(faults / "cdo_api_flag.json").values) < 20
-    assert "cut short" in read_series(faults / "cut_temp.csv").notes[0]
+    cut = read_series(faults / "cut_temp.csv")
+    assert cut.values[-1] == 15.8 and "cut short" in cut.notes[0]

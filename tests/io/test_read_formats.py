@@ -102,13 +102,14 @@ def test_isf_takes_the_prime_origin_and_its_magnitude(read):
         texts.isf_origin("2020/03/14 21:02:09.00", 30, -110, 33, 9),
         texts.isf_magnitude("ML", 3.2, 1),
     )
-    text = ISF.replace(size, texts.isf_magnitude("MW", 3.9, 9) + size)
+    text = ISF.replace(size, texts.isf_magnitude("mb", 3.9, 9) + size)
     catalog = read(text.replace(first, f"{first} (#PRIME)\n{other}"))
     assert rows(catalog) == EVENTS and told(catalog, "several magnitudes")
     assert told(read(text.replace(first, other + first)), "no origin is marked as prime")
-    assert read(text, column={"magnitude": "Mw"}).magnitude.tolist() == [3.9]
+    assert read(text, column={"magnitude": "mb"}).magnitude.tolist() == [3.9, 4.1]
     assert rows(read(ISF.replace(" ke ", " km ", 1))) == EVENTS[1:]
-    assert told(read(ISF.removesuffix("STOP\n")), "may be cut short")
+    with pytest.raises(InputError, match="may be cut short"):
+        read(ISF.removesuffix("STOP\n"))
 
 
 def test_a_relocation_writes_zero_for_no_magnitude(read):

@@ -17,6 +17,11 @@ def told(read, words):
     return any(words in note for note in read.notes)
 
 
+def table(header, *rows):
+    """Rows a day apart, after a column of times."""
+    return f"time,{header}\n" + "".join(f"2020-01-{k + 1:02}T10:00:07Z,{row}\n" for k, row in enumerate(rows))
+
+
 def zipped(**members):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -125,6 +130,26 @@ CLEAN = {
     "geojson": '{"features": [{"properties": {"mag": 3.2, "time": 1584147723500, "updated": 1684147723500},'
     '"geometry": {"coordinates": [-117.25, 34.5, 10.5]}}, {"properties": {"mag": 4.1, "time": 1604361540000},'
     '"geometry": {"coordinates": [120.75, -5.125, 7]}}]}',
+    "minutes of arc in Japanese": "地震の発生日,地震の発生時刻(UTC),緯度,経度,深さ,Ｍ\n"
+    "2020/03/14,01:02:03.5,34°30.0′N,117°15.0′W,10.5 km,3.2\n2020/11/02,23:59:00,5°07.5′S,120°45.0′E,7 km,4.1\n",
+    "units in the cells": PLAIN.replace("10.5,", "10500 metros,").replace(",7,", ",~7000 M.,"),
+    "tenths": "time,lat,lon,depth (0.1 km),mag (x10)\n"
+    + ROWS.replace("10.5,3.2", "105,32").replace("7,4.1", "70,41"),
+    "hundredths in a legend": "# depth: in units of 0.01 km\n"
+    + PLAIN.replace("10.5,", "1050,").replace(",7,", ",700,"),
+    "times split by spaces": "Origin_time lat lon z mag\n"
+    "14 Mar 2020 01:02:03.5 34.5 -117.25 10.5 3.2\n2 Nov 2020 23:59:00 -5.125 120.75 7 4.1\n",
+    "units under their names": "   DATE        TIME      LAT     LON    DEPTH  MAG\n"
+    "               (GMT)                     (m)\n"
+    "2020 03 14  01 02 03.5  34.5   -117.25  10500  3.2\n2020 11 02  23 59 00.0  -5.125  120.75   7000  4.1\n",
+    "nested JSON": '{"result": [{"origin": {"time": "2020-03-14T01:02:03.5", "depth": 10.5},'
+    '"magnitude": {"value": 3.2},'
+    '"geojson": {"coordinates": [-117.25, 34.5]}}, {"origin": {"time": "2020-11-02T23:59", "depth": 7},'
+    '"magnitude": {"value": 4.1}, "geojson": {"coordinates": [120.75, -5.125]}}]}',
+    "pyCSEP's JSON": '{"compute_stats": true, "catalog": [["a", 1584147723500, 34.5, -117.25, 10.5, 3.2],'
+    '["b", 1604361540000, -5.125, 120.75, 7, 4.1]]}',
+    "Centennial": " EHB   DEQ  2020  3 14   1  2  3.50   34.500-117.250  10.5  55 100 3.2 Mw ABC    3.0 Ms ABC\n"
+    " ISS        2020 11  2  23 59  0.00   -5.125 120.750   7.0 255  10 4.1 mb ABC    0.0\n",
     "east asian dates": "発生日時(UTC),緯度,経度,深さ,Ｍ\n2020年3月14日 1時2分3.5秒,34.5,-117.25,10.5,3.2\n"
     "2020年11月2日 23時59分,-5.125,120.75,7,4.1\n",
 }
@@ -143,7 +168,11 @@ TOLD = [
         "epoch",
     ),
     ("time,lat,lon,depth,ML,Mw\n" + ROWS.replace("3.2", "3.2,-.-").replace("4.1", "4.1,4.4"), "ML was used"),
-    ("Time (JST)" + PLAIN[4:].replace("14T01", "14T10").replace("02T23", "03T08").replace("Z", ""), "UTC+9"),
+    (
+        "Time (JST)" + PLAIN[4:].replace("14T01", "14T10").replace("02T23", "03T08").replace("Z", ""),
+        "UTC+09:00",
+    ),
+    (PLAIN.replace("mag", "mag x10").replace("3.2", "32").replace("4.1", "41"), "taken as the magnitude"),
     (HEADER + ROWS.replace("\n", ",a|b,c|d\n"), "run on past"),
 ]
 THIRD = "2020-12-01T00:00:00Z,"
@@ -170,6 +199,14 @@ REFUSED = [
     ("date,time,mag\n2020-01-01,12:29.2,3\n", "not a date or time"),
     ("date,time,mag\n2020-01-01,12.5,3\n", "not times of day"),
     ("time,mag\n2020-01-01 12:00 IST,3\n", "--timezone"),
+    ("time,mag\n" + "".join(f"1398/10/1{k} 01:30,3\n" for k in range(3)), "Persian"),
+    ("time,mag\n43904.5,3\n", "--time-format, such as excel"),
+    ("time (months),mag\n1,3\n2,3\n", "--time-format"),
+    ("time,mag\n2020-01-01 12:00+02:00,3\n2020-01-02 12:00,3\n", "--timezone"),
+    ("Date,Local Time,UTC Time,mag\n2020-01-01,20:00,01:00,3\n", "different time zones"),
+    ("time,mag,catalog_id\n1,3,0\n2,3,1\n", "several catalogs"),
+    ("time,depth,mag\n1,3 km,3\n2,500 m,3\n", "mixes km and m"),
+    ("time,mag,type\n1,3,взрыв\n".encode("cp1251"), "--encoding"),
     ("time lat lon mag\n2020 1 13 2 3 4\n2020 10 2 12 3 4\n", "6 cells"),
     ("Date (local),Time (UTC),mag\n2020-01-01,12:00,3\n", "different time zones"),
     ("time;depth;mag\n1;1,234;3\n2;2,500;3\n", "--decimal comma"),
