@@ -7,21 +7,13 @@ from etascli.catalog.clock import parse_time
 from etascli.catalog.gaps import cover
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.io.options import ReadOptions
-from etascli.io.series.reader import read_series
 
 NEW_YEAR = parse_time("2020-01-01", True, "")
 
 
 @pytest.fixture
-def read(tmp_path):
-    def run(*contents, name="temperature", **options):
-        paths = [tmp_path / f"series{k}.txt" for k in range(len(contents))]
-        for path, content in zip(paths, contents, strict=True):
-            path.write_text(content, encoding="utf-8")
-        return read_series(paths, name, ReadOptions(**options))
-
-    return run
+def read(series):
+    return series
 
 
 @pytest.mark.parametrize("name", CLEAN)
@@ -64,6 +56,11 @@ def test_what_is_left_out_or_assumed_is_told(read, text, values, words):
     [
         (daily("date,tmax", 65, 80, 71), "--temperature-unit F"),
         (daily("date,tmax", 48, 55, 59), "--temperature-unit F"),
+        (daily("date,tmax", 28, 37, 44, 39), "--temperature-unit F or --temperature-unit C"),
+        (daily("date,tmax", *[12.5, 25.1, 18.3, 30.2, 9.4] * 3), "--temperature-unit F"),
+        (daily("date,station,TMAX", "USC00000001,25", "USC00000001,30"), "--temperature-unit"),
+        (daily("date,tmax", "10 °C", "68 °F"), "mixes C and F"),
+        ("date,tmax\n2020-01-01,5\n2020-01-01,6\n2020-01-02,5\n2020-01-02,7\n", "station=NAME"),
         (daily("date,tmax", 290, 295), "--temperature-unit K"),
         (daily("date,tmax", -20, 150, 310), "--temperature-unit tenths-C"),
         (daily("date,tmax", 20, 21, 250, 22), "line 4: '250' in tmax is implausible"),
@@ -117,6 +114,32 @@ def test_other_series_stay_as_given(read):
     tide = read("time,h\n" + "".join(f"2020-01-01T{h:02}:00,{h}\n" for h in (0, 1, 2, 5, 6)), name="tide")
     np.testing.assert_allclose((tide.edges - NEW_YEAR) * 24, [0, 1, 2, 3, 5, 6, 7], atol=1e-7)
     np.testing.assert_array_equal(tide.values, [0, 1, 2, np.nan, 5, 6])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        daily("date,rain (0.1 mm)", 0, 23, 117),
+        daily("date,rain [1/10 mm]", 0, 23, 117),
+        daily("date,rain (hundredths of mm)", 0, 230, 1170),
+        daily("date,value,unit", "0,0.1 mm", "23,0.1 mm", "117,0.1 mm"),
+        "RR : precipitation amount in 0.1 mm\n\n" + daily("DATE,RR", 0, 23, 117),
+        "# Values in tenths of mm, -1 = trace\n" + daily("date,rain", -1, 23, 117),
+        "# RH: neerslag (in 0,1 mm) (-1 voor <0,05 mm)\n" + daily("date,RH", -1, 23, 117),
+        "# rain is measured to the nearest 0.1 mm\n" + daily("date,rain (mm)", 0, 2.3, 11.7),
+        "# wind is in 0.1 m/s\n" + daily("date,wind,rain (mm)", "5,0", "6,2.3", "7,11.7"),
+        daily("date,rain", "T", "2.3 mm", "11.7mm"),
+        daily("date,rain (mm)", "<0.1", "2.3*", "11.7#"),
+    ],
+)
+def test_units_in_tenths_or_in_the_cells(read, text):
+    rain = read(text, name="rain")
+    assert (rain.values.tolist(), rain.unit, rain.notes) == ([0, 2.3, 11.7], "mm", ())
+
+
+def test_files_in_different_units_are_refused(read):
+    with pytest.raises(InputError, match="bbl and m3"):
+        read(daily("date,volume (m³)", 1, 2), daily("date,volume (BBLs)", 6, 12), name="volume")
 
 
 def test_plain_days_and_months(read):

@@ -13,7 +13,7 @@ WELLS = "date,well,rate\n2020-01-01,A,100\n2020-01-02,A,110\n2020-01-02,B,40\n20
 
 
 def read(tmp_path, text, **options):
-    (tmp_path / "log.csv").write_text(text)
+    (tmp_path / "log.csv").write_text(text, encoding="utf-8")
     return read_series(tmp_path / "log.csv", "injection", ReadOptions(**options))
 
 
@@ -65,9 +65,33 @@ def test_wells(tmp_path, options, values, note):
     assert note in " ".join(series.notes)
 
 
-def test_wells_in_columns_are_summed(tmp_path):
-    text = "date,north,south\n2020-01-01,1,10\n2020-01-02,2,20\n"
-    assert read(tmp_path, text, series_sum=("injection",)).values.tolist() == [11, 22]
+@pytest.mark.parametrize(
+    "text",
+    [
+        "month,north,south\n2020-01,1,10\n2020-02,2,20\n2020-03,3,30\n",
+        "month,A vol,A psi,B vol,Total vol\n2020-01,1,7,10,11\n2020-02,2,7,20,22\n2020-03,3,7,30,33\n",
+        "Permit No,Well,Month,Avg Pressure,Barrels\n"
+        + "".join(f"77{w},{w},2020-0{m},500,{m * w}\n" for m in (1, 2, 3) for w in (1, 10)),
+        "API,Year,Jan Vol,Jan PSI,Feb Vol,Feb PSI,Mar Vol,Mar PSI\n1,2020,1,9,2,9,3,9\n2,2020,10,9,20,9,30,9\n",
+        "Pozo;Año;Enero;Febrero;Marzo;Total\nA;2020;1;2;3;6\nB;2020;10;20;30;60\n",
+        "WELL\tREPORTYEAR\tJAN VOL\tFEB VOL\tMAR VOL\nA\t2020\t1 001\t1 002\t1 003\nB\t2020\t-990\t-980\t-970\n",
+        "well,year,1,2,3\nA,2020,1,2,3\nB,2020,10,20,30\n",
+        "well,lat,2020-01,2020-02,2020-03\nA,35.5,1,2,3\nB,35.6,10,20,30\n",
+        "Well Name,Jan 2020,Feb 2020,Mar 2020\nA,1,2,3\nB,10,20,30\n",
+        "Operator,Lease,2020-01-01,2020-02-01,2020-03-01\nX,A,1,2,3\nX,B,10,20,30\n",
+    ],
+)
+def test_wells_in_any_layout_are_summed(tmp_path, text):
+    series = read(tmp_path, text, series_sum=("injection",))
+    assert (series.values.tolist(), series.edges[-1]) == ([11, 22, 33], *days("2020-04-01"))
+
+
+@pytest.mark.parametrize(
+    "header", ["well,a,b", "well,UIC Number,Permit No", "x,oil (bbl),gas (m3)", "x,level,pressure"]
+)
+def test_columns_that_are_not_wells_are_not_summed(tmp_path, header):
+    with pytest.raises(InputError, match=r"injection\.value=NAME"):
+        read(tmp_path, f"date,{header}\n2020-01-01,A,1,2\n", series_sum=("injection",))
 
 
 def test_an_infinite_value_is_refused(tmp_path):
