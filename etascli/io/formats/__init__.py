@@ -8,9 +8,7 @@ import re
 from etascli.errors import InputError
 from etascli.io.formats import bulletins, listings, networks, relocations, through_obspy
 from etascli.io.formats.delimited import read_delimited
-from etascli.io.formats.frames import read_in_memory
 from etascli.io.formats.layout import CUT_SHORT
-from etascli.io.formats.parquet import read_parquet, read_parquet_folder
 from etascli.io.formats.quakeml import read_quakeml
 from etascli.io.formats.records import read_json
 from etascli.io.formats.workbook import read_workbook
@@ -34,11 +32,17 @@ _LAYOUTS = (
 def read_table(path: str, options: ReadOptions, roles: Roles) -> Table:
     """The table in a file. Its header is the line that names the most of `roles`."""
     if isinstance(path, InMemory):
+        from etascli.io.formats.frames import read_in_memory
+
         return read_in_memory(path, options)
     if path != "-" and os.path.isdir(path):
+        from etascli.io.formats.parquet import read_parquet_folder
+
         return read_parquet_folder(path, options)
     data, name = source.load(path), source.label(path)
     if data.startswith(b"PAR1"):
+        from etascli.io.formats.parquet import read_parquet
+
         return read_parquet(name, data, options)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(name, data, options, roles)
