@@ -57,7 +57,7 @@ class ReadOptions:
     missing: tuple[str, ...] = _files((), "Another code for a missing value.", "CODE...")
     keep_non_earthquakes: bool = _files(False, "Keep blasts, landslides and the like.")
     keep_duplicates: bool = _files(False, "Keep rows that repeat or revise another.")
-    merge_copies: bool = _files(False, "Keep one row of an event that two agencies list.")
+    merge_copies: bool = _files(False, "Merge all close pairs of events, also within one file.")
     bin_width: float | None = _files(None, "The magnitudes' rounding; 0 for none. Default: detected.", "STEP")
     skip_bad_rows: bool = _files(False, "Leave out and count unreadable rows instead of stopping.")
     complete_from: str | float | None = _files(

@@ -181,6 +181,7 @@ def test_ridgecrest_from_two_agencies(shared):
     rows, half = np.arange(n), rng.random(n) < 0.5
     for a, b in ((rows >= 0, rows >= 0), (rows < 0.55 * n, rows > 0.45 * n), rng.random((2, n)) < 0.7):
         assert n_read(day.take(a), other.take(b)) == pytest.approx((a | b).sum(), rel=0.01)
+    assert n_read(day, replace(day, time=day.time + 2.5 / 86_400, magnitude=day.magnitude + 0.2)) == n
     for part in (half, rows % 2 == 0, rows < n / 2, day.magnitude < 2.5):
         assert n_read(day.take(part), day.take(~part)) == n
 

@@ -77,12 +77,14 @@ def find_copies(catalog: Catalog, listed: Ints, source: Ints | None, asked: bool
 def _matches(catalog: Catalog, first: Ints, second: Ints, asked: bool) -> tuple[Ints, Ints, bool]:
     """Pairs of one event from each list, and whether they are too many and too close for chance."""
     is_one, times = first is second, (catalog.time[first], catalog.time[second])
-    a, b, gaps = _pairs(catalog, first, second, (0, 0))
     start, end = max(t[0] for t in times), min(t[-1] for t in times)
     fewest = 3 if is_one or catalog.x is None else min(3, len(first) / 2, len(second) / 2)
     least = max(fewest, _SHARE * min(np.sum((start <= t) & (t <= end)) for t in times))
-    if not len(a) or (is_one and len(a) < least and not asked):
-        return a[:0], b[:0], False
+    if is_one and not asked and np.sum(np.diff(catalog.time) * 86_400 <= 2 * _WITHIN_A_SOURCE[0]) < least:
+        return first[:0], second[:0], False
+    a, b, gaps = _pairs(catalog, first, second, (0, 0))
+    if not len(a):
+        return a, b, False
     chance = [_pairs(catalog, first, second, shift) for shift in _SHIFTS]
     size, by_chance = _size(gaps), np.sort(np.concatenate([_size(each[2]) for each in chance]))
     bounds = np.ones(1) if is_one else np.sort(size)
@@ -96,9 +98,11 @@ def _matches(catalog: Catalog, first: Ints, second: Ints, asked: bool) -> tuple[
     n_rivals = np.bincount(np.concatenate([a, b, *(rows for each in chance[:2] for rows in each[:2])]))
     alone = (n_rivals[a] == 1) & (n_rivals[b] == 1)
     kept = _one_to_one(a, b, size, size <= bounds[excess.argmax()])
+    reach = _reach(catalog, b)[:, None]
     for _ in range(2):
-        spread = np.maximum(gaps[kept].std(axis=0), 0.02)
-        cost = np.linalg.norm((gaps - gaps[kept].mean(axis=0)) / spread, axis=1)
+        # An offset between the lists is the same at any magnitude, while the scatter grows.
+        scatter = gaps - (gaps * reach)[kept].mean(axis=0) / reach
+        cost = np.linalg.norm(scatter / np.maximum(scatter[kept].std(axis=0), 0.02), axis=1)
         kept = _one_to_one(a, b, cost, alone | (cost <= 5))
     return a[kept], b[kept], True
 
@@ -108,7 +112,7 @@ def _pairs(catalog: Catalog, first: Ints, second: Ints, shift: tuple[int, int]) 
     seconds, km, units = _WITHIN_A_SOURCE if first is second else _BETWEEN_SOURCES
     # Some agencies give only the minute. Coarser times are compared with those one step away.
     step = max(time_resolution(catalog.take(rows[:1000]))[0] for rows in (first, second))
-    reach = np.where(catalog.magnitude[second] >= 5, 2, 1)
+    reach = _reach(catalog, second)
     window = np.maximum(seconds * reach / 86_400, min(step, 1 / 1440) * 0.999)
     times, wanted = catalog.time[first], catalog.time[second] + shift[0] * np.maximum(window, step / 2)
     low, high, middle = (np.searchsorted(times, wanted + side * window) for side in (-1, 1, 0))
@@ -127,6 +131,10 @@ def _pairs(catalog: Catalog, first: Ints, second: Ints, shift: tuple[int, int]) 
     ]
     near = _size(gaps) <= 1
     return a[near], b[near], gaps[near]
+
+
+def _reach(catalog: Catalog, rows: Ints) -> Ints:
+    return np.where(catalog.magnitude[rows] >= 5, 2, 1)
 
 
 def _size(gaps: Floats) -> Floats:

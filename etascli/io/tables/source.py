@@ -109,9 +109,10 @@ def as_utf8(name: str, data: bytes, encoding: str | None = None) -> bytes:
         raise InputError(f"{name} is not text, Parquet or a workbook. Save it in one of those forms.")
     marked = json.detect_encoding(data)
     try:
-        data = (
-            data.decode(encoding) if encoding and marked == "utf-8" else data.decode(marked, "cp1252")
-        ).encode()
+        if encoding and marked == "utf-8":
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            data = data.decode(marked, "cp1252").encode()
     except (LookupError, UnicodeError) as error:
         raise InputError(
             f"{name} cannot be read ({error}). Save it as UTF-8, or change --encoding."
