@@ -15,7 +15,6 @@ from etascli.evaluation.checks.outcome import (
     Outcome,
     Test,
     joined,
-    largest,
     size_of,
 )
 from etascli.model.magnitudes import GutenbergRichter
@@ -55,7 +54,7 @@ def magnitudes(data: FittedData) -> Outcome[MagnitudeCheck]:
     shortage = _shortage(data, excess + width / 2)
     if shortage is None:
         notes.append(f"Too few events closely follow a shock of M ≥ {mc + LARGE:g} to look for missing ones.")
-    p_value = joined(distribution, shortage)
+    whole = joined(distribution, shortage)
     level = LEVEL if shortage is None else LEVEL / 2
     faults = [f"The magnitudes depart from the law with b = {b:.2f}."] * (distribution.p_value <= level)
     if shortage is not None and shortage.p_value <= level:
@@ -64,9 +63,7 @@ def magnitudes(data: FittedData) -> Outcome[MagnitudeCheck]:
             f"are larger by {shortage.statistic:.2f} on average."
         )
     check = MagnitudeCheck(
-        statistic=distribution.statistic,
-        p_value=p_value,
-        size=largest(distribution, shortage),
+        **as_dict(whole),
         finding=" ".join(faults) or f"The magnitudes follow the law with b = {b:.2f}.",
         notes=notes,
         b_value=b,

@@ -64,19 +64,19 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return np.minimum(adjusted, 1.0).tolist()
 
 
-def joined(*tests: Test | None) -> float:
-    """One p-value for several tests: the least of their Holm-adjusted ones."""
-    return min(holm([test.p_value for test in tests if test is not None]))
+def joined(first: Test, *others: Test | None) -> Test:
+    """Several tests as one, with the first one's statistic and the least of their Holm-adjusted p-values.
+
+    The size is the largest of those that find a fault, or else of all.
+    """
+    tests = [first, *filter(None, others)]
+    size = max((test.p_value <= LEVEL, test.size or 0.0) for test in tests)[1]
+    return Test(statistic=first.statistic, p_value=min(holm([test.p_value for test in tests])), size=size)
 
 
 def size_of(chi_square: float, by_chance: float, events: float) -> float:
     """Cohen's (1988) effect size w, less what chance gives. A normal score's square is a χ² with 1 by chance."""
     return float(np.sqrt(max(chi_square - by_chance, 0.0) / max(events, 1.0)))
-
-
-def largest(*tests: Test | None) -> float:
-    """One size for several tests: the largest of those that find a fault, or else of all."""
-    return max((test.p_value <= LEVEL, test.size or 0.0) for test in tests if test is not None)[1]
 
 
 def monte_carlo(statistic: float, simulated: Floats) -> Test:

@@ -4,7 +4,7 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.evaluation.checks.fitted_data import FittedData
-from etascli.evaluation.checks.outcome import LEVEL, Check, Outcome, Table, Test, dispersion, joined, largest
+from etascli.evaluation.checks.outcome import LEVEL, Check, Outcome, Table, Test, dispersion, joined
 from etascli.geometry.even_grid import EvenGrid
 from etascli.io.words import place_text
 from etascli.model.sampling import BACKGROUND
@@ -72,17 +72,15 @@ def pearson(data: FittedData, side: int = DEFAULT_GRID) -> Outcome[Pearson]:
     if groups < cells:
         notes.append(f"For the test, the {cells} cells are pooled into {groups} that expect enough events.")
     west, south, east, north = grid.bounds
-    p_value, kind = joined(total, background), "events"
+    whole, kind = joined(total, background), "events"
     if background is not None and total.p_value > LEVEL:
         observed, expected, kind = weights, means, "background events"
     worst = int(np.argmax(np.abs(observed - expected) / np.sqrt(np.maximum(expected, 1.0))))
     middle = place_text((west + east)[worst] / 2, (south + north)[worst] / 2, data.region.geographic)
     check = Pearson(
-        statistic=total.statistic,
-        p_value=p_value,
-        size=largest(total, background),
+        **as_dict(whole),
         finding=f"The worst cell, at {middle}, has {observed[worst]:,.0f} {kind} for {expected[worst]:,.1f} expected."
-        if p_value <= LEVEL
+        if whole.p_value <= LEVEL
         else "The counts in the map's cells stray no further than chance allows.",
         notes=notes,
         chi_square=total.chi_square,

@@ -6,8 +6,9 @@ If the model is true, what is left is a homogeneous Poisson process of that rate
 import numpy as np
 
 from etascli.evaluation.checks.fitted_data import SAMPLE, FittedData
-from etascli.evaluation.checks.outcome import Check, Outcome, Test, dispersion, joined, largest
+from etascli.evaluation.checks.outcome import LEVEL, Check, Outcome, Test, dispersion, joined
 from etascli.geometry.even_grid import EvenGrid
+from etascli.records import as_dict
 
 # Points that a cell of the map expects, and so the number of slices of time that each is cut into.
 _PER_CELL = 8
@@ -47,13 +48,11 @@ def super_thinning(data: FittedData) -> Outcome[SuperThinning]:
     coarse = dispersion(*(boxes.reshape(-1, _PER_CELL).sum(axis=1) for boxes in (observed, expected)))
     fine = dispersion(observed, expected)
 
-    p_value, order = joined(coarse, fine), np.argsort(t, kind="stable")
+    whole, order = joined(coarse, fine), np.argsort(t, kind="stable")
     check = SuperThinning(
-        statistic=coarse.statistic,
-        p_value=p_value,
-        size=largest(coarse, fine),
+        **as_dict(whole),
         finding=f"The {kept.sum():,} events kept and {added.sum():,} points added "
-        f"{'are clumped' if p_value <= 0.05 else 'look evenly spread'}.",
+        f"{'are clumped' if whole.p_value <= LEVEL else 'look evenly spread'}.",
         notes=[f"The rate is set to leave about {size:,} points, not the catalog's {data.n:,}."]
         * (size < data.n),
         rate=rate,

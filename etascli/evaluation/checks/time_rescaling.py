@@ -13,11 +13,11 @@ from etascli.evaluation.checks.outcome import (
     Outcome,
     Test,
     joined,
-    largest,
     monte_carlo,
     size_of,
 )
 from etascli.io.words import counted
+from etascli.records import as_dict
 
 LAGS = 5
 _DEPARTURES = 3
@@ -63,15 +63,13 @@ def time_rescaling(data: FittedData) -> Outcome[TimeRescaling]:
         "The gaps between events are not exponential": exponential,
         "Short and long gaps come in runs": serial,
     }
-    p_value = joined(*faults.values())
+    whole = joined(uniformity, exponential, serial)
     worst = min((test.p_value, fault) for fault, test in faults.items() if test is not None)[1]
     departures, sentence = _departures(data)
     check = TimeRescaling(
-        statistic=distance,
-        p_value=p_value,
-        size=largest(*faults.values()),
+        **as_dict(whole),
         finding=f"{worst}. {sentence}"
-        if p_value <= LEVEL
+        if whole.p_value <= LEVEL
         else "Counted in expected events, time passes evenly.",
         notes=notes,
         uniformity=uniformity,
