@@ -367,6 +367,22 @@ def test_another_service_may_take_over_an_update_if_nothing_is_lost(get, service
     assert archive.read_record("c.csv").query.service == other.url
 
 
+def test_the_isc_is_asked_for_all_magnitudes_and_gives_the_moment_magnitude(get, service):
+    sizes = "".join(
+        f"<magnitude><mag><value>{size}</value></mag><type>{scale}</type></magnitude>"
+        for scale, size in (("mb", 6.4), ("MS", 7.4), ("MW", 7.5))
+    )
+    service.events = service.events[:1]
+    text = service.answer(
+        {"starttime": "2024-01-01T00:00:00", "endtime": "2025-01-01T00:00:00", "format": "xml"}
+    )[1]
+    service.faults = [(200, {}, re.sub("<magnitude>.*</magnitude>", sizes, text))]
+    get("--format", "xml", "--mc", 7)
+    assert [row[-1] for row in rows_in("c.csv")] == [7.5]
+    query = Query(service=find_service("isc").url, format="xml", start="2024-01-01")
+    assert query.url({}, 0, 1).endswith("&format=xml&includeallmagnitudes=true")
+
+
 def test_a_crash_between_the_two_renames_heals(get, service):
     get("--mc", 4)
     old = Path("c.csv").read_bytes()
