@@ -1,5 +1,6 @@
 """`etascli fit` as a function."""
 
+import secrets
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,10 @@ class FitCall(Fitting, FurtherFits):
     progressive_figure: Output = output("Draw them as PNG, SVG or PDF.", kinds.FIGURE)
     lag_figure: Output = output("Draw the likelihood against each estimated lag and memory.", kinds.FIGURE)
     time_background_figure: Output = output("Draw the smooth background with its band.", kinds.FIGURE)
+    effect_figure: Output = output("Draw the evidence for each series' effect.", kinds.FIGURE)
+    posterior: Output = output(
+        "Sample the posterior, and write its draws as netCDF for ArviZ.", kinds.POSTERIOR
+    )
     seed: int | None = seed_option("a fresh one")
     output: Output = result_file("fit")
 
@@ -74,8 +79,17 @@ def fit(call: FitCall) -> Fit:
         raise InputError("--lag-figure draws a search. Give --lag NAME=auto or --memory NAME=auto.")
     if call.time_background_figure and job.spec.time_background != "smooth":
         raise InputError("--time-background-figure draws a smooth background. Give --time-background smooth.")
+    if call.effect_figure and not series:
+        raise InputError(
+            "--effect-figure draws a series' effect. Give --temperature FILE or --series NAME=FILE."
+        )
     call.check_outputs(files_in(series))
-    result, observed = run(*load(call.catalog, series, job.reading), job)
+    sampling = None
+    if call.posterior is not None:
+        from etascli.estimation.uncertainty.posterior import Sampling
+
+        sampling = Sampling(call.posterior, secrets.randbelow(2**32) if call.seed is None else call.seed)
+    result, observed = run(*load(call.catalog, series, job.reading), job, sampling)
     result.notes += kept
     if not result.converged:
         raise _not_converged(result, call.output, call.force)
@@ -97,6 +111,10 @@ def fit(call: FitCall) -> Fit:
             figures.save_figure(temporal.draw_lags(result), call.lag_figure)
         if call.time_background_figure:
             figures.save_figure(temporal.draw_time_background(result, observed), call.time_background_figure)
+    if call.effect_figure:
+        from etascli.report import effects, figures
+
+        figures.save_figure(effects.draw(result, observed), call.effect_figure)
     return written(result, call.output)
 
 

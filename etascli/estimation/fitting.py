@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,14 +25,16 @@ from etascli.estimation.summary import summarise
 from etascli.estimation.temporal.delays import Delays
 from etascli.estimation.temporal.smooth_background import SmoothFit
 from etascli.estimation.temporal.unrecorded import Unrecorded, rise_term
+from etascli.estimation.uncertainty.effects import effects_of
 from etascli.estimation.uncertainty.profile import add_profiles
+from etascli.estimation.uncertainty.standard_errors import Uncertainty
 from etascli.io.options import ReadOptions
 from etascli.model.density import KernelDensity
 from etascli.model.parameters import check_values, delay_names
 from etascli.model.productivity import resolve_terms
 from etascli.model.spec import ModelSpec
 from etascli.model.summation import Method
-from etascli.numerics.newton import TOLERANCE
+from etascli.numerics.newton import TOLERANCE, Optimum
 from etascli.records import replace
 
 
@@ -68,11 +70,13 @@ def estimate(
     profile: Sequence[str] = (),
     max_magnitude: float | None = None,
     reading: ReadOptions | None = None,
+    posterior: Callable[[Fit, Likelihood, Optimum], None] | None = None,
 ) -> Fit:
     """Fit a model. `series` must hold those that `spec` names; `held` is a kernel background to keep fixed.
 
     A fit that did not converge is returned, with `converged` false. Starting values that the model has no
     use for are ignored. `profile` names the parameters that get profile intervals, or is ["all"].
+    `posterior` is called at the end, to sample from the likelihood as the fit left it.
     """
     start, reading = start or Start(), reading or ReadOptions()
     likelihood, delays, notes = _likelihood(observed, spec.check(), series or {}, method, reading.gaps)
@@ -96,11 +100,15 @@ def estimate(
         optimum = search.first(values, search.rough_tolerance if is_rough else TOLERANCE)
     optimum, log_likelihood, error = finish(search, alternate(parts, search, optimum))
 
-    fit = summarise(search, optimum, log_likelihood, error, parts, notes, max_magnitude, reading)
+    uncertainty = Uncertainty(likelihood, optimum, parts)
+    fit = summarise(search, optimum, log_likelihood, error, parts, uncertainty, notes, max_magnitude, reading)
     for part in parts:
         part.record(fit, likelihood, optimum)
-    if profiled and fit.converged:
-        add_profiles(fit, likelihood, profiled, log_likelihood, parts)
+    if fit.converged:
+        fit.effects = effects_of(fit, problem.observed, uncertainty)
+        add_profiles(fit, likelihood, optimum, profiled, log_likelihood)
+        if posterior is not None:
+            posterior(fit, likelihood, optimum)
     return fit
 
 

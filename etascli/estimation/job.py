@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.completeness.losses import loss_warnings, one_sequence
 from etascli.errors import InputError
-from etascli.estimation import stepwise as refits
+from etascli.estimation import stepwise
 from etascli.estimation.earlier_fit import grown, had_auto_region, record_of
 from etascli.estimation.fitting import Start, estimate
 from etascli.estimation.options import Job
@@ -88,7 +88,9 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
     return Prepared(observed, spec, start, donor.background if donor else None, auto_region)
 
 
-def run(catalog: Catalog, series: Mapping[str, Series], job: Job) -> tuple[Fit, Observed]:
+def run(
+    catalog: Catalog, series: Mapping[str, Series], job: Job, posterior: Callable[..., None] | None = None
+) -> tuple[Fit, Observed]:
     """The fit, converged or not, and the events it used."""
     if job.backward and not job.spec.productivity:
         raise InputError("--backward chooses among productivity covariates. Give them with --productivity.")
@@ -104,13 +106,14 @@ def run(catalog: Catalog, series: Mapping[str, Series], job: Job) -> tuple[Fit, 
         max_magnitude=job.max_magnitude,
         reading=job.reading,
     )
-    fit = estimator(observed, task.spec, start=task.start, profile=() if job.backward else job.profile)
+    last = functools.partial(estimator, profile=job.profile, posterior=posterior)
+    fit = (estimator if job.backward else last)(observed, task.spec, start=task.start)
     if job.backward and fit.converged:
-        chosen, rounds = refits.backward(estimator, observed, fit)
-        fit = estimator(observed, chosen.model, start=Start.of(chosen, observed), profile=job.profile)
+        chosen, rounds = stepwise.backward(estimator, observed, fit)
+        fit = last(observed, chosen.model, start=Start.of(chosen, observed))
         fit.backward = rounds
     if job.progressive:
-        fit.progressive = refits.progressive(estimator, observed, fit, job.progressive)
+        fit.progressive = stepwise.progressive(estimator, observed, fit, job.progressive)
         failed = sum(window.error is not None for window in fit.progressive)
         if failed:
             fit.warnings.append(

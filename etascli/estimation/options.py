@@ -34,7 +34,7 @@ class FurtherFits:
     profile: Sequence[str] = option(
         (), "Add profile-likelihood intervals for these parameters, or for all.", "NAME,..."
     )
-    backward: bool = option(False, "Drop productivity covariates while that lowers the AIC.")
+    backward: bool = option(False, "Drop the productivity covariates that show no effect, one at a time.")
     progressive: int | None = option(None, "Also fit this many growing windows.", "N", limits=(2, 1000))
 
 

@@ -11,6 +11,8 @@ from etascli.catalog.domain import Observed, observe, stamp
 from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.fitting import Start
 from etascli.estimation.results.fit import Elimination, Fit, Window
+from etascli.estimation.uncertainty.effects import joint_p_value
+from etascli.estimation.uncertainty.ratio import LEVEL
 from etascli.model.productivity import given_terms
 from etascli.records import replace
 
@@ -47,7 +49,7 @@ def progressive(estimate: Estimator, observed: Observed, whole: Fit, windows: in
 
 
 def backward(estimate: Estimator, observed: Observed, full: Fit) -> tuple[Fit, list[Elimination]]:
-    """Drop the term whose loss lowers the AIC most, until none does.
+    """Drop the term with the largest p-value, until every one that is left has an effect at the 5% level.
 
     Every candidate has the full model's background density, so that their AICs differ by the term alone.
     """
@@ -68,10 +70,16 @@ def backward(estimate: Estimator, observed: Observed, full: Fit) -> tuple[Fit, l
             raise NoAnswerError(
                 f"--backward: the fit without {failed[0]} did not converge. Compare the models by hand."
             )
-        best = min(trials, key=lambda name: trials[name].aic)
-        dropped = best if trials[best].aic < current.aic else None
+        tested = {t.name: joint_p_value(current, dict.fromkeys(t.parameters, 0.0)) for t in terms}
+        p_values = {name: 1.0 if p_value is None else p_value for name, p_value in tested.items()}
+        best = max(p_values, key=p_values.__getitem__)
+        dropped = best if p_values[best] > LEVEL else None
         scores = {name: fit.aic for name, fit in trials.items()}
-        rounds.append(Elimination(terms=list(trials), aic=current.aic, aic_without=scores, dropped=dropped))
+        rounds.append(
+            Elimination(
+                terms=list(trials), aic=current.aic, aic_without=scores, dropped=dropped, p_values=p_values
+            )
+        )
         if dropped is None:
             break
         current = trials[dropped]

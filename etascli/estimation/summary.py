@@ -32,6 +32,7 @@ def summarise(
     log_likelihood: float,
     error: result.Approximation | None,
     parts: Sequence[ModelPart],
+    uncertainty: Uncertainty,
     notes: list[str],
     max_magnitude: float | None,
     reading: ReadOptions,
@@ -41,8 +42,6 @@ def summarise(
     observed, spec = problem.observed, problem.spec
     w, free = likelihood.coordinates.working(optimum.point), len(optimum.point)
     failures = [part.failure for part in parts if not part.settled]
-    added = [more for part in parts if (more := part.added_covariance()) is not None]
-    uncertainty = Uncertainty(likelihood, optimum, not failures, np.sum(added, axis=0) if added else None)
     estimation = Estimation(
         method="fast" if problem.fast else "exact",
         steps=search.steps,
@@ -84,7 +83,7 @@ def summarise(
     return Fit(
         converged=optimum.converged and not failures,
         warnings=list(dict.fromkeys(warnings)),
-        notes=list(observed.choices),
+        notes=[*observed.choices, *uncertainty.notes],
         n_events=problem.n,
         n_sources=len(observed.sources),
         n_parameters=free,

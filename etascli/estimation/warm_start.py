@@ -101,17 +101,15 @@ def expected_point(earlier: Fit, likelihood: Likelihood) -> Floats:
     rows = np.flatnonzero(problem.observed.targets.time >= since)
     if not len(rows) or earlier.covariance.names != coordinates.free_names:
         return point
-    w, k = coordinates.working(point), likelihood.amplitude
+    w = coordinates.working(point)
     shape, natural = likelihood.shape(w), likelihood.natural(w)
     sums = problem.summation.exact_at(shape, -problem.log_mass(shape).value, rows, 1)
-    lately = problem.integral.since(since, problem.observed.exposure).log_mass(shape).placed(k + 1, len(w))
-    # The background expects few of the new events, so its mean rate will do.
-    share = (problem.observed.window[1] - since) / problem.duration
-    expected = (
-        likelihood.kappa(w) * lately.exp() + likelihood.background.integral(w[:k]).placed(0, len(w)) * share
-    )
+    (expected,) = likelihood.integrals(w, np.array([since, problem.observed.window[1]]))
     score = coordinates.restrict(expected * -1.0).gradient
     score += likelihood.scores(w, sums, rows)[1].sum(axis=0)[coordinates.free] * coordinates.scale
     inverse = np.linalg.inv([coordinates.restrict(natural[name]).gradient for name in coordinates.free_names])
-    moved = point + inverse @ np.array(earlier.covariance.matrix) @ inverse.T @ score
+    moved = (
+        point
+        + inverse @ np.array(earlier.covariance.matrix_model or earlier.covariance.matrix) @ inverse.T @ score
+    )
     return moved if (coordinates.constraints.slack(moved) > 0).all() else point

@@ -11,13 +11,15 @@ from scipy.special import chdtrc
 
 from etascli.catalog.delays import Delay
 from etascli.estimation.results.fit import Fit
+from etascli.estimation.uncertainty.effects import joint_p_value
+from etascli.estimation.uncertainty.ratio import LEVEL
 from etascli.model.etas import step_edges
 from etascli.model.parameters import delay_names
 from etascli.model.productivity import design
 
-LEVEL = 0.05
 # What optimisers leave between two maxima that are equal in theory.
 _NOISE = 1e-4
+OwnTest = Literal["lag_search", "time_background", "robust"]
 
 
 class Bootstrap(msgspec.Struct, kw_only=True):
@@ -32,7 +34,8 @@ class RatioTest(msgspec.Struct, kw_only=True):
     """Twice the gain in log-likelihood, against χ² with `df` degrees of freedom.
 
     Unless `chi2_holds`, the p-value is nominal and `caveats` say why, or it is that of the full fit's `own_test`,
-    which allows for a search of lags or for the choice of smoothness. `statistic_error` is the fast method's.
+    which allows for drift and for differences between sequences, for a search of lags, or for the choice of smoothness.
+    `p_value_model` is that of the χ² law. `statistic_error` is the fast method's.
     """
 
     reduced: str
@@ -41,15 +44,18 @@ class RatioTest(msgspec.Struct, kw_only=True):
     df: int
     statistic: float
     p_value: float
+    p_value_model: float | None = None
     statistic_error: float
     chi2_holds: bool
     caveats: list[str]
     bootstrap: Bootstrap | None = None
-    own_test: Literal["lag_search", "time_background"] | None = None
+    own_test: OwnTest | None = None
 
     @property
     def label(self) -> str:
         """What to say after the p-value."""
+        if self.own_test == "robust":
+            return " (robust)"
         if self.caveats and not self.chi2_holds:
             return " (nominal)"
         return {None: "", "lag_search": " (allowing for the search)"}.get(
@@ -188,8 +194,13 @@ def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
     if "mu" in free[0] and "intercept" in added:
         added.remove("intercept")
     added += ["time_background"] * (full.model.time_background != reduced.model.time_background)
-    own_test, own_p_value = _own_test(full, added)
-    caveats = _irregular(reduced, full, added)
+    own_test, own_p_value = _own_test(reduced, full, added)
+    # That test rests on the full fit alone.
+    caveats = [] if own_test == "robust" else _irregular(reduced, full, added)
+    if own_test is None and full.format_version < 3:
+        caveats.append(
+            f"{names[1]} was fitted before errors allowed for drift, so p may be far too small. Fit it again."
+        )
     if own_test is None and (full.time_background or any(n.startswith(("lag.", "memory.")) for n in added)):
         caveats.append(
             "A search of lags or a smooth background is involved, so the χ² law does not hold. "
@@ -219,6 +230,7 @@ def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
         df=df,
         statistic=statistic,
         p_value=p_value if own_test is None else own_p_value,
+        p_value_model=p_value,
         statistic_error=error,
         chi2_holds=holds,
         caveats=caveats,
@@ -226,13 +238,19 @@ def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
     )
 
 
-def _own_test(full: Fit, added: list[str]) -> tuple[Literal["lag_search", "time_background"] | None, float]:
+def _own_test(reduced: Fit, full: Fit, added: list[str]) -> tuple[OwnTest | None, float]:
     """The test that the fit made of just these additions, if any, with its p-value."""
     if full.time_background is not None and added == ["time_background"] and not full.lag_search:
         return "time_background", full.time_background.p_value
     for name, search in full.lag_search.items():
         if set(added) == {f"{kind}.{name}" for kind in ("nu", *search.profiles)}:
             return "lag_search", search.p_value
+    nulls = {
+        name: value for name in added if (value := _held(reduced, name)) is not None and math.isfinite(value)
+    }
+    if full.model.errors == "robust" and added and len(nulls) == len(added):
+        p_value = joint_p_value(full, nulls)
+        return (None, math.nan) if p_value is None else ("robust", p_value)
     return None, math.nan
 
 

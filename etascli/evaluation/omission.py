@@ -17,7 +17,8 @@ from etascli.estimation.job import prepare
 from etascli.estimation.options import Job
 from etascli.estimation.partial.result import DEFAULT_SEED, FORMAT_VERSION, MATTERS, Source
 from etascli.estimation.results.fit import Estimate, Fit
-from etascli.evaluation.nesting import LEVEL, RatioTest, null_value, ratio_test
+from etascli.estimation.uncertainty.ratio import LEVEL
+from etascli.evaluation.nesting import RatioTest, null_value, ratio_test
 from etascli.evaluation.omission_size import Size, term_size
 from etascli.evaluation.shifts import Pair, at_means, mean_notes, paired, shifts_of
 from etascli.io.words import suggestion

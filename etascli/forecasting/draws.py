@@ -19,6 +19,8 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.joining import joined
 from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.results.fit import Estimate, Fit
+from etascli.estimation.results.inference import Posterior
+from etascli.estimation.results.packing import unpack
 from etascli.forecasting.result import Draws
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
@@ -166,6 +168,12 @@ class Sampler:
                     covariance[i, :] *= stretch
                     covariance[:, i] *= stretch
                     covariance[i, i] = spread**2
+        for effect in fit.effects.values():
+            if effect.forecast_se and (se := fit.parameters[effect.parameter].se):
+                narrowing = np.where(
+                    np.arange(len(place)) == place[effect.parameter], effect.forecast_se / se, 1.0
+                )
+                covariance *= np.outer(narrowing, narrowing)
         return covariance
 
     def draw(self, rng: np.random.Generator) -> Theta | None:
@@ -240,8 +248,27 @@ def _with_stand_ins(fit: Fit, model: EtasModel, sources: Catalog, at: float) -> 
     return joined([sources, typical]), np.r_[np.ones(len(sources)), np.full(n, missing / n)]
 
 
+class PosteriorSampler:
+    """The draws of `fit --posterior`."""
+
+    def __init__(self, fit: Fit, posterior: Posterior) -> None:
+        self._best, self._draws = (
+            fit.values,
+            {name: unpack(values) for name, values in posterior.draws.items()},
+        )
+        self.drawn = list(self._draws)
+
+    def draw(self, rng: np.random.Generator) -> Theta:
+        row = rng.integers(len(self._draws[self.drawn[0]]))
+        return self._best | {name: float(values[row]) for name, values in self._draws.items()}
+
+
 def draw_parameters(
-    sampler: Sampler, fit: Fit, count: int, rng: np.random.Generator, possible: Callable[[Theta], bool]
+    sampler: Sampler | PosteriorSampler,
+    fit: Fit,
+    count: int,
+    rng: np.random.Generator,
+    possible: Callable[[Theta], bool],
 ) -> tuple[list[Theta], Draws]:
     """`count` sets of parameters that are `possible`, and the record of how they were drawn."""
     sets: list[Theta] = []

@@ -18,7 +18,7 @@ from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.hashes import events_hash
 from etascli.forecasting import cautions, magnitudes
-from etascli.forecasting.draws import Sampler, draw_parameters, has_rate
+from etascli.forecasting.draws import PosteriorSampler, Sampler, draw_parameters, has_rate
 from etascli.forecasting.future import future_series
 from etascli.forecasting.generic import (
     generic_warnings,
@@ -172,7 +172,8 @@ class Plan:
         if self.job.fixed_parameters or self.generic:
             return [Group(fit.values, self.law, runs) for runs in sizes], Draws(count=0, drawn=[], held={})
         rng = np.random.default_rng(self.seed)
-        sampler = Sampler(fit, self.origin.sources.take(np.arange(self.origin.n_fitted)), self.origin.known)
+        fitted = self.origin.sources.take(np.arange(self.origin.n_fitted))
+        sampler = PosteriorSampler(fit, fit.posterior) if fit.posterior else Sampler(fit, fitted, self.origin.known)
         sets, record = draw_parameters(
             sampler,
             fit,
@@ -300,6 +301,8 @@ class Plan:
 
     def _update_notes(self) -> list[str]:
         notes, update = [], self.update
+        if self.fit.posterior and not self.job.fixed_parameters:
+            notes.append("The parameters are drawn from the fit's posterior, which takes the model as true.")
         if update is not None and abs(update.level[0]) >= 0.05:
             notes.append(
                 f"Outside the zones the regional rate is multiplied by {math.exp(update.level[0]):.2f}, "

@@ -19,6 +19,7 @@ BackgroundName = Literal["adaptive", "flp", "kernel", "large", "uniform", "linea
 LinkName = Literal["exp", "linear"]
 IntegralName = Literal["exact", "approx"]
 TimeBackgroundName = Literal["constant", "smooth"]
+ErrorsName = Literal["robust", "model"]
 # For each series by name: a number of days, or "auto" to estimate it.
 Days = dict[str, float | Literal["auto"]]
 
@@ -28,6 +29,7 @@ CHOICES: dict[str, Collection[str]] = {
     "space_kernel": SPACE_KERNELS,
     "link": get_args(LinkName),
     "integral": get_args(IntegralName),
+    "errors": get_args(ErrorsName),
     "time_background": get_args(TimeBackgroundName),
 }
 _LONGEST_DELAY = 1e5
@@ -87,6 +89,10 @@ class ModelSpec:
     )
     time_background: TimeBackgroundName = _option(
         "constant", "smooth lets the background rate drift, as in a swarm."
+    )
+    errors: ErrorsName = _option(
+        "robust",
+        "robust errors allow for drift and for differences between sequences; model gives the Hessian's.",
     )
 
     @property

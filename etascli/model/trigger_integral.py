@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
+import itertools
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -74,14 +74,8 @@ class TriggerIntegral:
         self.expose(exposure)
 
     def expose(self, exposure: Steps | None) -> None:
+        self._exposure = exposure
         self._over_time = [OverTime(part.sources, self._window, exposure) for part in self._triggering.parts]
-
-    def since(self, start: float, exposure: Steps | None) -> TriggerIntegral:
-        """The integral over the end of the window."""
-        later = copy.copy(self)
-        later._window = start, self._window[1]
-        later.expose(exposure)
-        return later
 
     @cached_property
     def _over_region(self) -> list[OverRegion | None]:
@@ -92,9 +86,29 @@ class TriggerIntegral:
         """log of the expected number of triggered events, for kappa0 = 1."""
         if self._whole:
             return self._log_productivity(theta) + self.log_kernel_mass(theta)
+        return self._log_mass(theta, self._over_time, self._in_space(theta))
+
+    def log_masses(self, theta: Parameters, edges: Floats) -> list[Jet]:
+        """`log_mass` between each two edges."""
+        in_space, parts = self._in_space(theta), self._triggering.parts
+        return [
+            self._log_mass(
+                theta, [OverTime(part.sources, window, self._exposure) for part in parts], in_space
+            )
+            for window in itertools.pairwise(edges.tolist())
+        ]
+
+    def _in_space(self, theta: Parameters) -> list[Floats | None]:
+        return [
+            None
+            if over is None
+            else over.integrate(partial(part.in_space.moments, theta), part.log_scale(theta))
+            for part, over in zip(self._triggering.parts, self._over_region, strict=True)
+        ]
+
+    def _log_mass(self, theta: Parameters, over_time: list[OverTime], in_space: list[Floats | None]) -> Jet:
         found = [
-            _mass(*each, theta)
-            for each in zip(self._triggering.parts, self._over_time, self._over_region, strict=True)
+            _mass(*each, theta) for each in zip(self._triggering.parts, over_time, in_space, strict=True)
         ]
         top = max(log_unit for _, log_unit in found)
         jets = [jet * float(np.exp(log_unit - top)) for jet, log_unit in found]
@@ -118,17 +132,14 @@ class TriggerIntegral:
 
 
 def _mass(
-    part: GroupTerms, in_time: OverTime, in_space: OverRegion | None, theta: Parameters
+    part: GroupTerms, in_time: OverTime, in_space: Floats | None, theta: Parameters
 ) -> tuple[Jet, float]:
     """One group's mass, and the log of the unit that it is in."""
     eta = part.log_productivity(theta)
     time = in_time.integrate(lambda low, high: part.in_time.moments(theta, low, high))
-    space: Floats = np.ones((len(time), 1))
+    space = np.ones((len(time), 1)) if in_space is None else in_space
     log_unit = float(eta.max()) + part.in_time.log_peak(theta)
     if in_space is not None:
-        space = in_space.integrate(
-            lambda low, high: part.in_space.moments(theta, low, high), part.log_scale(theta)
-        )
         log_unit += part.in_space.log_peak(theta)
     own = np.column_stack([np.ones(len(eta)), part.own_features(theta)])
     products = combine(np.exp(eta - eta.max()), time, space, own, part.picks(), len(part.features))

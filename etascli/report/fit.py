@@ -9,8 +9,9 @@ from rich.table import Table
 
 from etascli.catalog.varying_mc import Completeness, formula
 from etascli.estimation.results.fit import Estimate, Fit
+from etascli.estimation.results.inference import Posterior
 from etascli.model.spec import ModelSpec
-from etascli.report.console import number, plain_table
+from etascli.report.console import number, p_text, plain_table
 from etascli.report.temporal import series_words, timing_tests
 
 _NO_ERROR = {
@@ -19,6 +20,8 @@ _NO_ERROR = {
     "undetermined": "undetermined",
     "unconverged": "not converged",
 }
+# The table shows the Hessian's errors too if any is so many times too small.
+_MUCH = 1.5
 
 
 def describe(spec: ModelSpec) -> str:
@@ -62,15 +65,38 @@ def _interval(ends: tuple[float | None, float | None] | None) -> str:
 def estimates_table(*groups: Mapping[str, Estimate | None], title: str = "parameter") -> Table:
     """Estimates with their errors, intervals and units; a blank line parts the groups."""
     profiled = any(e is not None and e.profile_ci95 for group in groups for e in group.values())
-    headers = [title, "estimate", "std. error", "95% interval", *["profile interval"] * profiled, "unit"]
+    both = any(
+        e is not None and e.se and e.se > _MUCH * (e.se_model or e.se)
+        for group in groups
+        for e in group.values()
+    )
+    headers = [
+        title,
+        "estimate",
+        "std. error",
+        *["Hessian's"] * both,
+        "95% interval",
+        *["profile interval"] * profiled,
+        "unit",
+    ]
     rows: list[list[object]] = []
     for group in groups:
         rows += [[]] * bool(rows)
         for name, e in group.items():
             if e is not None:
-                error = _NO_ERROR.get(e.status) or number(e.se, 3)
+                error = [
+                    _NO_ERROR.get(e.status) or number(e.se, 3),
+                    *[number(e.se_model, 3) if e.se_model else ""] * both,
+                ]
                 rows.append(
-                    [name, e.value, error, _interval(e.ci95), *[_interval(e.profile_ci95)] * profiled, e.unit]
+                    [
+                        name,
+                        e.value,
+                        *error,
+                        _interval(e.ci95),
+                        *[_interval(e.profile_ci95)] * profiled,
+                        e.unit,
+                    ]
                 )
     return plain_table(headers, rows, "l" + "r" * (len(headers) - 2) + "l")
 
@@ -111,11 +137,40 @@ def show_fit(console: Console, fit: Fit, said: Sequence[str] = ()) -> None:
         if note not in said:
             console.print(note)
     if fit.backward:
-        rows = [[", ".join(r.terms), f"{r.aic:.2f}", r.dropped or "none"] for r in fit.backward]
+        rows = [
+            [", ".join(r.terms), f"{r.aic:.2f}", p_text(max(r.p_values.values())), r.dropped or "none"]
+            for r in fit.backward
+        ]
         console.print()
-        console.print(plain_table(["covariates", "AIC", "dropped"], rows, "lrl"))
+        console.print(plain_table(["covariates", "AIC", "largest p", "dropped"], rows, "lrrl"))
     if fit.progressive:
         _show_windows(console, fit)
+    if fit.posterior:
+        _show_posterior(console, fit.posterior)
+    for effect in fit.effects.values():
+        console.print()
+        console.print(effect.sentence, style="bold")
+
+
+def _show_posterior(console: Console, found: Posterior) -> None:
+    rows = [
+        [
+            name,
+            median,
+            _interval(found.ci95[name]),
+            f"{found.r_hat[name]:.3f}",
+            f"{found.effective_draws[name]:,.0f}",
+        ]
+        for name, median in found.median.items()
+    ]
+    console.print()
+    console.print(
+        plain_table(["posterior", "median", "95% interval", "R-hat", "effective draws"], rows, "lrrrr")
+    )
+    console.print(
+        "These draws take the model as true, so they allow neither for drift nor for differences between sequences."
+    )
+    console.print("Priors: " + "; ".join(f"{name} {prior}" for name, prior in found.priors.items()) + ".")
 
 
 def _how(fit: Fit) -> str:

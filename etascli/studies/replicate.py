@@ -29,7 +29,7 @@ class Value(msgspec.Struct, array_like=True):
     se: float | None = None
     low: float | None = None
     high: float | None = None
-    # Of an effect whose lag was searched for, since its interval is then no test.
+    # Of a driver's effect. Where its lag was searched for, its interval is no test.
     p_value: float | None = None
 
 
@@ -141,8 +141,8 @@ def _attempt(
         values = {
             n: Value(float(e.value), _finite(e.se), *map(_finite, e.ci95 or ())) for n, e in estimates.items()
         }
-        for name, search in fit.lag_search.items():
-            values[f"nu.{name}"].p_value = search.p_value
+        for effect in fit.effects.values():
+            values[effect.parameter].p_value = effect.p_value
         attempt = Attempt(status="converged", parameters=values, aic=float(fit.aic))
         if background is not None:
             intensity, share = _intensity(fit.to_model(), observed, fit.density_at_targets(observed))

@@ -67,9 +67,8 @@ def _end(search: Search, point: Floats) -> tuple[Optimum, Approximation] | None:
         replanned = True  # the plan was for another point
         accuracy.plan_last(point, point)
     assert optimum is not None
-    # The checks of series and drift need λ at the maximum.
-    if likelihood.problem.series or likelihood.problem.drift is not None:
-        likelihood.carry_sums(*map(likelihood.coordinates.working, (point, point + step)))
+    # The errors need λ at the maximum.
+    likelihood.carry_sums(*map(likelihood.coordinates.working, (point, point + step)))
     jet = optimum.jet
     value = jet.value + float(jet.gradient @ step + step @ jet.hessian @ step / 2)
     there = Jet(value, jet.gradient + jet.hessian @ step, jet.hessian)

@@ -8,6 +8,7 @@ lies along a long curved ridge with c, p, d and q. The optimiser sees the free c
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -86,6 +87,25 @@ class Likelihood:
                 self.problem, self.background, self.coordinates, self.shape, self.kappa(w), w
             )
         return total
+
+    def integrals(self, w: Floats, edges: Floats) -> list[Jet]:
+        """∫ λ between each two edges, for a model whose events do not inhibit."""
+        problem, term, own = self.problem, self.background, w[: self.amplitude]
+        in_space = term.in_space.total(own, term.areas)
+        found = [
+            (
+                term.in_time.total(own, problem.observed.exposed_days(np.clip(term.edges, *window)))
+                * in_space
+            ).placed(0, len(w))
+            for window in itertools.pairwise(edges)
+        ]
+        with np.errstate(all="ignore"):
+            for k, log_mass in enumerate(
+                problem.integral.log_masses(self.shape(w), edges) if problem.spec.triggers else ()
+            ):
+                if log_mass.finite:  # there may be no source yet
+                    found[k] += self.kappa(w) * log_mass.placed(self.amplitude + 1, len(w)).exp()
+        return found
 
     def background_at_targets(self, w: Floats) -> Floats:
         return self.background.at_targets.at(w[: self.amplitude])[0] * self.problem.rho

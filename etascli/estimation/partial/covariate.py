@@ -10,11 +10,15 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.catalog.domain import Observed
 from etascli.catalog.series import Series
+from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.estimation.partial import dependence
 from etascli.estimation.partial.poisson import BLOCKS, Design, Regression, blocks_of, constant_rate, regress
 from etascli.estimation.partial.result import Component, PartialEstimate, Request
+from etascli.estimation.results.fit import Z95
+from etascli.estimation.uncertainty.drift import DriftTest
 from etascli.model.etas import step_edges
+from etascli.model.spec import ModelSpec
 
 DAY_OF_YEAR = "day_of_year"
 _YEAR = 365.2425
@@ -22,10 +26,10 @@ _MIN_EVENTS = 10
 
 
 def fit_covariates(
-    observed: Observed, series: Mapping[str, Series], link: str, request: Request
+    observed: Observed, series: Mapping[str, Series], spec: ModelSpec, request: Request
 ) -> Component:
     """Fit the covariates together and each alone. `series` must have a value throughout the window."""
-    groups = _groups(observed, series, request)
+    groups, link = _groups(observed, series, request), spec.link
     terms = {name: term for group in groups.values() for name, term in group.items()}
     (start, end), time = observed.window, observed.targets.time
     if len(time) < max(_MIN_EVENTS, len(terms) + 2) or end <= start:
@@ -43,11 +47,25 @@ def fit_covariates(
     place = {name: index for index, name in enumerate(terms, 1)}
     columns = {label: [place[name] for name in group] for label, group in groups.items()}
     together = regress(design, link)
-    effects = _effects(together, terms, link)
+
+    def effects_of(found: Regression, own: Mapping[str, Series]) -> dict[str, PartialEstimate]:
+        effects = _effects(found, own, link)
+        if spec.errors == "robust":
+            _allow_for_drift(
+                list(effects.values()),
+                found,
+                design.columns([0, *map(place.__getitem__, own)]),
+                edges,
+                time,
+                link,
+            )
+        return effects
+
+    effects = effects_of(together, terms)
     alone: dict[str, PartialEstimate] = {}
     for label, group in groups.items():
         own = together if len(groups) == 1 else regress(design.columns([0, *columns[label]]), link)
-        alone |= _effects(own, group, link)
+        alone |= effects_of(own, group)
     condition, verdict = dependence.judge(design, columns, together, link, effects, alone)
     derived = {"mean_rate": _rate(constant_rate(design), "exp")}
     for name in request.quadratic:
@@ -127,6 +145,23 @@ def _effects(found: Regression, terms: Mapping[str, Series], link: str) -> dict[
         f"rate_effect.{name}": found.coefficient(index, f"{per}/{term.unit or 'unit'}")
         for index, (name, term) in enumerate(terms.items(), 1)
     }
+
+
+def _allow_for_drift(
+    effects: list[PartialEstimate], found: Regression, design: Design, edges: Floats, time: Floats, link: str
+) -> None:
+    """Widen the jackknife's errors, which miss any drift that outlasts a block, to those of the drift test."""
+    level = design.nodes @ found.coefficients
+    level = np.exp(level) if link == "exp" else np.maximum(level, 1e-3 * level.mean())
+    rate = Steps(edges, level * design.exposure / np.diff(edges))
+    drivers = [Steps(edges, z if link == "exp" else z / level) for z in design.nodes.T[1:]]
+    for k, effect in enumerate(effects):
+        if effect.naive_se and effect.ci95 and effect.p_value is not None:
+            test = DriftTest(time, np.ones(len(time)), rate, drivers[k], drivers[:k] + drivers[k + 1 :])
+            below, above = (effect.naive_se * reach for reach in test.reach)
+            effect.ci95 = min(effect.ci95[0], effect.value - below), max(effect.ci95[1], effect.value + above)
+            effect.se = max(effect.se or 0.0, (below + above) / (2 * Z95))
+            effect.p_value = max(effect.p_value, test.p_value(effect.value / effect.naive_se))
 
 
 def _rate(found: Regression, link: str) -> PartialEstimate:

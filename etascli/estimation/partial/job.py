@@ -29,10 +29,21 @@ _USES = {
     "magnitude": ("mark", "mark_min", "law", "max_magnitude", "permutations"),
     "temporal": (
         *("init", "max_magnitude", "permutations", "b_value", "tie_alpha", "ignore_unrecorded"),
-        *("series", "link", "lag", "memory", "max_lag", "time_kernel", "productivity", "fix", "integral"),
+        *(
+            "series",
+            "link",
+            "lag",
+            "memory",
+            "max_lag",
+            "time_kernel",
+            "productivity",
+            "fix",
+            "integral",
+            "errors",
+        ),
     ),
     "spatial": ("background", "permutations"),
-    "covariate": ("series", "link", "lag", "memory", "seasonal", "quadratic"),
+    "covariate": ("series", "link", "lag", "memory", "seasonal", "quadratic", "errors"),
 }
 # The values of options that only say what a part does anyway.
 _IMPLIED = {"temporal": ("none", "uniform"), "spatial": ("linear", "loglinear", "kernel")}
@@ -117,7 +128,7 @@ def _component(
         )
     delays = Delays(spec, observed, series, job.reading.gaps)
     covered = {name: delayed(s, delays.first[name]) for name, s in delays.series.items()}
-    found = fit_covariates(observed, covered, spec.link, request)
+    found = fit_covariates(observed, covered, spec, request)
     return observed, replace(
         found, warnings=[*(n for s in covered.values() for n in s.notes), *found.warnings]
     )

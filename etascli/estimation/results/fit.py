@@ -16,6 +16,7 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.results.density import StoredDensity
 from etascli.estimation.results.hashes import source_hashes
+from etascli.estimation.results.inference import Effect, Posterior
 from etascli.estimation.results.packing import Packed, pack, unpack
 from etascli.estimation.results.temporal import LagSearch, TimeBackground
 from etascli.io.options import ReadOptions
@@ -32,30 +33,41 @@ Z95 = 1.959963984540054
 
 
 class Estimate(msgspec.Struct, kw_only=True):
-    """A value with its uncertainty. `se` and `ci95` are None unless `status` is "estimated"."""
+    """A value with its uncertainty. `se` and `ci95` are None unless `status` is "estimated".
+
+    They allow for drift and for differences between sequences. `se_model` is the Hessian's.
+    """
 
     value: float
     se: float | None = None
     ci95: tuple[float, float] | None = None
+    se_model: float | None = None
     fixed: bool = False
     unit: str = ""
     status: Literal["estimated", "fixed", "bound", "undetermined", "unconverged"] = "estimated"
     profile_ci95: tuple[float | None, float | None] | None = None
 
 
-def wald(value: float, se: float, *, positive: bool, unit: str = "") -> Estimate:
+def wald(
+    value: float, se: float, *, positive: bool, unit: str = "", se_model: float | None = None
+) -> Estimate:
     """An estimate with its 95% interval, which for a positive quantity is symmetric on the log scale."""
+    ends = value - Z95 * se, value + Z95 * se
     if positive and value > 0:
         stretch = float(np.exp(min(Z95 * se / value, 100.0)))
-        return Estimate(value=value, se=se, ci95=(value / stretch, value * stretch), unit=unit)
-    return Estimate(value=value, se=se, ci95=(value - Z95 * se, value + Z95 * se), unit=unit)
+        ends = value / stretch, value * stretch
+    return Estimate(value=value, se=se, ci95=ends, se_model=se if se_model is None else se_model, unit=unit)
 
 
 class Covariance(msgspec.Struct, kw_only=True):
-    """The covariance of the parameters that have a standard error, but for lags and memories."""
+    """The covariance of the parameters that have a standard error, but for lags and memories.
+
+    `matrix` goes with `se`, and `matrix_model` with `se_model`.
+    """
 
     names: list[str]
     matrix: list[list[float]]
+    matrix_model: list[list[float]] | None = None
 
 
 class Approximation(msgspec.Struct, kw_only=True):
@@ -171,12 +183,13 @@ class Window(msgspec.Struct, kw_only=True):
 
 
 class Elimination(msgspec.Struct, kw_only=True):
-    """One round of `--backward`: the AIC with all of `terms`, without each, and the term that was dropped."""
+    """One round of `--backward`: the AIC with all of `terms` and without each, their p-values, and what was dropped."""
 
     terms: list[str]
     aic: float
     aic_without: dict[str, float]
     dropped: str | None
+    p_values: dict[str, float] = {}
 
 
 class Record(msgspec.Struct, kw_only=True):
@@ -210,7 +223,9 @@ class Fit(msgspec.Struct, Tabular, kw_only=True):
     bic: float
     parameters: dict[str, Estimate]
     derived: dict[str, Estimate | None]
+    effects: dict[str, Effect] = {}
     covariance: Covariance
+    posterior: Posterior | None = None
     model: ModelSpec
     terms: tuple[Term, ...] = ()
     selection: Domain

@@ -264,5 +264,6 @@ def rebinned(fit: Fit, catalog: Catalog, reading: ReadOptions | None) -> Fit:
         old, new = (
             b_value(observed.reduced_magnitudes, mc, each.bin_width)[0] for each in (fit.magnitudes, law)
         )
-        b = wald(b.value * new / old, b.se * new / old, positive=True) if math.isfinite(new / old) else None
+        value, se, se_model = (each * new / old for each in (b.value, b.se, b.se_model or b.se))
+        b = wald(value, se, positive=True, se_model=se_model) if math.isfinite(value) else None
     return replace(fit, magnitudes=law, derived=fit.derived | {"b_value": b})

@@ -20,7 +20,7 @@ class Curve(msgspec.Struct, kw_only=True):
 class LagSearch(msgspec.Struct, kw_only=True):
     """The search for one series' lag or memory. `statistic` is twice the gain in log L over no effect, and
     `p_value` allows for the search. It also allows for `dispersion`, the ratio by which the background fluctuates
-    more than the model says at the series' time scales, where that is clearly above 1."""
+    more than the model says at the series' time scales."""
 
     statistic: float
     p_value: float

@@ -9,15 +9,11 @@ from etascli.catalog.series import Series
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.parts import ModelPart
 from etascli.estimation.results.fit import Estimate, Fit
-from etascli.estimation.temporal.dispersion import Dispersion, dispersions
 from etascli.estimation.temporal.lag_search import LagFit, searched_range
 from etascli.estimation.temporal.smooth_background import SmoothFit
 from etascli.model.parameters import delay_names
 from etascli.model.spec import ModelSpec
 from etascli.numerics.newton import Optimum
-
-# Dispersion earns a warning from this many standard errors above 1, and this ratio.
-_SURELY, _MUCH = 4.0, 1.5
 
 
 class Delays(ModelPart):
@@ -40,19 +36,3 @@ class Delays(ModelPart):
             kind, _, name = full_name.partition(".")
             value = getattr(likelihood.problem.delays[name], kind)
             fit.parameters[full_name] = Estimate(value=value, fixed=True, status="fixed", unit="days")
-        fit.warnings += [
-            _too_sure(name, found, fit)
-            for name, found in (dispersions(likelihood, optimum) if fit.converged else {}).items()
-            if found.exceeds(_SURELY) and found.ratio > _MUCH and fit.parameters[f"nu.{name}"].se
-        ]
-
-
-def _too_sure(name: str, extra: Dispersion, fit: Fit) -> str:
-    tries = [f"--lag {name}=auto"] * (name not in fit.model.searched)
-    tries += ["--time-background smooth"] * (fit.model.time_background != "smooth")
-    return (
-        f"At the time scales of {name}, the background varies {extra.ratio:.1f} times as much as the model allows, so "
-        f"the error of nu.{name} is about {extra.ratio**0.5:.1f} times too small."
-        + " The search's p-value allows for that." * (name in fit.model.searched)
-        + f" Try {' or '.join(tries)}." * bool(tries)
-    )

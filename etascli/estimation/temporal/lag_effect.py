@@ -11,15 +11,13 @@ from etascli.arrays import Floats, Ints
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
 from etascli.estimation.core.linearised import RIDGE, Linearised
-from etascli.estimation.temporal.dispersion import Dispersion
+from etascli.estimation.uncertainty.ratio import VarianceRatio
 
 _NUMBERS_AT_ONCE = 200_000
 _MAX_STEPS, _DECREMENT, _LONGEST_STEP = 60, 1e-4, 2.0
 # Under the linear link, two events of this weight at the series' extremes keep the rate above zero.
 _BARRIER = 0.005
 DRAWS, _SAMPLE = 1999, 2000
-# Dispersion counts once it is this many standard errors above 1.
-DISPERSED = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +50,18 @@ class Effect:
         statistic: float,
         tried: Iterable[tuple[Series, Floats]],
         rng: np.random.Generator,
-        extra: Dispersion,
+        ratio: VarianceRatio,
     ) -> float:
         """The chance that the best of the `tried` series and lags has such a likelihood ratio, if none has an effect.
 
         The fit must be one without the effect. The scores of nu are then jointly normal, and are drawn by
-        giving each event's score a normal multiplier (Hansen 1996). Where the catalog shows
-        `extra` dispersion, the statistic is divided by it, as in an F test.
+        giving each event's score a normal multiplier (Hansen 1996). Their variance is `ratio` times the model's.
         """
-        from scipy.special import chdtrc, fdtrc
-
-        tried = list(tried)
-        statistic, scale = max(statistic, 0.0), np.ones(DRAWS)
-        single = chdtrc(1, statistic)
-        if extra.exceeds(DISPERSED):
-            statistic, freedom = statistic / extra.ratio, 2 / extra.se**2
-            single, scale = fdtrc(1, freedom, statistic), rng.chisquare(freedom, DRAWS) / freedom
+        tried, statistic = list(tried), max(statistic, 0.0)
+        single, scale = (
+            ratio.p_value(np.sqrt(statistic)),
+            1 / rng.choice(ratio.values, DRAWS, p=ratio.weights),
+        )
         bonferroni = float(sum(len(lags) for _, lags in tried) * single)
         if bonferroni < 1 / (DRAWS + 1):
             return bonferroni

@@ -61,7 +61,12 @@ class Range:
 
 
 class Profile:
-    """`table[i, j]` is the row of `Effect.best` for `memories[i]` and `lags[j]`, or far from the peak a guess at it."""
+    """`table[i, j]` is the row of `Effect.best` for `memories[i]` and `lags[j]`, or far from the peak a guess at it.
+
+    Where the background drifts, a gain in log L counts for `variance_ratio` times less.
+    """
+
+    variance_ratio = 1.0
 
     def __init__(self, effect: Effect, series: Series, within: Range, current: Delay) -> None:
         self._effect, self._series, self.within = effect, series, within
@@ -122,7 +127,7 @@ class Profile:
         """The likelihood of each cell as a share of the whole, over lags and the logarithm of memories."""
         gains = self.gains
         areas = np.outer(_widths(np.log(self.memories + 2 * self.within.step)), _widths(self.lags))
-        mass = np.exp(gains - gains.max()) * areas
+        mass = np.exp((gains - gains.max()) / self.variance_ratio) * areas
         return mass / mass.sum()
 
     def drop(self, name: str) -> float:
@@ -132,11 +137,11 @@ class Profile:
         is deepened until the lags above it hold 95% of the likelihood, which changes nothing for a parabola.
         """
         if name == "memory":
-            return DROP
-        curve = self.curve(name)
+            return DROP * self.variance_ratio
+        curve = self.curve(name) / self.variance_ratio
         order = np.argsort(-curve)
         held = np.cumsum((np.exp(curve) * _widths(self.lags))[order])
-        return max(DROP, -float(curve[order][np.searchsorted(held, 0.95 * held[-1])]))
+        return self.variance_ratio * max(DROP, -float(curve[order][np.searchsorted(held, 0.95 * held[-1])]))
 
     def interval(self, name: str) -> tuple[float, float]:
         """From the first to the last value whose profile is within `drop` of the peak."""

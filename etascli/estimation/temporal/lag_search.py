@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 
 import numpy as np
 
@@ -27,10 +28,11 @@ from etascli.estimation.core.parts import ModelPart
 from etascli.estimation.core.search import Search
 from etascli.estimation.results.fit import Estimate, Fit
 from etascli.estimation.results.temporal import Curve, LagSearch
-from etascli.estimation.temporal.dispersion import Dispersion, dispersions
 from etascli.estimation.temporal.lag_effect import Effect
 from etascli.estimation.temporal.lag_profile import DROP, Profile, Range, default_max_lag
 from etascli.estimation.temporal.smooth_background import SmoothFit, own_gain
+from etascli.estimation.uncertainty.drift import series_tests
+from etascli.estimation.uncertainty.ratio import AS_MODELLED, LEVEL
 from etascli.model.spec import ModelSpec
 from etascli.numerics.newton import Optimum
 
@@ -39,7 +41,6 @@ _MAX_MOVES = 8
 _NEGLIGIBLE = 0.005
 # A series that reaches back less than this share of the usual range leaves nothing to search.
 _LEAST_SHARE = 0.02
-_LEVEL = 0.05
 # At a wrong lag, triggering may take over. With a smaller share of background than this, the search starts twice.
 _FEW = 0.2
 
@@ -181,11 +182,15 @@ class LagFit(ModelPart):
     def record(self, fit: Fit, likelihood: Likelihood, optimum: Optimum) -> None:
         name, profile, delay = self.name, self._profile, likelihood.problem.delays[self.name]
         null, statistic = self._without(likelihood, fit)
-        extra = dispersions(likelihood, optimum).get(name, Dispersion()) if fit.converged else Dispersion()
+        w, nu = likelihood.coordinates.working(optimum.point), f"nu.{name}"
+        test, ratio = series_tests(likelihood, w).get(nu), AS_MODELLED
+        if test is not None:
+            ratio = test.ratio(math.copysign(math.sqrt(statistic), fit.values[nu]))
+            profile.variance_ratio = test.ratio(0.0).widening ** 2
         # The null law is that of the first grid, so what the finer ones added does not count.
         on_grid = statistic - 2 * max(profile.peak()[1][0] - profile.first_peak, 0.0)
         tried = self._within.tried(null[0].problem.series[name])
-        p_value = effect_of(*null, name).p_value(on_grid, tried, np.random.default_rng(0), extra)
+        p_value = effect_of(*null, name).p_value(on_grid, tried, np.random.default_rng(0), ratio)
         curves, at_limit = {}, []
         for kind in self._free:
             axis, value, (low, high) = profile.axes[kind], getattr(delay, kind), profile.interval(kind)
@@ -208,7 +213,7 @@ class LagFit(ModelPart):
         fit.aic += 2 * len(self._free)
         fit.bic += float(np.log(fit.n_events)) * len(self._free)
         fit.lag_search[name] = LagSearch(
-            statistic=statistic, p_value=p_value, dispersion=extra.ratio, profiles=curves
+            statistic=statistic, p_value=p_value, dispersion=ratio.widening**2, profiles=curves
         )
         fit.warnings += self._warnings(fit, p_value, at_limit)
 
@@ -222,10 +227,11 @@ class LagFit(ModelPart):
                 f"The series {name} starts {self._within.reach:.4g} days before the window, so the search stops at "
                 f"{str(searched).replace(' and ', ' or ')}. {earlier_values(name)}"
             )
-        if p_value > _LEVEL:
+        if p_value > LEVEL:
             return [
                 *found,
-                f"Allowing for the search, {name} shows no effect (p = {p_value:.2g}). Its {' and '.join(self._free)} "
+                f"Allowing for the search, {name} shows no clear effect (p = {p_value:.2g}). Its "
+                f"{' and '.join(self._free)} "
                 f"and nu.{name} are the best of many tries, and mean little.",
             ]
         for kind in at_limit:

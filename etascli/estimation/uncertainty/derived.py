@@ -7,6 +7,7 @@ import numpy as np
 from etascli.arrays import Bools, Floats
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.results.fit import Z95, Estimate, Magnitudes, wald
+from etascli.estimation.uncertainty.blocks import b_value_widening
 from etascli.estimation.uncertainty.standard_errors import Uncertainty
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import heavy_tails
@@ -21,7 +22,10 @@ def derived_values(
     problem, spec, theta = likelihood.problem, likelihood.problem.spec, likelihood.values(w)
     mc = problem.observed.domain.mc
     b_value, b_se = problem.observed.b_value()
-    b_estimate = wald(b_value, b_se, positive=True) if np.isfinite(b_value + b_se) else None
+    b_estimate = None
+    if np.isfinite(b_value + b_se):
+        widening = b_value_widening(problem.observed) if spec.errors == "robust" else 1.0
+        b_estimate = wald(b_value, widening * b_se, positive=True, se_model=b_se)
     if spec.b_value is not None:
         b_value, b_estimate = spec.b_value, Estimate(value=spec.b_value, fixed=True, status="fixed")
     background = likelihood.background.mean_rate(w[: likelihood.amplitude]).placed(0, len(w))
@@ -63,7 +67,7 @@ def _branching_ratio(likelihood: Likelihood, w: Floats, uncertainty: Uncertainty
     if found.se is None:
         return replace(found, value=ratio.value)
     odds, spread = ratio.value / (1 - ratio.value), Z95 * found.se / (ratio.value * (1 - ratio.value))
-    low, high = (float(1 / (1 + np.exp(side * spread) / odds)) for side in (1, -1))
+    low, high = (float(1 / (1 + np.exp(side * min(spread, 100.0)) / odds)) for side in (1, -1))
     return replace(found, value=ratio.value, ci95=(low, high))
 
 

@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from etascli import progress
 from etascli.errors import InputError
 from etascli.estimation.core.likelihood import Likelihood
-from etascli.estimation.core.parts import ModelPart
 from etascli.estimation.core.search import Search
 from etascli.estimation.core.start import from_values
 from etascli.estimation.results.fit import Z95, Estimate, Fit
+from etascli.estimation.uncertainty.standard_errors import Uncertainty
 from etascli.model.parameters import is_positive
+from etascli.numerics.newton import Optimum
 
 _PRECISION = 2e-3
 _MAX_TRIALS = 40
 
 
 def profile_interval(
-    likelihood: Likelihood, theta: dict[str, float], peak: float, name: str, estimate: Estimate
+    likelihood: Likelihood,
+    theta: dict[str, float],
+    peak: float,
+    name: str,
+    estimate: Estimate,
+    limit: float = Z95,
 ) -> tuple[float | None, float | None]:
-    """The values at which the best log L with `name` held falls 1.92 below `peak`.
+    """The values at which the best log L with `name` held falls `limit`² / 2 below `peak`.
 
     A side is None where the likelihood does not fall that far within the parameter's range. The background
     density is held as it is.
@@ -42,17 +49,22 @@ def profile_interval(
         scale = coordinates.scale[index]
         limits = (coordinates.low[index] * scale, coordinates.high[index] * scale)
     ends = []
-    for side, limit in zip((-1, 1), limits, strict=True):
-        end = _Side(likelihood, theta, peak, name, logarithmic).crossing(centre, side * Z95 * step, limit)
+    for side, bound in zip((-1, 1), limits, strict=True):
+        end = _Side(likelihood, theta, peak, name, logarithmic, limit).crossing(
+            centre, side * Z95 * step, bound
+        )
         ends.append(None if end is None else float(np.exp(end)) if logarithmic else float(end))
     return ends[0], ends[1]
 
 
+@dataclass
 class _Side:
-    def __init__(
-        self, likelihood: Likelihood, theta: dict[str, float], peak: float, name: str, log: bool
-    ) -> None:
-        self._likelihood, self._theta, self._peak, self._name, self._log = likelihood, theta, peak, name, log
+    _likelihood: Likelihood
+    _theta: dict[str, float]
+    _peak: float
+    _name: str
+    _log: bool
+    _limit: float
 
     def _root_deviance(self, position: float) -> float:
         """√(2 · fall in log L), which is nearly linear in the parameter; infinite where there is no model."""
@@ -69,7 +81,7 @@ class _Side:
         if optimum is None:
             return np.inf
         root = float(np.sqrt(max(2 * (self._peak - search.accuracy.final(optimum)[0]), 0.0)))
-        if root < Z95:
+        if root < self._limit:
             self._theta = held.values(held.coordinates.working(optimum.point))
         return root
 
@@ -80,35 +92,37 @@ class _Side:
             if (position - limit) * step >= 0:
                 position = limit
             root = self._root_deviance(position)
-            if abs(root - Z95) < _PRECISION:
+            if abs(root - self._limit) < _PRECISION:
                 return position
-            if root > Z95:
+            if root > self._limit:
                 outer = (position, root)
             elif position == limit:
                 return None
             else:
                 inner = (position, root)
             if outer is None:
-                position = centre + (position - centre) * float(np.clip(Z95 / max(root, 1e-9), 1.02, 2.0))
+                position = centre + (position - centre) * float(
+                    np.clip(self._limit / max(root, 1e-9), 1.02, 2.0)
+                )
             elif abs(outer[0] - inner[0]) < 1e-6 * abs(step):
                 return inner[0]
             else:
-                share = (Z95 - inner[1]) / (outer[1] - inner[1]) if np.isfinite(outer[1]) else 0.5
+                share = (self._limit - inner[1]) / (outer[1] - inner[1]) if np.isfinite(outer[1]) else 0.5
                 position = inner[0] + float(np.clip(share, 0.05, 0.95)) * (outer[0] - inner[0])
         return None
 
 
 def add_profiles(
-    fit: Fit, likelihood: Likelihood, names: Sequence[str], peak: float, parts: Sequence[ModelPart]
+    fit: Fit, likelihood: Likelihood, optimum: Optimum, names: Sequence[str], peak: float
 ) -> None:
-    """Give the named estimates their profile intervals."""
-    if any(part.added_covariance() is not None for part in parts):
-        fit.warnings.append(
-            "--profile holds the estimated lags and the smooth background where they are, so its intervals may be too "
-            "narrow. The standard errors allow for them."
-        )
+    """Give the named estimates their profile intervals, as much wider as `se` is than the curvature's error."""
+    if not names:
+        return
+    jets = likelihood.natural(likelihood.coordinates.working(optimum.point))
+    plain = Uncertainty(likelihood, optimum)
     for done, name in enumerate(names):
         progress.update("Profiling", done, len(names))
+        estimate, held = fit.parameters[name], plain.estimate(jets[name], positive=False).se_model
+        limit = Z95 * (estimate.se / held if estimate.se and held else 1.0)
         with progress.listening(progress.Listener()):
-            interval = profile_interval(likelihood, fit.values, peak, name, fit.parameters[name])
-        fit.parameters[name].profile_ci95 = interval
+            estimate.profile_ci95 = profile_interval(likelihood, fit.values, peak, name, estimate, limit)

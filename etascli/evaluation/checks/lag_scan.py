@@ -11,9 +11,9 @@ from etascli.catalog.delays import Delay, delayed, remembered
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
 from etascli.estimation.core.linearised import Linearised
-from etascli.estimation.temporal.dispersion import Dispersion, dispersion
 from etascli.estimation.temporal.lag_effect import Effect
 from etascli.estimation.temporal.lag_profile import DROP, Range, default_max_lag
+from etascli.estimation.uncertainty.drift import DriftTest
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.outcome import LEVEL, Test
 from etascli.evaluation.shifts import at_means
@@ -54,13 +54,16 @@ def lag_scan(data: FittedData, series: Series) -> LagScan | None:
     tried = np.r_[delay.lag, lags[np.argsort(-_scores(effect, series, lags))[:_SHORTLIST]]]
     rows = effect.best(series, tried)
     gains = rows[:, 0]
-    extra = _dispersion(effect, delayed(series, Delay(float(tried[gains.argmax()]))), rows[gains.argmax()])
+    local, best = effect.local, delayed(series, Delay(float(tried[gains.argmax()])))
+    drift = DriftTest(
+        local.time, local.background / local.intensity, local.rate, Steps(best.edges, best.values)
+    )
     # The level and the amount of triggering gain something by themselves, unless the fit is at their maximum.
     flat = replace(series, values=np.ones(len(series.values)))
     gain = max(float(gains.max() - (gains[0] if in_model else effect.best(flat, tried[:1])[0, 0])), 0.0)
     return LagScan(
         statistic=2 * gain,
-        p_value=effect.p_value(2 * gain, [(series, lags)], data.rng(f"lags.{series.name}"), extra),
+        p_value=effect.p_value(2 * gain, [(series, lags)], data.rng(f"lags.{series.name}"), drift.ratio(0.0)),
         lag=float(tried[gains.argmax()]) if gains.max() - gains[0] > DROP else delay.lag,
         fitted_lag=delay.lag if in_model else None,
         max_lag=longest,
@@ -96,16 +99,6 @@ def _effect(data: FittedData, name: str, in_model: bool) -> Effect:
     rate = replace(data.model, parameters=values).rate_steps(*data.window)
     unit = background * rate.at(time) / np.maximum(data.model.rate(time), 1e-300)
     return Effect(local, unit, rate.times(data.observed.exposure))
-
-
-def _dispersion(effect: Effect, acting: Series, row: Floats) -> Dispersion:
-    """What is left once the series has the effect in `row`, one of `Effect.best`."""
-    local, (_, level, nu), values = effect.local, row[:3], Steps(acting.edges, acting.values)
-    centre = effect.unit_rate.times(values).total / effect.unit_rate.total
-    growth = Steps(values.edges, np.exp(np.clip(level + nu * (values.values - centre), -50, 50)))
-    background = effect.unit * growth.at(local.time)
-    total = background + np.maximum(local.triggered + row[3:] @ local.slopes, 1e-300)
-    return dispersion(local.time, background / total, effect.unit_rate.times(growth), acting)
 
 
 def _scores(effect: Effect, series: Series, lags: Floats) -> Floats:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtri
 
 from etascli.arrays import Floats
 from etascli.catalog.delays import continued, delayed
 from etascli.catalog.series import Series
+from etascli.catalog.steps import Steps
+from etascli.estimation.uncertainty.drift import DriftTest
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.lag_scan import SHARE, LagScan, lag_scan
 from etascli.evaluation.checks.outcome import (
@@ -33,6 +37,8 @@ class Association(Test, kw_only=True):
 
 class SeriesCheck(Check, kw_only=True):
     """`statistic` is a standard normal score of the series against the residuals of the background rate.
+
+    It allows for a background that drifts by itself.
 
     `p_value` joins that score's with the one of `lag_scan`. A series of the model is taken after its lag and memory.
 
@@ -77,14 +83,18 @@ def series_check(data: FittedData, series: Series) -> Outcome[SeriesCheck]:
     )
 
     table = {"start": data.times(edges[:-1]), "value": values, "observed": counts, "expected": expected}
-    table |= _background(data, edges, expected)
+    weights, background = _background(data, edges, expected)
+    table |= background
     centred = values - np.average(values, weights=table["background_expected"])
     excess = centred @ (table["background_observed"] - table["background_expected"])
-    statistic = float(excess / max(np.sqrt(centred**2 @ table["background_variance"]), 1e-300))
-    as_fitted, scan = (
-        Test(statistic=statistic, p_value=float(2 * ndtr(-abs(statistic)))),
-        lag_scan(data, series),
+    score = float(excess / max(np.sqrt(centred**2 @ table["background_variance"]), 1e-300))
+    drift = DriftTest(
+        data.t, weights, Steps(edges, table["background_expected"] / np.diff(edges)), Steps(edges, values)
     )
+    # The residuals are those of the fit, which is what is tested.
+    p_value = drift.ratio(0.0).p_value(score)
+    statistic = math.copysign(float(ndtri(max(p_value, 1e-300) / 2)), score)
+    as_fitted, scan = Test(statistic=statistic, p_value=p_value), lag_scan(data, series)
     left = f"Days of {'high' if statistic > 0 else 'low'} values have more background events than expected."
     quiet = (
         "The model already allows for it." if in_model else "It explains nothing that the model leaves over."
@@ -93,7 +103,7 @@ def series_check(data: FittedData, series: Series) -> Outcome[SeriesCheck]:
     events = table["background_expected"].sum() ** 2 / max(table["background_variance"].sum(), 1e-300)
     late = scan.statistic if scan is not None and scan.names_another_lag else 0.0
     check = SeriesCheck(
-        size=size_of(max(statistic**2, late), 1.0, events),
+        size=size_of(max(score**2, late), 1.0, events),
         statistic=statistic,
         p_value=as_fitted.p_value
         if scan is None
@@ -138,8 +148,8 @@ def _cyclic(a: Floats, b: Floats) -> Association:
     return Association(statistic=float(a @ b), p_value=p_value, se=float(shifted[0][1:].std()))
 
 
-def _background(data: FittedData, edges: Floats, expected: Floats) -> Table:
-    """Each day's background events, which show a series' effect without the noise of the aftershocks.
+def _background(data: FittedData, edges: Floats, expected: Floats) -> tuple[Floats, Table]:
+    """The events' weights and each day's background events, which show an effect without the aftershocks' noise.
 
     An event counts as its background probability w. The variance ∫ w² λ is the expectation times the
     background events' mean w, which one added event of weight 1 keeps from being too small.
@@ -147,7 +157,7 @@ def _background(data: FittedData, edges: Floats, expected: Floats) -> Table:
     weights = np.ones(data.n)
     if data.kappa > 0 and data.expected_background > 0:
         weights, expected = np.divide(*data.at_events), np.diff(data.background_until(edges))
-    return {
+    return weights, {
         "background_observed": np.bincount(
             np.searchsorted(edges[1:-1], data.t, side="right"), weights, len(expected)
         ),

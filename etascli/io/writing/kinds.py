@@ -98,6 +98,7 @@ SCORES = Kind("a back-test's table", r"(mainshock,magnitude,)?at,days,counted_ma
 GRID = Kind("a forecast's grid", r"days,(longitude|x)_min,")
 CSEP_GRID = Kind("a forecast's grid for pyCSEP", r"(\S+\t){8}\d\.\d{7}e[-+]\d+\t1\n")
 RUNS = Kind("a forecast's runs", rf"(?={_CSEP})(?!{_ONE_CATALOG})")
+POSTERIOR = Kind("draws of --posterior", r"\x89HDF(?s:.*)etascli_posterior")
 DIAGNOSIS = Kind("a report of `diagnose`", r"<!DOCTYPE html>(?s:.*)<title>Model diagnosis")
 BULLETIN = Kind("a report of `forecast`", r"\s*<!DOCTYPE html>(?s:.*)<title>Earthquake forecast from")
 # Matplotlib names itself at the start of a PNG or SVG, and opens a PDF with bytes of its own.

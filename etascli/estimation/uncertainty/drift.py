@@ -1,0 +1,106 @@
+"""The one test of whether a series acts on a rate, which allows for a rate that drifts by itself.
+
+The events of each short stretch, less their expected number, are white noise if the model is true. Their cosine
+transform R_k then has the variance 1, and on a real catalog
+
+    S_k = 1 + A · k^−g
+
+for k half-cycles in the window. The variance of a series' effect is the model's times Σ S_k Z_k² / Σ Z_k², where Z_k is
+the series' transform. A and g have Whittle's (1953) likelihood, from the residuals under the value that is tested.
+With the series' effect taken out of them first, a trend would hide its own noise.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import dct
+
+from etascli.arrays import Floats
+from etascli.catalog.steps import Steps
+from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.linearised import recorded_rate
+from etascli.estimation.uncertainty.ratio import DISTANCES, VarianceRatio, last_accepted
+
+_BINS = 4096
+# The slowest waves stand alone, and faster ones share a band, over which the spectrum is all but level.
+_BANDS = np.unique(np.geomspace(1, _BINS, 80).astype(int))
+_WAVES = np.sqrt(_BANDS[:-1] * (_BANDS[1:] - 1))
+# From drift that changes nothing to a hundred times the noise, and from nearly white to smoother than a random walk.
+_SIZES, _SLOPES = np.exp(np.arange(-7, 9.1, 0.5)), np.arange(0.5, 3.1, 0.25)
+_SPECTRA = 1 + (_SIZES[:, None, None] * _WAVES ** -_SLOPES[:, None]).reshape(-1, len(_WAVES))
+# A series is slow if most of its variance lies in waves up to this many half-cycles.
+_SLOW = 4
+
+
+class DriftTest:
+    """For events at `time` that count by their `weight`, where the model expects `rate` of that weight.
+
+    `driver` is the change in the log of the rate for a unit of the effect, and `others` the same for any other
+    effects that are estimated with it.
+    """
+
+    def __init__(
+        self, time: Floats, weight: Floats, rate: Steps, driver: Steps, others: Sequence[Steps] = ()
+    ) -> None:
+        # Bins of equal expected count have equal noise, also where the rate or the completeness changes.
+        edges = np.unique(
+            np.concatenate([s.between(*rate.edges[[0, -1]]).edges for s in (rate, driver, *others)])
+        )
+        clock = rate.cumulative(edges) / rate.total
+        design = np.column_stack([np.ones(len(edges) - 1), *(s.at(edges[:-1]) for s in others)])
+        root, z = np.sqrt(np.diff(clock)), driver.at(edges[:-1])
+        z = z - design @ np.linalg.lstsq(design * root[:, None], z * root, rcond=None)[0]
+        bins = np.linspace(0, 1, _BINS + 1)
+        means = np.diff(Steps(clock, z / (float(np.linalg.norm(z * root)) or 1.0)).cumulative(bins))
+        counts = np.histogram(np.interp(time, edges, clock), bins, weights=weight)[0]
+        waves = dct(means * np.sqrt(_BINS), norm="ortho")
+        residuals = dct(counts, norm="ortho") * np.sqrt(_BINS / max(float(weight @ weight), 1.0))
+        self._rr, self._rz, self._zz = (
+            np.add.reduceat(a * b, _BANDS[:-1])
+            for a, b in ((residuals, residuals), (residuals, waves), (waves, waves))
+        )
+        self._ratios = 1 + (_SPECTRA - 1) @ self._zz
+        self._log_sizes = np.log(_SPECTRA) @ np.diff(_BANDS)
+
+    @property
+    def is_slow(self) -> bool:
+        return bool(self._zz[_WAVES <= _SLOW].sum() > 0.5)
+
+    def ratio(self, z: float) -> VarianceRatio:
+        """If the effect is z of the model's errors below that of the residuals."""
+        power = self._rr + 2 * z * self._rz + z**2 * self._zz
+        return VarianceRatio.of(self._ratios, -(self._log_sizes + (1 / _SPECTRA) @ power) / 2)
+
+    def _p_values(self, distances: Floats) -> Floats:
+        return np.array([self.ratio(z).p_value(z) for z in distances])
+
+    def p_value(self, z: float) -> float:
+        """Of no effect, for an estimate of z of the model's errors. No value is rejected unless all beyond it are."""
+        return float(self._p_values(np.copysign(np.r_[z, DISTANCES[abs(z) < DISTANCES]], z)).max())
+
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """How far the 95% interval reaches below and above the estimate, in the model's errors."""
+        return last_accepted(self._p_values(DISTANCES)), last_accepted(self._p_values(-DISTANCES))
+
+
+def series_tests(likelihood: Likelihood, w: Floats) -> dict[str, DriftTest]:
+    """The test of each free `nu` of a fit, on the events' probabilities of being background."""
+    problem, term, rate = likelihood.problem, likelihood.background, recorded_rate(likelihood, w)
+    names = [f"nu.{name}" for name in problem.spec.series if f"nu.{name}" not in likelihood.fixed]
+    if (
+        not names
+        or problem.spec.errors == "model"
+        or likelihood.triggered_count(w).value < 0
+        or rate.total < 1
+    ):
+        return {}
+    (background, triggered), (level, slopes) = likelihood.parts(w), term.in_time.at(w[: likelihood.amplitude])
+    level = np.maximum(level, 1e-3 * level.mean())  # the linear link may reach zero
+    drivers = {name: Steps(term.edges, slopes[:, term.names.index(name)] / level) for name in names}
+    time, weight = problem.observed.targets.time, background / (background + triggered)
+    return {
+        name: DriftTest(time, weight, rate, driver, [d for other, d in drivers.items() if other != name])
+        for name, driver in drivers.items()
+    }

@@ -1,0 +1,201 @@
+"""The answer to whether a driver changes the rate of earthquakes: how much, how surely, and in a sentence."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from etascli.arrays import Floats
+from etascli.catalog.domain import Observed
+from etascli.catalog.steps import Steps
+from etascli.estimation.results.fit import Fit
+from etascli.estimation.results.inference import Effect
+from etascli.estimation.uncertainty.ratio import AS_MODELLED, LEVEL
+from etascli.estimation.uncertainty.standard_errors import Uncertainty
+from etascli.model.etas import EtasModel
+from etascli.model.intensity import Intensity
+from etascli.model.productivity import design, given_terms
+
+# An effect matters if one standard deviation of its driver changes the rate by this share.
+MATTERS = 0.1
+# A driver's baseline is the value that holds the rate lowest, but for this share of the time or of the events.
+_RARE = 0.05
+
+
+@dataclass(frozen=True)
+class _Driver:
+    """A driver's `values`, each of which holds for a `weight` of days or of offspring."""
+
+    name: str
+    parameter: str
+    values: Floats
+    weights: Floats
+    unit: str = ""
+    is_level: bool = False
+
+    @cached_property
+    def spread(self) -> float:
+        return 1.0 if self.is_level else float(np.sqrt(np.cov(self.values, aweights=self.weights, ddof=0)))
+
+    @property
+    def step(self) -> float:
+        """1, 2 or 5 times a power of ten, whichever is nearest to the spread."""
+        steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(self.spread))
+        return float(f"{steps[np.abs(np.log(steps / self.spread)).argmin()]:g}")
+
+    def baseline(self, coefficient: float) -> float:
+        level = _RARE if coefficient > 0 else 1 - _RARE
+        return float(np.quantile(self.values, level, weights=self.weights, method="inverted_cdf"))
+
+
+def effects_of(fit: Fit, observed: Observed, uncertainty: Uncertainty) -> dict[str, Effect]:
+    """Of each series and productivity covariate whose coefficient is estimated."""
+    terms = given_terms(fit.terms)
+    if not (fit.model.series or terms):
+        return {}
+    model, found = fit.to_model(), {}
+    offspring = np.maximum(
+        Intensity(model, observed.sources, exposure=observed.exposure).offspring(*observed.window), 0.0
+    )
+    rate = model.rate_steps(*observed.window).times(observed.exposure)
+    # Every event descends from the background, or from a source that was no target.
+    roots = max(rate.total + offspring[observed.is_history].sum(), 1e-300)
+    for name, series in model.acting.items():
+        driver = _Driver(name, f"nu.{name}", series.at(rate.edges[:-1]), np.diff(rate.edges), series.unit)
+        if not fit.parameters[driver.parameter].fixed:
+            fewer = _at_baseline(model, driver, rate)
+            found[name] = _effect(fit, driver, (rate.total - fewer) / roots, uncertainty)
+            found[name].sentence += _taken_up(fit, found[name], driver, rate, observed, uncertainty)
+    names = [(term, name) for term in terms for name in term.parameters]
+    for (term, name), z in zip(names, design(terms, observed.sources).T, strict=True):
+        beta, label = fit.values[name], name.removeprefix("beta.")
+        driver = _Driver(
+            label, name, z, np.ones(len(z)), "km" * (label == "depth"), term.transform == "category"
+        )
+        if not fit.parameters[name].fixed:
+            lost = offspring @ -np.expm1(np.minimum(beta * (driver.baseline(beta) - z), 0.0))
+            # With a branching ratio n, each root has 1 / (1 − n) events.
+            share = lost / max(rate.total + lost, 1e-300)
+            found[label if label not in found else name] = _effect(fit, driver, share, uncertainty)
+    return found
+
+
+def _at_baseline(model: EtasModel, driver: _Driver, rate: Steps) -> float:
+    """The background events if the series never raised the rate above that of its baseline."""
+    nu = model.parameters[driver.parameter]
+    fall = np.minimum(nu * (driver.baseline(nu) - driver.values), 0.0)
+    if model.spec.link == "linear":
+        level = np.maximum(model.rate(rate.edges[:-1]), 1e-300)
+        return Steps(rate.edges, rate.values * np.maximum(1 + fall / level, 0.0)).total
+    return Steps(rate.edges, rate.values * np.exp(fall)).total
+
+
+def _effect(fit: Fit, driver: _Driver, share: float, uncertainty: Uncertainty) -> Effect:
+    name, estimate = driver.parameter, fit.parameters[driver.parameter]
+    test, mean_rate = uncertainty.tests.get(name), fit.derived["background_rate"]
+    z = estimate.value / estimate.se_model if estimate.se_model else 0.0
+    p_value = test.p_value(z) if test else uncertainty.ratios.get(name, AS_MODELLED).p_value(z)
+    if name.startswith("nu.") and driver.name in fit.lag_search:
+        p_value = fit.lag_search[driver.name].p_value
+
+    def change(coefficient: float, step: float) -> float:
+        if name.startswith("nu.") and fit.model.link == "linear" and mean_rate is not None:
+            return coefficient * step / max(mean_rate.value, 1e-300)
+        return math.expm1(min(coefficient * step, 100.0))
+
+    found = Effect(
+        parameter=name,
+        verdict="effect",
+        p_value=p_value,
+        step=driver.step,
+        unit=driver.unit,
+        change=change(estimate.value, driver.step),
+        change_ci95=estimate.ci95
+        and (change(estimate.ci95[0], driver.step), change(estimate.ci95[1], driver.step)),
+        share=float(np.clip(share, 0.0, 1.0)),
+        baseline=driver.baseline(estimate.value),
+    )
+    if test is not None and test.is_slow and estimate.se_model:
+        found.forecast_se = estimate.se_model * test.ratio(0.0).widening
+    if estimate.ci95 is None or not estimate.se or not estimate.se_model:
+        found.verdict, found.reason = (
+            "cannot tell",
+            f"{name} is {'on a bound' if estimate.status == 'bound' else 'undetermined'}",
+        )
+    elif p_value > LEVEL and max(abs(change(end, driver.spread)) for end in estimate.ci95) <= MATTERS:
+        found.verdict = "no effect"
+    elif p_value > LEVEL:
+        found.verdict, found.reason = "cannot tell", "there are too few events"
+        if test is not None and test.is_slow:
+            found.reason = "it is one slow trend, and a background may drift as much by itself"
+        elif driver.name in fit.lag_search:
+            found.reason = "the best of so many lags may be chance"
+        elif estimate.se > 1.5 * estimate.se_model:
+            found.reason = (
+                "the background drifts by itself over the same times"
+                if test
+                else "its sequences differ too much"
+            )
+    found.sentence = _sentence(found, driver)
+    return found
+
+
+def _percent(change: float) -> str:
+    if change >= 9:
+        return f"a factor of {float(f'{1 + change:.2g}'):,g}"
+    return f"{change:+.0%}" if abs(change) >= 0.02 else f"{change:+.1%}"
+
+
+def _sentence(effect: Effect, driver: _Driver) -> str:
+    unsure = f"The data cannot tell whether {driver.name} has an effect, because {effect.reason}"
+    if effect.change_ci95 is None:
+        return f"{unsure}."
+    low, high = effect.change_ci95
+    what = "the background rate" if effect.parameter.startswith("nu.") else "an event's productivity"
+    cause = "it" if driver.is_level else f"a rise of {effect.step:,g} {effect.unit}".strip()
+    p_value = "p < 0.001" if effect.p_value < 0.001 else f"p = {effect.p_value:.2g}"
+    interval = f"95%: {_percent(low)} to {_percent(high)}; " * (high < 99)
+    size = f"{cause} changes {what} by {_percent(effect.change)} ({interval}{p_value})"
+    if effect.verdict == "effect":
+        share = f"{effect.share:.0%} of the events, their aftershocks included"
+        return f"{driver.name} has an effect: {size}, and it accounts for {share}."
+    if effect.verdict == "no effect":
+        most = _percent(max(-low, high)).lstrip("+")
+        return f"{driver.name} has no effect that would matter: {size}, which rules out a change of over {most}."
+    return f"{unsure}. In the fit, {size}."
+
+
+def _taken_up(
+    fit: Fit, effect: Effect, driver: _Driver, rate: Steps, observed: Observed, uncertainty: Uncertainty
+) -> str:
+    """A remark where all events follow a slow series much more than the fitted background does."""
+    test = uncertainty.tests.get(effect.parameter)
+    if test is None or not test.is_slow or not fit.model.triggers:
+        return ""
+    exposed = observed.exposed_days(rate.edges)
+    usual = np.average(driver.values, weights=exposed)
+    of_events = Steps(rate.edges, driver.values).at(observed.targets.time).mean() - usual
+    of_background = np.average(driver.values, weights=rate.values * driver.weights) - usual
+    if (of_events - of_background) * np.sign(of_events) < MATTERS * driver.spread:
+        return ""
+    return (
+        f" The events that the fit takes for aftershocks follow {driver.name} too, "
+        "so triggering may have taken up part of its effect."
+    )
+
+
+def joint_p_value(fit: Fit, nulls: Mapping[str, float]) -> float | None:
+    """The test of parameters having these values. For one driver it is that of its `Effect`, and else Wald's."""
+    for effect in fit.effects.values():
+        if nulls == {effect.parameter: 0.0}:
+            return effect.p_value
+    names = fit.covariance.names
+    if fit.covariance.matrix_model is None or not set(nulls) <= set(names):
+        return None
+    rows = [names.index(name) for name in nulls]
+    distance = np.array([fit.values[name] - value for name, value in nulls.items()])
+    covariance = np.array(fit.covariance.matrix)[np.ix_(rows, rows)]
+    return float(chdtrc(len(rows), distance @ np.linalg.solve(covariance, distance)))

@@ -1,0 +1,44 @@
+"""How many times larger an estimate's variance is than its model says, which the data tell only roughly."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from etascli.arrays import Floats
+from etascli.estimation.results.fit import Z95
+
+LEVEL = 0.05
+# Distances from an estimate, in the model's errors, among which the ends of its interval are sought.
+DISTANCES = Z95 * np.geomspace(1, 200, 150)
+
+
+class VarianceRatio(NamedTuple):
+    """The possible ratios, and the probability of each."""
+
+    values: Floats
+    weights: Floats
+
+    @staticmethod
+    def of(values: Floats, log_likelihood: Floats) -> "VarianceRatio":
+        weights = np.exp(log_likelihood - log_likelihood.max())
+        return VarianceRatio(values.ravel(), weights.ravel() / weights.sum())
+
+    def p_value(self, z: float) -> float:
+        """The chance of lying z of the model's errors or more from the truth."""
+        return min(float(self.weights @ (2 * ndtr(-abs(z) / np.sqrt(self.values)))), 1.0)
+
+    @property
+    def widening(self) -> float:
+        """The factor on the model's error that makes its 95% interval hold."""
+        return last_accepted(2 * ndtr(-DISTANCES[:, None] / np.sqrt(self.values)) @ self.weights) / Z95
+
+
+AS_MODELLED = VarianceRatio(np.ones(1), np.ones(1))
+
+
+def last_accepted(p_values: Floats) -> float:
+    """The greatest of `DISTANCES` that a test with these p-values does not reject."""
+    k = int(np.flatnonzero(p_values >= LEVEL).max(initial=0))
+    logs = np.log(np.maximum(p_values[k : k + 2], 1e-300))
+    return float(np.interp(-np.log(LEVEL), -logs, DISTANCES[k : k + 2]))
