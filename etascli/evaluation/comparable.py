@@ -60,9 +60,10 @@ def edited_estimates(fit: Fit) -> list[str]:
     found = [
         name for name, value in fit.model.fix.items() if not math.isclose(values.get(name, value), value)
     ]
+    # The intervals of lags, memories and effects come from tests, and have no such middle.
+    lopsided = {*delay_names(fit.model), *(effect.parameter for effect in fit.effects.values())}
     for name, estimate in fit.parameters.items():
-        # The interval of a lag or memory is its profile's, which has no such middle.
-        if estimate.ci95 is not None and estimate.se is not None and name not in delay_names(fit.model):
+        if estimate.ci95 is not None and estimate.se is not None and name not in lopsided:
             low, high = estimate.ci95
             middles = [(low + high) / 2, *([math.sqrt(low) * math.sqrt(high)] if low > 0 else [])]
             found += [name] * all(abs(estimate.value - middle) > 1e-3 * estimate.se for middle in middles)

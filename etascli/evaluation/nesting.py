@@ -33,9 +33,10 @@ class Bootstrap(msgspec.Struct, kw_only=True):
 class RatioTest(msgspec.Struct, kw_only=True):
     """Twice the gain in log-likelihood, against χ² with `df` degrees of freedom.
 
-    Unless `chi2_holds`, the p-value is nominal and `caveats` say why, or it is that of the full fit's `own_test`,
-    which allows for drift and for differences between sequences, for a search of lags, or for the choice of smoothness.
-    `p_value_model` is that of the χ² law. `statistic_error` is the fast method's.
+    `p_value_model` is from that law, which takes the model as true and needs `chi2_holds`. `p_value` is that of the
+    full fit's `own_test`, which allows for drift and for differences between sequences, for a search of lags, or for
+    the choice of smoothness. Without one it is the law's too, and `caveats` say why it may be only nominal.
+    `statistic_error` is the fast method's.
     """
 
     reduced: str
@@ -195,8 +196,9 @@ def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
         added.remove("intercept")
     added += ["time_background"] * (full.model.time_background != reduced.model.time_background)
     own_test, own_p_value = _own_test(reduced, full, added)
-    # That test rests on the full fit alone.
-    caveats = [] if own_test == "robust" else _irregular(reduced, full, added)
+    irregular = _irregular(reduced, full, added)
+    # The robust test rests on the full fit alone.
+    caveats = [] if own_test == "robust" else irregular
     if own_test is None and full.format_version < 3:
         caveats.append(
             f"{names[1]} was fitted before errors allowed for drift, so p may be far too small. Fit it again."
@@ -212,7 +214,7 @@ def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
             f"{names[1]} fits worse than its special case, so it is not at its highest maximum. "
             f"Fit it again with --init from {names[0]}."
         )
-    holds = not caveats and own_test is None
+    holds = not (caveats or irregular) and own_test in (None, "robust")
     if -error - _NOISE <= statistic < 0:
         statistic = 0.0
     p_value, highest, lowest = (

@@ -173,7 +173,9 @@ class Plan:
             return [Group(fit.values, self.law, runs) for runs in sizes], Draws(count=0, drawn=[], held={})
         rng = np.random.default_rng(self.seed)
         fitted = self.origin.sources.take(np.arange(self.origin.n_fitted))
-        sampler = PosteriorSampler(fit, fit.posterior) if fit.posterior else Sampler(fit, fitted, self.origin.known)
+        sampler = (
+            PosteriorSampler(fit, fit.posterior) if fit.posterior else Sampler(fit, fitted, self.origin.known)
+        )
         sets, record = draw_parameters(
             sampler,
             fit,

@@ -139,7 +139,7 @@ class EtasModel:
         mu = self.parameters["mu"]
         if self.spec.link == "exp":
             return mu * np.exp(effect)
-        if (mu + effect < -1e-9 * (abs(mu) + np.abs(effect))).any():
+        if (mu + effect < -1e-9 * (abs(mu) + np.abs(effect).max(initial=0.0))).any():
             raise InputError(
                 "With --link linear these values of the series make the background rate negative. "
                 "Use --link exp, or values within the range that was fitted."

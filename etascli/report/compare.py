@@ -97,7 +97,7 @@ def _tests(result: Comparison) -> tuple[list[str], Rows]:
         + ([p_text(t.bootstrap.p_value)] if t.bootstrap else [])
         for t in result.tests
     ]
-    return ["reduced", "full", "likelihood ratio", "df", "p", *["bootstrap p"] * simulated], rows
+    return ["reduced", "full", "likelihood ratio", "df", "p", *["bootstrap p, model true"] * simulated], rows
 
 
 def _holdout(result: Comparison) -> tuple[list[str], Rows]:

@@ -6,8 +6,9 @@ transform R_k then has the variance 1, and on a real catalog
     S_k = 1 + A · k^−g
 
 for k half-cycles in the window. The variance of a series' effect is the model's times Σ S_k Z_k² / Σ Z_k², where Z_k is
-the series' transform. A and g have Whittle's (1953) likelihood, from the residuals under the value that is tested.
-With the series' effect taken out of them first, a trend would hide its own noise.
+the series' transform. A and g have Whittle's (1953) likelihood, from the residuals. The series' effect is taken out of
+them, or a strong one would pass for noise. But a trend would then hide its own noise, so the slowest waves keep
+whatever the value under test does not explain.
 """
 
 from collections.abc import Sequence
@@ -29,15 +30,15 @@ _WAVES = np.sqrt(_BANDS[:-1] * (_BANDS[1:] - 1))
 # From drift that changes nothing to a hundred times the noise, and from nearly white to smoother than a random walk.
 _SIZES, _SLOPES = np.exp(np.arange(-7, 9.1, 0.5)), np.arange(0.5, 3.1, 0.25)
 _SPECTRA = 1 + (_SIZES[:, None, None] * _WAVES ** -_SLOPES[:, None]).reshape(-1, len(_WAVES))
-# A series is slow if most of its variance lies in waves up to this many half-cycles.
-_SLOW = 4
+# Waves of up to two cycles in the window. A series is slow if they hold most of its variance.
+_SLOWEST = _WAVES <= 4
 
 
 class DriftTest:
     """For events at `time` that count by their `weight`, where the model expects `rate` of that weight.
 
     `driver` is the change in the log of the rate for a unit of the effect, and `others` the same for any other
-    effects that are estimated with it.
+    effects that are estimated with it. `score` is the effect that is left in the residuals, in the model's errors.
     """
 
     def __init__(
@@ -47,7 +48,9 @@ class DriftTest:
         edges = np.unique(
             np.concatenate([s.between(*rate.edges[[0, -1]]).edges for s in (rate, driver, *others)])
         )
-        clock = rate.cumulative(edges) / rate.total
+        clock = np.maximum.accumulate(
+            rate.cumulative(edges) / rate.total
+        )  # a rate of zero may round below it
         design = np.column_stack([np.ones(len(edges) - 1), *(s.at(edges[:-1]) for s in others)])
         root, z = np.sqrt(np.diff(clock)), driver.at(edges[:-1])
         z = z - design @ np.linalg.lstsq(design * root[:, None], z * root, rcond=None)[0]
@@ -56,6 +59,8 @@ class DriftTest:
         counts = np.histogram(np.interp(time, edges, clock), bins, weights=weight)[0]
         waves = dct(means * np.sqrt(_BINS), norm="ortho")
         residuals = dct(counts, norm="ortho") * np.sqrt(_BINS / max(float(weight @ weight), 1.0))
+        self.score = float(residuals[1:] @ waves[1:])
+        residuals -= self.score * waves
         self._rr, self._rz, self._zz = (
             np.add.reduceat(a * b, _BANDS[:-1])
             for a, b in ((residuals, residuals), (residuals, waves), (waves, waves))
@@ -65,11 +70,11 @@ class DriftTest:
 
     @property
     def is_slow(self) -> bool:
-        return bool(self._zz[_WAVES <= _SLOW].sum() > 0.5)
+        return bool(self._zz[_SLOWEST].sum() > 0.5)
 
     def ratio(self, z: float) -> VarianceRatio:
-        """If the effect is z of the model's errors below that of the residuals."""
-        power = self._rr + 2 * z * self._rz + z**2 * self._zz
+        """If the true effect is z of the model's errors below its estimate."""
+        power = self._rr + (2 * z * self._rz + z**2 * self._zz) * _SLOWEST
         return VarianceRatio.of(self._ratios, -(self._log_sizes + (1 / _SPECTRA) @ power) / 2)
 
     def _p_values(self, distances: Floats) -> Floats:

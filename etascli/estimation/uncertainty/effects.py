@@ -164,7 +164,9 @@ def _sentence(effect: Effect, driver: _Driver) -> str:
         return f"{driver.name} has an effect: {size}, and it accounts for {share}."
     if effect.verdict == "no effect":
         most = _percent(max(-low, high)).lstrip("+")
-        return f"{driver.name} has no effect that would matter: {size}, which rules out a change of over {most}."
+        return (
+            f"{driver.name} has no effect that would matter: {size}, which rules out a change of over {most}."
+        )
     return f"{unsure}. In the fit, {size}."
 
 

@@ -79,7 +79,7 @@ class Uncertainty:
             return
         blocks = Blocks.of(likelihood, w)
         for k, name in enumerate(coordinates.free_names):
-            if name not in (*self.tests, *self.bounded, *self._flat):
+            if name not in (*self.tests, *self.bounded, *self._flat) and inverse_hessian[k, k] > 0:
                 direction = np.zeros(len(w))
                 direction[coordinates.free] = (
                     coordinates.scale * inverse_hessian[k] / np.sqrt(inverse_hessian[k, k])

@@ -63,7 +63,9 @@ def lag_scan(data: FittedData, series: Series) -> LagScan | None:
     gain = max(float(gains.max() - (gains[0] if in_model else effect.best(flat, tried[:1])[0, 0])), 0.0)
     return LagScan(
         statistic=2 * gain,
-        p_value=effect.p_value(2 * gain, [(series, lags)], data.rng(f"lags.{series.name}"), drift.ratio(0.0)),
+        p_value=effect.p_value(
+            2 * gain, [(series, lags)], data.rng(f"lags.{series.name}"), drift.ratio(drift.score)
+        ),
         lag=float(tried[gains.argmax()]) if gains.max() - gains[0] > DROP else delay.lag,
         fitted_lag=delay.lag if in_model else None,
         max_lag=longest,

@@ -91,8 +91,7 @@ def series_check(data: FittedData, series: Series) -> Outcome[SeriesCheck]:
     drift = DriftTest(
         data.t, weights, Steps(edges, table["background_expected"] / np.diff(edges)), Steps(edges, values)
     )
-    # The residuals are those of the fit, which is what is tested.
-    p_value = drift.ratio(0.0).p_value(score)
+    p_value = drift.p_value(score)
     statistic = math.copysign(float(ndtri(max(p_value, 1e-300) / 2)), score)
     as_fitted, scan = Test(statistic=statistic, p_value=p_value), lag_scan(data, series)
     left = f"Days of {'high' if statistic > 0 else 'low'} values have more background events than expected."
