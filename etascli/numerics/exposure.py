@@ -4,6 +4,7 @@ Any kernel that is smooth in the logarithm of the lag is close to a sum of expon
 source's integrals of those exponentials come from one backward recursion, and serve for all parameters.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -41,6 +42,12 @@ class Exponentials:
         return masses
 
 
+@functools.lru_cache(maxsize=32)
+def _exponentials(doublings: int) -> Exponentials:
+    """Making them costs more than using them, so spans of a like length share theirs."""
+    return Exponentials(2.0**doublings)
+
+
 class Exposure:
     """∫ step(t) · g(t − time_j) dt, over the lags from low_j to high_j, which lie within the edges or are equal."""
 
@@ -48,7 +55,7 @@ class Exposure:
         self._edges, self._values, self._time, self._low, self._high = edges, values, time, low, high
         self._lost: Floats | None = None
         if len(values) > _FEW_STEPS and high.max(initial=0.0) > 0:
-            self._sum = Exponentials(float(high.max()))
+            self._sum = _exponentials(math.ceil(math.log2(high.max())))
             self._lost = np.zeros((len(time), len(self._sum.rates)))
             for lag, sign in ((low, 1.0), (high, -1.0)):
                 rows = np.flatnonzero((high > low) & (time + lag < edges[-1]))

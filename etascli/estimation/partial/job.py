@@ -120,7 +120,11 @@ def _component(
     if request.part == "spatial":
         return observed, fit_spatial(observed, job.spec, request)
     spec = ModelSpec(
-        link=job.spec.link, series=tuple(series), lag=job.spec.lag, memory=job.spec.memory
+        link=job.spec.link,
+        series=tuple(series),
+        lag=job.spec.lag,
+        memory=job.spec.memory,
+        errors=job.spec.errors,
     ).check()
     if spec.searched:
         raise InputError(

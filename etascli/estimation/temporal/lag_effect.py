@@ -11,6 +11,7 @@ from etascli.arrays import Floats, Ints
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
 from etascli.estimation.core.linearised import RIDGE, Linearised
+from etascli.estimation.uncertainty.drift import DriftTest
 from etascli.estimation.uncertainty.ratio import VarianceRatio
 
 _NUMBERS_AT_ONCE = 200_000
@@ -44,6 +45,12 @@ class Effect:
         blocks = np.array_split(lags, min(len(lags), len(lags) * size // _NUMBERS_AT_ONCE + 1))
         with np.errstate(all="ignore"):
             return np.vstack([_Trials(self, series, block).climb() for block in blocks])
+
+    def variance_ratio(self, acting: Series) -> VarianceRatio:
+        """Of this series' score."""
+        local, driver = self.local, Steps(acting.edges, acting.values)
+        test = DriftTest(local.time, local.background / local.intensity, local.rate, driver)
+        return test.ratio(test.score)
 
     def p_value(
         self,

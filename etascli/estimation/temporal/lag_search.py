@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import copy
-import math
 
 import numpy as np
 
 from etascli import progress
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_day
-from etascli.catalog.delays import Delay, cover_delayed, earlier_values, earliest_use
+from etascli.catalog.delays import Delay, cover_delayed, delayed, earlier_values, earliest_use
 from etascli.catalog.domain import Observed
 from etascli.catalog.gaps import check_alike, cover, known_since
 from etascli.catalog.series import Series
@@ -182,15 +181,15 @@ class LagFit(ModelPart):
     def record(self, fit: Fit, likelihood: Likelihood, optimum: Optimum) -> None:
         name, profile, delay = self.name, self._profile, likelihood.problem.delays[self.name]
         null, statistic = self._without(likelihood, fit)
-        w, nu = likelihood.coordinates.working(optimum.point), f"nu.{name}"
-        test, ratio = series_tests(likelihood, w).get(nu), AS_MODELLED
+        effect, ratio = effect_of(*null, name), AS_MODELLED
+        test = series_tests(likelihood, likelihood.coordinates.working(optimum.point)).get(f"nu.{name}")
         if test is not None:
-            ratio = test.ratio(math.copysign(math.sqrt(statistic), fit.values[nu]))
+            ratio = effect.variance_ratio(delayed(likelihood.problem.series[name], delay))
             profile.variance_ratio = test.ratio(0.0).widening ** 2
         # The null law is that of the first grid, so what the finer ones added does not count.
         on_grid = statistic - 2 * max(profile.peak()[1][0] - profile.first_peak, 0.0)
         tried = self._within.tried(null[0].problem.series[name])
-        p_value = effect_of(*null, name).p_value(on_grid, tried, np.random.default_rng(0), ratio)
+        p_value = effect.p_value(on_grid, tried, np.random.default_rng(0), ratio)
         curves, at_limit = {}, []
         for kind in self._free:
             axis, value, (low, high) = profile.axes[kind], getattr(delay, kind), profile.interval(kind)

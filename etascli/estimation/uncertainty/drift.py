@@ -3,16 +3,17 @@
 The events of each short stretch, less their expected number, are white noise if the model is true. Their cosine
 transform R_k then has the variance 1, and on a real catalog
 
-    S_k = 1 + A · k^−g
+    S_k = 1 + A · k^−g + B · (1 + (k / k0)²)^−1.5
 
-for k half-cycles in the window. The variance of a series' effect is the model's times Σ S_k Z_k² / Σ Z_k², where Z_k is
-the series' transform. A and g have Whittle's (1953) likelihood, from the residuals. The series' effect is taken out of
-them, or a strong one would pass for noise. But a trend would then hide its own noise, so the slowest waves keep
-whatever the value under test does not explain.
+for k half-cycles in the window. The second term is drift, and the third is swarms of some usual length. The variance
+of a series' effect is the model's times Σ S_k Z_k² / Σ Z_k², where Z_k is the series' transform. A p-value is averaged
+over Whittle's (1953) likelihood of the four constants, from the residuals. The series' effect is taken out of those,
+or a strong one would pass for noise. But a trend would then hide its own noise, so the slowest waves keep whatever the
+value under test does not explain.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.fft import dct
@@ -27,11 +28,18 @@ _BINS = 4096
 # The slowest waves stand alone, and faster ones share a band, over which the spectrum is all but level.
 _BANDS = np.unique(np.geomspace(1, _BINS, 80).astype(int))
 _WAVES = np.sqrt(_BANDS[:-1] * (_BANDS[1:] - 1))
-# From drift that changes nothing to a hundred times the noise, and from nearly white to smoother than a random walk.
-_SIZES, _SLOPES = np.exp(np.arange(-7, 9.1, 0.5)), np.arange(0.5, 3.1, 0.25)
-_SPECTRA = 1 + (_SIZES[:, None, None] * _WAVES ** -_SLOPES[:, None]).reshape(-1, len(_WAVES))
 # Waves of up to two cycles in the window. A series is slow if they hold most of its variance.
 _SLOWEST = _WAVES <= 4
+
+
+@cache
+def _spectra() -> tuple[Floats, Floats, Floats]:
+    """S, its inverse and Σ log S, from what changes nothing to far above the noise, at any speed."""
+    drift = [size * _WAVES**-slope for size in np.exp(np.arange(-7, 10)) for slope in np.arange(1, 7) / 2]
+    sizes, corners = np.r_[0.0, np.exp(np.arange(-2, 6, 0.5))], 2 ** np.arange(3, 9)
+    swarms = [size * (1 + (_WAVES / corner) ** 2) ** -1.5 for size in sizes for corner in corners]
+    spectra = (1 + np.array(drift)[:, None] + swarms).reshape(-1, len(_WAVES))
+    return spectra, 1 / spectra, np.log(spectra) @ np.diff(_BANDS)
 
 
 class DriftTest:
@@ -61,12 +69,15 @@ class DriftTest:
         residuals = dct(counts, norm="ortho") * np.sqrt(_BINS / max(float(weight @ weight), 1.0))
         self.score = float(residuals[1:] @ waves[1:])
         residuals -= self.score * waves
-        self._rr, self._rz, self._zz = (
+        rr, rz, self._zz = (
             np.add.reduceat(a * b, _BANDS[:-1])
             for a, b in ((residuals, residuals), (residuals, waves), (waves, waves))
         )
-        self._ratios = 1 + (_SPECTRA - 1) @ self._zz
-        self._log_sizes = np.log(_SPECTRA) @ np.diff(_BANDS)
+        spectra, inverse, log_size = _spectra()
+        self._ratios = 1 + spectra @ self._zz - self._zz.sum()
+        # The log of each spectrum's likelihood, as a quadratic in z.
+        self._terms = np.array([rr, 2 * rz * _SLOWEST, self._zz * _SLOWEST]) @ inverse.T / -2
+        self._terms[0] -= log_size / 2
 
     @property
     def is_slow(self) -> bool:
@@ -74,8 +85,7 @@ class DriftTest:
 
     def ratio(self, z: float) -> VarianceRatio:
         """If the true effect is z of the model's errors below its estimate."""
-        power = self._rr + (2 * z * self._rz + z**2 * self._zz) * _SLOWEST
-        return VarianceRatio.of(self._ratios, -(self._log_sizes + (1 / _SPECTRA) @ power) / 2)
+        return VarianceRatio.of(self._ratios, np.array([1, z, z * z]) @ self._terms)
 
     def _p_values(self, distances: Floats) -> Floats:
         return np.array([self.ratio(z).p_value(z) for z in distances])

@@ -10,7 +10,7 @@ from etascli.estimation.results.fit import Z95
 
 LEVEL = 0.05
 # Distances from an estimate, in the model's errors, among which the ends of its interval are sought.
-DISTANCES = Z95 * np.geomspace(1, 200, 150)
+DISTANCES = Z95 * np.geomspace(1, 200, 80)
 
 
 class VarianceRatio(NamedTuple):
@@ -21,8 +21,9 @@ class VarianceRatio(NamedTuple):
 
     @staticmethod
     def of(values: Floats, log_likelihood: Floats) -> "VarianceRatio":
-        weights = np.exp(log_likelihood - log_likelihood.max())
-        return VarianceRatio(values.ravel(), weights.ravel() / weights.sum())
+        likely = log_likelihood > log_likelihood.max() - 20
+        weights = np.exp(log_likelihood[likely] - log_likelihood.max())
+        return VarianceRatio(values[likely], weights / weights.sum())
 
     def p_value(self, z: float) -> float:
         """The chance of lying z of the model's errors or more from the truth."""

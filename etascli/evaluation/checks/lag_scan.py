@@ -13,7 +13,6 @@ from etascli.catalog.steps import Steps
 from etascli.estimation.core.linearised import Linearised
 from etascli.estimation.temporal.lag_effect import Effect
 from etascli.estimation.temporal.lag_profile import DROP, Range, default_max_lag
-from etascli.estimation.uncertainty.drift import DriftTest
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.outcome import LEVEL, Test
 from etascli.evaluation.shifts import at_means
@@ -54,18 +53,13 @@ def lag_scan(data: FittedData, series: Series) -> LagScan | None:
     tried = np.r_[delay.lag, lags[np.argsort(-_scores(effect, series, lags))[:_SHORTLIST]]]
     rows = effect.best(series, tried)
     gains = rows[:, 0]
-    local, best = effect.local, delayed(series, Delay(float(tried[gains.argmax()])))
-    drift = DriftTest(
-        local.time, local.background / local.intensity, local.rate, Steps(best.edges, best.values)
-    )
+    ratio = effect.variance_ratio(delayed(series, Delay(float(tried[gains.argmax()]))))
     # The level and the amount of triggering gain something by themselves, unless the fit is at their maximum.
     flat = replace(series, values=np.ones(len(series.values)))
     gain = max(float(gains.max() - (gains[0] if in_model else effect.best(flat, tried[:1])[0, 0])), 0.0)
     return LagScan(
         statistic=2 * gain,
-        p_value=effect.p_value(
-            2 * gain, [(series, lags)], data.rng(f"lags.{series.name}"), drift.ratio(drift.score)
-        ),
+        p_value=effect.p_value(2 * gain, [(series, lags)], data.rng(f"lags.{series.name}"), ratio),
         lag=float(tried[gains.argmax()]) if gains.max() - gains[0] > DROP else delay.lag,
         fitted_lag=delay.lag if in_model else None,
         max_lag=longest,
