@@ -16,7 +16,7 @@ def test_intervals_cover_the_truth():
     days, runs = 750, 500
     model = true_model(days, series=["temperature"], productivity=["a"], changes={"K": 0.3})
     truth = model.parameters | {"K": 0.3, "b_value": 1.0}
-    covered, sizes = dict.fromkeys(truth, 0), []
+    covered, sizes, widths = dict.fromkeys(truth, 0), [], []
     for seed in range(runs):
         fit = estimate(draw(model, days, seed), model.spec, model.series)
         sizes.append(fit.n_events)
@@ -26,11 +26,14 @@ def test_intervals_cover_the_truth():
             covered[name] += (
                 found is not None and found.ci95 is not None and found.ci95[0] <= value <= found.ci95[1]
             )
+            widths += [found.se / found.se_model] if found is not None and found.se else []
     print(
         f"\n{runs} catalogs of {np.mean(sizes):.0f} events:",
         {n: f"{c / runs:.1%}" for n, c in covered.items()},
+        f"and errors are {np.mean(widths):.3f} times the Hessian's",
     )
     assert all(0.90 <= count / runs <= 0.98 for count in covered.values())
+    assert 0.94 <= np.mean(list(covered.values())) / runs <= 0.98 and np.mean(widths) <= 1.15
 
 
 BACKGROUNDS = {
