@@ -50,7 +50,7 @@ def test_the_reference_fit(cli, shared):
         assert (
             abs(fit["parameters"][name]["value"] - wanted["value"]) < case["tolerance_in_se"] * wanted["se"]
         )
-        assert fit["parameters"][name]["se"] == pytest.approx(wanted["se"], rel=0.01)
+        assert fit["parameters"][name]["se_model"] == pytest.approx(wanted["se"], rel=0.01)
 
 
 def test_the_flags_mend_a_fit_that_warns_without_them(folder):
@@ -59,8 +59,8 @@ def test_the_flags_mend_a_fit_that_warns_without_them(folder):
     assert not any("missing" in warning for warning in full.warnings)
     for name in ("mu", "alpha"):
         wanted = CONFIG["parameters"][name]
-        assert abs(full.values[name] - wanted) < 3 * full.parameters[name].se
-    assert plain.values["mu"] < CONFIG["parameters"]["mu"] - 3 * plain.parameters["mu"].se
+        assert abs(full.values[name] - wanted) < 3 * full.parameters[name].se_model
+    assert plain.values["mu"] < CONFIG["parameters"]["mu"] - 3 * plain.parameters["mu"].se_model
 
 
 @pytest.mark.parametrize(

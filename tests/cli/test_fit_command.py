@@ -168,14 +168,15 @@ def test_background_from_nests_two_models(cli, fit, tmp_path):
     assert "another region" in moved.stderr
 
 
-def test_profile_intervals_end_where_the_likelihood_has_fallen_by_1_92(fit):
+def test_profile_intervals_end_where_the_likelihood_has_fallen_by_1_92_times_the_variance_ratio(fit):
     result = fit(*UNIFORM, "--profile", "c,d,kappa0,mu")
     for name in ("c", "d", "kappa0", "mu"):
         low, high = result["parameters"][name]["profile_ci95"]
         assert 0 < low < result["parameters"][name]["value"] < high
         for end in (low, high):
             fall = result["log_likelihood"] - fit(*UNIFORM, "--fix", f"{name}={end}")["log_likelihood"]
-            assert fall == pytest.approx(1.921, abs=0.01)
+            widening = result["parameters"][name]["se"] / result["parameters"][name]["se_model"]
+            assert fall / widening**2 == pytest.approx(1.921, abs=0.01)
     assert result["parameters"]["p"]["profile_ci95"] is None
 
 

@@ -57,7 +57,7 @@ def test_diagnose_finds_the_lag_that_a_fit_lacks(late, fits):
     }
     for name in ("plain", "prompt"):
         assert checks[name].lag_scan.lag == pytest.approx(30, abs=2)
-        assert checks[name].p_value < 1e-6
+        assert checks[name].lag_scan.statistic > 100 and checks[name].p_value < 1e-3
         assert "fits much better" in checks[name].finding
     for name in ("given", "searched"):
         assert checks[name].p_value > 0.05

@@ -104,7 +104,8 @@ def test_a_profile_interval_ends_where_a_held_fit_falls_by_the_right_amount():
     fit = etascli.fit(CATALOG, **SELECTION, profile="p")
     for end in fit.parameters["p"].profile_ci95:
         held = etascli.fit(CATALOG, start=30.0, end=DAYS, background_from=fit, fix={"p": end})
-        assert fit.log_likelihood - held.log_likelihood == pytest.approx(1.92, abs=0.01)
+        widening = fit.parameters["p"].se / fit.parameters["p"].se_model
+        assert (fit.log_likelihood - held.log_likelihood) / widening**2 == pytest.approx(1.92, abs=0.01)
 
 
 def test_the_checks_use_the_fits_own_probabilities(default):

@@ -56,7 +56,7 @@ def test_lemma_1_time_and_space_of_a_separable_model_are_fitted_apart():
         assert space.parameters[name].value == pytest.approx(full.values[name], abs=1e-7)
     effect = effects(catalog, [heat]).parameters["rate_effect.temperature"]
     assert effect.value == pytest.approx(full.values["nu.temperature"], rel=1e-5)
-    assert effect.naive_se == pytest.approx(full.parameters["nu.temperature"].se, rel=1e-4)
+    assert effect.naive_se == pytest.approx(full.parameters["nu.temperature"].se_model, rel=1e-4)
     assert abs(effect.value - 0.05) < 3 * effect.se and 0.6 < effect.se / effect.naive_se < 1.5
     assert space.condition.p_value > 0.01
 
@@ -89,7 +89,7 @@ def test_the_additive_example_of_section_4_fails_despite_independence():
     """λ = αX + βt with X = 1. Left to itself, βt has to explain every event."""
     time = daily("t", DAY + 0.5)
     catalog = poisson(np.random.default_rng(0), 1 + 0.001 * time.values)
-    result = effects(catalog, [time], link="linear")
+    result = effects(catalog, [time], link="linear", errors="model")
     alpha, beta = result.parameters.values()
     assert abs(alpha.value - 1) < 3 * alpha.se and abs(beta.value - 0.001) < 3 * beta.se
     options = {"series": {"t": time}, "link": "linear", "time_kernel": "none", **whole(DAYS)}
@@ -173,7 +173,7 @@ def test_a_trend_is_the_poisson_fit(background):
     assert part.log_likelihood == pytest.approx(fit.log_likelihood, abs=1e-6)
     for name, estimate in fit.parameters.items():
         assert part.parameters[name].value == pytest.approx(estimate.value, abs=1e-3 * estimate.se)
-        assert part.parameters[name].naive_se == pytest.approx(estimate.se, rel=1e-3)
+        assert part.parameters[name].naive_se == pytest.approx(estimate.se_model, rel=1e-3)
 
 
 def naive_leave_one_out(x, y, h):

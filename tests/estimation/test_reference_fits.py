@@ -28,7 +28,7 @@ def assert_matches(fit, case):
         assert found["value"] == pytest.approx(wanted["value"], abs=case["tolerance_in_se"] * wanted["se"]), (
             name
         )
-        assert found["se"] == pytest.approx(wanted["se"], rel=0.05), name
+        assert found["se_model"] == pytest.approx(wanted["se"], rel=0.05), name
 
 
 def fitted(cli, *arguments):

@@ -13,7 +13,6 @@ from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
 from etascli.estimation.core.linearised import Linearised
 from etascli.estimation.results.fit import Fit
-from etascli.estimation.temporal.dispersion import dispersion
 from etascli.estimation.temporal.spline import Spline, choose_knots, gram
 from etascli.model.intensity import Intensity
 
@@ -101,7 +100,7 @@ def test_a_seasonal_series_leaves_the_sign_open():
 def test_a_search_without_an_effect_says_so():
     rng = np.random.default_rng(4)
     fit = fitted(draw(rng, {"mu": 0.1}), [weather(rng)], lag={"temperature": "auto"}, max_lag=30.0)
-    assert "shows no effect" in " ".join(fit.warnings)
+    assert "shows no clear effect" in " ".join(fit.warnings)
 
 
 def test_a_search_stops_where_the_series_starts(late):
@@ -215,20 +214,15 @@ def test_the_derivatives_of_the_spline_are_its_differences():
         assert bend == pytest.approx(information[k], abs=1e-5)
 
 
-def test_a_fit_says_when_the_error_of_an_effect_is_too_small(late, swarming):
+def test_the_error_of_an_effect_grows_with_what_the_model_lacks(late, swarming):
     rng = np.random.default_rng(0)
-    assert "times too small. Try --lag injection=auto" in " ".join(fitted(*late, time_kernel="none").warnings)
-    assert "too small" not in " ".join(fitted(*late, lag={"injection": 30}).warnings)
+    wrong, right = (
+        fitted(*late, **model).parameters["nu.injection"]
+        for model in ({"time_kernel": "none"}, {"lag": {"injection": 30}})
+    )
+    assert wrong.se > 2 * wrong.se_model and right.se < 1.2 * right.se_model
     # Swarms that the model lacks make any slow series look like a driver.
     fit = fitted(swarming[0], [injection(rng)], lag=AUTO, time_kernel="none")
     search = fit.lag_search["injection"]
     assert search.statistic > 50
     assert search.p_value > 0.05
-
-
-def test_the_dispersion_of_a_poisson_process_is_one_with_its_standard_error():
-    rng, rate = np.random.default_rng(0), Steps(np.array([0, 500, DAYS]), np.array([0.2, 0.6]))
-    series, times = injection(rng), (rate.sample(rng, rng.poisson(rate.total)) for _ in range(300))
-    ratios, errors = np.array([dispersion(t, np.ones(len(t)), rate, series) for t in times]).T
-    assert ratios.mean() == pytest.approx(1, abs=0.05)
-    assert ratios.std() == pytest.approx(errors.mean(), rel=0.3)

@@ -99,12 +99,20 @@ def test_other_pairs_get_no_test(names):
     [
         (("plain", "tapered"), "--bootstrap"),
         (("poisson", "plain"), "--bootstrap"),
-        (("kernel", "kernel_exp"), "--background-from"),
     ],
 )
 def test_where_chi2_fails_it_is_said(names, pointer):
     result = compared(*names)
     assert not result.tests[0].chi2_holds and any(pointer in w and "χ²" in w for w in result.warnings)
+
+
+def test_two_kernel_backgrounds_have_no_chi2_law_but_a_robust_test():
+    (test,) = compared("kernel", "kernel_exp").tests
+    assert not test.chi2_holds and not test.caveats
+    assert test.p_value == fit("kernel_exp").effects["temperature"].p_value
+    result = compare([fit("kernel"), fit_with(**MODELS["kernel_exp"], errors="model")])
+    assert not result.tests[0].chi2_holds
+    assert any("--background-from" in w and "χ²" in w for w in result.warnings)
 
 
 def test_a_shared_density_is_properly_nested():
@@ -144,7 +152,7 @@ def test_the_fast_methods_error_is_taken_into_account():
             exact, log_likelihood=value, aic=18 - 2 * value, estimation=changed(exact.estimation, error=error)
         )
 
-    close = compare([fit("plain"), rough(fit("exp"), 1.5)])
+    close = compare([fit("plain"), rough(fit_with(**MODELS["exp"], errors="model"), 1.5)])
     assert close.tests[0].statistic_error == pytest.approx(1.2)
     assert sum("--method exact" in warning for warning in close.warnings) == 2
     assert not compare([fit("plain"), rough(fit("exp"), 10)]).warnings
@@ -284,7 +292,7 @@ def test_los_angeles(cli, shared, tmp_path):
         "tests"
     ]
     assert (test["reduced"], test["full"]) == ("6.1", "6.2")
-    assert (test["statistic"], test["p_value"]) == pytest.approx((1.09, 0.30), abs=0.005)
+    assert (test["statistic"], test["p_value_model"]) == pytest.approx((1.09, 0.30), abs=0.005)
 
 
 def test_the_aic_is_fair_on_one_density_alone(request):

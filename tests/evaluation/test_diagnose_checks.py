@@ -173,7 +173,7 @@ def test_a_series_counts_against_the_model_only_while_it_is_left_out(quakes):
         series_check(data_of(quakes, end="2020-01-01", temperature=given), series).check
         for given in (None, series)
     )
-    assert without.p_value < 0.001 and with_it.p_value > 0.2
+    assert without.p_value < 0.005 and with_it.p_value > 0.2
     assert (without.in_model, with_it.in_model) == (False, True)
     assert without.correlation == with_it.correlation > 0
 

@@ -34,7 +34,8 @@ def catalog(heat):
 def test_a_large_term_matters(catalog, heat, term):
     result = pmle(catalog, omit=term, temperature=heat, productivity="depth", **PLAIN)
     assert result.matters and "matters" in result.verdict
-    assert max(map(abs, result.shifts.values())) > 1 and result.test.p_value < 1e-6
+    assert max(map(abs, result.shifts.values())) > 1 and result.test.p_value_model < 1e-6
+    assert result.test.p_value < 1e-3
     assert result.theorem_2.integral_share > 0.1
     assert not set(result.omitted) & {*result.shifts, *result.parameters}
     assert result.test.df == len(result.omitted) == len(term.split(","))
@@ -140,12 +141,24 @@ def test_bad_input(catalog, options, message):
 
 def test_los_angeles(cli, shared, tmp_path):
     model = ["--background", "uniform", "--fix", "gamma=0", *los_angeles_weather(shared)]
-    run = cli("pmle", *los_angeles(shared), *model, "--omit", "temperature", "-o", tmp_path / "omit.json")
+    run = cli(
+        "pmle",
+        *los_angeles(shared),
+        *model,
+        "--errors",
+        "model",
+        "--omit",
+        "temperature",
+        "-o",
+        tmp_path / "omit.json",
+    )
     result = json.loads((tmp_path / "omit.json").read_text())
     assert set(result["shifts"]) == {"mu", "kappa0", "c", "p", "d", "q", "alpha"}
     assert max(map(abs, result["shifts"].values())) < 0.1
     assert result["shifts"]["q"] == pytest.approx(0.06, abs=0.005)
-    assert (result["test"]["statistic"], result["test"]["p_value"]) == pytest.approx((1.09, 0.30), abs=0.005)
+    assert (result["test"]["statistic"], result["test"]["p_value_model"]) == pytest.approx(
+        (1.09, 0.30), abs=0.005
+    )
     assert result["verdict"] in run.stdout
 
 
