@@ -37,6 +37,11 @@ def main():
         fit, wall, cpu, memory = timed_fit(*arguments, repeats=3)
         passes = wall / (plain * fit["n_sources"] ** 2 / 2)
         print(f"{name:<36}{fit['n_events']:>7}{wall:>8.2f}{cpu:>7.2f}{memory:>6.0f}{passes:>14.2f}")
+    for name in ("Los Angeles with temperature", "Italy, flp", "San Jacinto, defaults"):
+        robust, model = (
+            timed_fit(*cases[name], "--errors", kind, repeats=5)[1] for kind in ("robust", "model")
+        )
+        print(f"{name}: the robust errors add {robust / model - 1:.0%}")
     for name, flags in {
         "uniform": ["--background", "uniform"],
         "default": [],

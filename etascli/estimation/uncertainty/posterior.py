@@ -28,6 +28,8 @@ CHAINS, _STEPS, _WARM_UPS, MOST_BATCHES = 4, 200, 3, 60
 ENOUGH_DRAWS, _MIXED, _UNMIXED = 400, 1.01, 1.05
 # In the optimiser's units, in which 1 is a large change.
 _PRIOR_SPREAD = 2.5
+# Priors are centred on the first guess, but that of c on a usual value in days, since few events show it.
+_USUAL_C = 0.003
 _FREEDOM = 6
 _MOST_PAIRS, _STORED = 5e7, 1000
 
@@ -38,6 +40,8 @@ class _Density:
     def __init__(self, likelihood: Likelihood) -> None:
         problem, names = likelihood.problem, likelihood.coordinates.free_names
         self._likelihood, self._centre = likelihood, start.from_data(likelihood)
+        if "c" in names:
+            self._centre[names.index("c")] = np.log(_USUAL_C) / likelihood.coordinates.scale[names.index("c")]
         flat = {"mu", "intercept", "kappa0"} | {
             n
             for n, is_linear in zip(likelihood.names, likelihood.background.is_linear, strict=False)

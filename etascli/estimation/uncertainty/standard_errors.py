@@ -113,6 +113,8 @@ class Uncertainty:
         if own in self.tests:
             below, above = self.tests[own].reach
             found.ci95 = jet.value - below * se, jet.value + above * se
+        if own in ("p", "q") and found.ci95:  # no kernel grows with distance
+            found.ci95 = max(found.ci95[0], 0.0), found.ci95[1]
         return found
 
     def covariance(self, jets: dict[str, Jet]) -> Covariance:
