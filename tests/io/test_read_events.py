@@ -45,6 +45,18 @@ def test_other_events_by_the_name_of_their_place(read):
     assert len(read(text, keep_non_earthquakes=True)) == 11
 
 
+def test_other_events_by_a_remark(read):
+    rows = "2,Quarry blast (probable)", "2,explosion", "3,felt like an explosion", "3,not a blast", "3,"
+    assert read(table("mag,Remarks", *rows)).magnitude.tolist() == [3] * 3
+
+
+def test_a_last_line_that_is_cut_within_its_time_is_refused(read):
+    text = "mag,time\n" + "".join(f"3,2020-01-0{day} 12:30:15\n" for day in range(1, 5))
+    assert len(read(text[:-1])) == 4
+    with pytest.raises(InputError, match=r"line 5.*cut short"):
+        read(text[:-5])
+
+
 @pytest.mark.parametrize("last", ["3,1", "3,12.", "3,12.3", "3,", "3"])
 def test_a_last_line_that_looks_cut_short_never_counts(read, series, last):
     text = table("mag,depth", "3,7.25", "3,12.50", "3,9.75", last)[:-1]

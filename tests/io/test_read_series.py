@@ -128,6 +128,7 @@ def test_other_series_stay_as_given(read):
         "# RH: neerslag (in 0,1 mm) (-1 voor <0,05 mm)\n" + daily("date,RH", -1, 23, 117),
         "# rain is measured to the nearest 0.1 mm\n" + daily("date,rain (mm)", 0, 2.3, 11.7),
         "# wind is in 0.1 m/s\n" + daily("date,wind,rain (mm)", "5,0", "6,2.3", "7,11.7"),
+        daily("date,rain (mm/10)", 0, 23, 117),
         daily("date,rain", "T", "2.3 mm", "11.7mm"),
         daily("date,rain (mm)", "<0.1", "2.3*", "11.7#"),
     ],

@@ -53,6 +53,10 @@ def noon(said, longitude=0):
         ("Earthquakes of 2020 in Nepal Standard Time\n", 85, 5.75),
         ("Sismos sentidos, hora local de Ecuador\n", -79, -5),
         ("Alle Zeiten in MEZ\n", 10, 1),
+        ("Earthquake list (JST)\n", 140, 9),
+        ("Seismicity of Nepal (UTC+5:45)\n", 85, 5.75),
+        ("Seismicity (PERU)\n", -77, 0),
+        ("Origin time (GCMT)", 140, 0),
         ("地震目录（北京时间）\n", 104, 8),
         ("Earthquakes in Japan by time and depth\n", 140, 0),
         ("Date of export: 2021-03-04 10:00 PST\n", -120, 0),
@@ -75,6 +79,10 @@ def test_a_declared_zone_is_applied(read, said, longitude, hours):
         "Time (Indonesian time)",
         "Time (Ship Time)",
         "time (IST)",
+        "Time (SGT)",
+        "Time (Western Indonesia Time)",
+        "All times are COT\n",
+        "Made on 2021-03-04 (JST)\n",
         "All times are local\n",
         "Time zone: see the manual\n",
         "Times are UTC, or JST before 1990\n",
@@ -84,6 +92,11 @@ def test_local_time_of_no_clear_zone_is_refused(read, said):
     with pytest.raises(InputError, match="--timezone"):
         read(noon(said))
     assert format_time(read(noon(said), timezone="+02:00").time[0], True).startswith("2020-01-15T10:00")
+
+
+def test_an_american_abbreviation_in_asia_is_refused(read):
+    with pytest.raises(InputError, match="--timezone"):
+        read(noon("Time (MST)", 101))
 
 
 def test_a_column_may_give_the_zone(read, series):
@@ -132,6 +145,7 @@ def periods(save, text, **options):
         "Start date,Mc\n1/1/2004,3.5\n2/1/2005,3\n6/15/2006,2.5\n",
         'from,mc\n2004,3.5\nFeb 2005,3\n"June 15, 2006",2.5\n',
         "Desde;Mc\n1 ene 2004;3,5\n2005-02;3,0\n15 de junio de 2006;2,5\n",
+        "start,mc\n1-Jan-04,3.5\n1-Feb-05,3\n15-Jun-06,2.5\n",
         "start,end,mc\n1.1.04,1.2.05,3.5\n1.2.05,15.6.06,3\n15.6.06,present,2.5\n",
         "start (JST),mc\n2004-01-01 09:00,3.5\n2005-02-01 09:00,3\n2006-06-15 09:00,2.5\n",
     ],

@@ -78,6 +78,7 @@ def test_wells(tmp_path, options, values, note):
         "well,year,1,2,3\nA,2020,1,2,3\nB,2020,10,20,30\n",
         "well,lat,2020-01,2020-02,2020-03\nA,35.5,1,2,3\nB,35.6,10,20,30\n",
         "Well Name,Jan 2020,Feb 2020,Mar 2020\nA,1,2,3\nB,10,20,30\n",
+        "Well,Jan-20,Feb-20,Mar-20\nA,1,2,3\nB,10,20,30\n",
         "Operator,Lease,2020-01-01,2020-02-01,2020-03-01\nX,A,1,2,3\nX,B,10,20,30\n",
     ],
 )

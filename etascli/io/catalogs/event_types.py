@@ -36,10 +36,12 @@ _OTHER = re.compile(
 )
 # In the name of a place such a word must end a phrase, since there are towns like Blaston and Blast Beach.
 _IN_A_PLACE = rf"(?i)(^|[\s(\[/,]|[^\x00-\x7f])({_BLASTS})s?(\s*($|[,;:/()\[\]\d-])| (near|at|in|de|en|bei) )"
+# A remark must begin with it, since people say that an earthquake felt like a blast.
+_IN_A_REMARK = rf"(?i)^((probable|possible|suspected|quarry|mine|mining) )*({_BLASTS})s?\s*($|[,;:(])"
 
 
 def leave_out_others(table: Table, columns: list[int]) -> None:
-    """Leave out blasts and the like, known by their type in one of `columns` or by the name of their place."""
+    """Leave out blasts and the like, known by their type in one of `columns` by their place or by a remark."""
     other, kinds = table.gone | table.skipped, Counter[str]()
     for k in columns:
         cells, index = table.distinct(k)
@@ -53,10 +55,11 @@ def leave_out_others(table: Table, columns: list[int]) -> None:
         rows = ~other & np.array(marks, bool)[index]
         kinds.update({cells[i]: int(n) for i, n in enumerate(np.bincount(index[rows])) if n})
         other |= rows
-    for k in table.named(ASIDES["place"]):
-        rows = ~other & np.array(pc.match_substring_regex(table.columns[k], _IN_A_PLACE))
-        kinds += Counter({f"by {table.title(k)}": int(rows.sum())})
-        other |= rows
+    for role, sign in (("place", _IN_A_PLACE), ("remark", _IN_A_REMARK)):
+        for k in table.named(ASIDES[role]):
+            rows = ~other & np.array(pc.match_substring_regex(table.columns[k], sign))
+            kinds += Counter({f"by {table.title(k)}": int(rows.sum())})
+            other |= rows
     which = listed((f"{count:,} {kind}" for kind, count in kinds.most_common()), 6)
     table.leave_out(
         "not_earthquake", other, f"({which}). --keep-non-earthquakes keeps them.", "non-earthquake"

@@ -205,6 +205,10 @@ def is_cut_short(table: Table) -> bool:
     *above, last = table.columns[k][-1000:].to_pylist()
     if k < filled[-1] or len(above) < 3 or not all(above) or last in above:
         return False
+    if kind_of(above[0]):
+        cut, *whole = (re.sub(r"\d", "0", cell) for cell in (last, *above))
+        if all(shape.startswith(cut) and shape != cut for shape in whole):
+            return True
     if not all(map(looks_numeric, above)):
         return any(cell.startswith(last) for cell in above)
     places = [decimals([cell]) for cell in (last, *above)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -58,8 +59,11 @@ def _time_across(name: str, heading: Heading) -> tuple[str, str, str]:
 def times_as_rows(table: Table) -> Table:
     """Turn a table with a column for each day, month or date into one with a row for each."""
     groups: dict[tuple[str, str], dict[str, int]] = {}
-    for k, heading in enumerate(table.headings):
-        part, value, rest = _time_across(table.names[k], heading)
+    # A spreadsheet writes a month as Jan-20. Were those days, neighbours would share their month.
+    short = [name for name in table.names if re.fullmatch(r"\D+-\d\d", name) and month_number(name[:-3])]
+    are_months = all(a[:-3] != b[:-3] for a, b in pairwise(short))
+    for k, (name, heading) in enumerate(zip(table.names, table.headings, strict=True)):
+        part, value, rest = _time_across(f"1-{name}" if are_months and name in short else name, heading)
         part = part.replace("number", "day" if table.named(SERIES["month"]) else "month")
         groups.setdefault((part, rest or "value"), {})[value] = k
     least = {"day": 28, "month": 3 if table.named(SERIES["year"]) else 99, "date": 3, "": 99}

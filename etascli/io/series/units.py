@@ -33,7 +33,7 @@ _ELEMENTS = (
 _TRACE = re.compile(
     r"(?<![\w.])(-\d+) ?(?:\w+ |[=:] ?){1,2}(?:a )?(?:<|less|trace|spur|traza|inappreciable)", re.I
 )
-_AFTER_FRACTION = re.compile(r"(?:[.,]0?1|1/100?|ths of(?: an?)?) ?([^\s\d)\],;]+)")
+_AFTER_FRACTION = re.compile(r"(?:[.,]0?1|1/100?|ths of(?: an?)?|\((?=\w+/10)) ?([^\s\d)\],;]+)")
 
 
 def element_unit(element: str) -> tuple[str, int]:
@@ -81,7 +81,7 @@ def read_values(table: Table, name: str, roles: dict[str, int], k: int, time: Fl
             low, high = rest.min() - np.ptp(rest), rest.max() + np.ptp(rest)
             values[is_code(values, min(low, -90), max(high, 900))] = np.nan
         said = _AFTER_FRACTION.findall(text) if counts > 1 else re.findall(r"[(\[]([^)\]]*)", table.label(k))
-        unit = unit or "".join(said[:1])
+        unit = unit or "".join(said[:1]).removesuffix("/")
     table.note_rows(known & np.isnan(values), f"took {{}} like -9999 in {title} to mean no value.", "code")
     return values, unit
 

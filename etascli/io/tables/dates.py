@@ -115,7 +115,7 @@ def month_number(name: str) -> int | None:
 
 @lru_cache(maxsize=4096)
 def _shape(template: str) -> _Shape:
-    if len(template) > 80 or template.count("0") < 4 or not _DATE_LIKE.search(template):
+    if len(template) > 80 or template.count("0") < 3 or not _DATE_LIKE.search(template):
         return _Shape({})
     worded = re.search(r"[^\W\d_]{3}", template)
     for form in _forms():

@@ -28,7 +28,7 @@ _QUANTITY = re.compile(rf"([<>~≈]?) ?({NUMBER}) ?(|\D.*?)[*#]*")
 _OTHER_UNITS = re.compile(r"|(mm|cm|in|[hkm]?pa|m?bar|psi|m3|bbl|l|t|%)(/\w+)?|k?m/[sh]")
 _FRACTION = re.compile(
     r"(?<![\d.,<±])0[.,]0?1(?!\d)|1/100?\b|(?<![a-z])[x×] ?10\b(?![-^*])|(?<=[*_])x?10$(?<!_10)|"
-    r"tenth|hundredth|decim[aio]s?\b|dixieme|zehntel"
+    r"(?:[mc]m|°c|hpa)/100?\b(?! ?[a-z])|tenth|hundredth|decim[aio]s?\b|dixieme|zehntel"
 )
 _NINES = np.array(
     [9, 9.9, 9.99, 9.999, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32768]

@@ -50,6 +50,7 @@ ASIDES = {
     "deleted": "deleted isdeleted",
     "place": """place location name locationname placename region description locality lugar lieu ort yer
         震中位置 参考位置""",
+    "remark": "remark remarks comment comments note notes observaciones remarque bemerkung",
     "zone": "timezone tz utcoffset zonahoraria zeitzone fuseauhoraire fusoorario",
 }
 

@@ -26,6 +26,8 @@ _MICROSECOND = timedelta(microseconds=1)
 _FIRST_DAY, _LAST_DAY = -719_000, 2_932_000  # inside what datetime can hold
 _WIDE_COUNTRIES = ("US", "CA", "MX", "BR", "RU", "AU", "ID", "CD", "GL", "AQ")
 _AMERICAN = ("pacific", "mountain", "central", "eastern", "alaska", "hawaii")
+# Other names have the initials of another zone: Western Indonesia Time is not WIT.
+_INITIALLED = {*_AMERICAN, "western", "european", "australian"}
 _SEASONS = ("standard", "daylight", "summer")
 _LOCAL = set(fold(f"{LOCAL} {UNCLEAR_ZONES}").split())
 _TIME_WORDS = {*FILLERS, *TIME_UNITS, *(name for role in ("time", "date", *PARTS) for name in CATALOG[role])}
@@ -38,6 +40,9 @@ _ZONE_LINE = re.compile(
 _SPEAKS_OF_TIME = re.compile(
     r"(?i)\b(times?|dates?|horas?|ora|orari|heures?|saat\w*|waktu)\b|zeit|врем|[時时시]"
 )
+# Most zones are abbreviated like SGT, and so are centroid moment tensors and two types of data.
+_ABBREVIATION = re.compile(r"(?:[(\[]|\b[Tt]imes? (?:are |in )+)(?!\w?CMT|TEXT|INT)([A-Z]{2,3}T)\b")
+_IN_BRACKETS = re.compile(r"[(\[]((?:UTC?|GMT) ?[-+−] ?\d[\d:.]*|[A-ZМСК]{3,4})[)\]]")
 # A country counts only next to the word for time, since titles also say where the events are.
 _PHRASES = re.compile(
     r"[A-Z][a-z]+/[A-Z][\w/+-]+|(?:UTC?|GMT) ?[-+−] ?\d[\d:.]*|\b[A-ZМСК]{3,4}\b|[^\W\d]{2,3}[時时시][間间간]|"
@@ -99,20 +104,23 @@ def zone_in(text: str, longitudes: Floats | None = None) -> tzinfo | str | None:
     rest = [w for w in words if w not in _TIME_WORDS and w not in _LOCAL and w.isalpha()]
     place, initials = "".join(rest), "".join(w[0] for w in [*rest, *filter(_SEASONS.count, words), "time"])
     if known := [z for z in ZONES if z != "z" and (z in words or (not z.isascii() and z in text))]:
-        is_philippine = known[0] == "pst" and _is_near("Asia/Manila", longitudes)
-        return ZoneInfo("Asia/Manila") if is_philippine else fixed_zone(ZONES[known[0]])
+        if known[0] == "pst" and _is_near("Asia/Manila", longitudes):
+            return ZoneInfo("Asia/Manila")
+        # Malaysia, Pakistan and Australia use American abbreviations for zones of their own.
+        is_east = longitudes is not None and np.mean((longitudes > 0) & (longitudes < 170)) > 0.5
+        return text if is_east and ZONES[known[0]] < 0 else fixed_zone(ZONES[known[0]])
     cities, countries = _places() if place else ({}, {})
     # An adjective, as in Philippine or italiana, begins as its country does.
     alike = {zone for name, zone in countries.items() if place.startswith(name[: max(4, len(name) - 2)])}
     found = countries.get(place, cities.get(place, min(alike) if len(alike) == 1 else None))
     if found and (len(place) > 2 or _is_near(found, longitudes)):
         return ZoneInfo(found)
-    if words[-1:] == ["time"] and len(initials) > 2 and initials in ZONES:  # as in Pacific Standard Time
+    if words[-1:] == ["time"] and len(initials) > 2 and initials in ZONES and _INITIALLED.issuperset(rest):
         return zone_in(initials, longitudes)
     if place in _AMERICAN and "time" in words:
         return ZoneInfo(f"US/{place.title()}")
     is_named = len(place) > 2 and (found == "" or re.search(r"(?i)\w +time[)\]]", text))
-    return text if is_named or not _LOCAL.isdisjoint(words) else None
+    return text if is_named or _ABBREVIATION.search(text) or not _LOCAL.isdisjoint(words) else None
 
 
 def _is_near(zone: str, longitudes: Floats | None) -> bool:
@@ -135,8 +143,12 @@ def zone_above_header(table: Table, longitudes: Floats | None = None) -> tzinfo 
             said = [zone_in(f"zone {match[1]} time", longitudes) or line]
         elif _SPEAKS_OF_TIME.search(line):
             said = [zone_in(phrase, longitudes) or "" for phrase in _PHRASES.findall(line)]
+            said += [m[1] for m in _ABBREVIATION.finditer(line) if m[0][0] in "Tt" and not zone_in(m[1])]
         else:
-            continue
+            names = [n for n in _IN_BRACKETS.findall(line) if n.lower() in ZONES or not n.isalpha()]
+            said = [zone_in(name, longitudes) or "" for name in names]
+            if re.search(r"\d+([-/.])\d+\1\d+", line):  # it may be the zone of that date alone
+                said = [line for zone in said if zone != UTC]
         # A line may name one zone in two ways, as in "local time (UTC+9)", but not UTC beside another.
         said = sorted(filter(None, said), key=lambda zone: isinstance(zone, str))
         found |= dict.fromkeys(said[:1] if UTC not in said else said)
