@@ -120,11 +120,13 @@ def test_first_runs_side_by_side_share_a_cache_that_follows_every_source(tmp_pat
     assert printed("int64")[0].endswith("at once.\n2\n")
 
 
-def test_a_command_compiles_even_where_numba_is_told_not_to():
+@pytest.mark.parametrize("is_first_run", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_command_compiles_even_where_numba_is_told_not_to(tmp_path, is_first_run):
     fit = ["fit", FIXTURES / "fit_v1_catalog.csv", "--mc", "3", "--space-kernel", "none", "-o", "-"]
+    cache = {"ETASCLI_CACHE_DIR": str(tmp_path)} if is_first_run else {}
     plain, told = (
         subprocess.run([sys.executable, "-m", "etascli", *fit], env=os.environ | env, capture_output=True)
-        for env in ({}, {"NUMBA_DISABLE_JIT": "1"})
+        for env in ({}, {"NUMBA_DISABLE_JIT": "1"} | cache)
     )
     assert told.returncode == 0 and told.stdout == plain.stdout
 
