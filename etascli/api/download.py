@@ -26,7 +26,6 @@ from etascli.io.paths import Output, files_in
 from etascli.io.words import counted
 from etascli.io.writing import kinds
 from etascli.io.writing.output import (
-    catalog_columns,
     check_outputs,
     check_table_path,
     is_stream,
@@ -139,11 +138,11 @@ def download(call: DownloadCall) -> Download:
         replaced_hash=archive.events_hash(old) if update and exists and changed else None,
     )
     if len(removed):
-        write_table(beside, catalog_columns(in_order(joined([archive.stored_events(beside), removed]))))
+        write_table(beside, in_order(joined([archive.stored_events(beside), removed])).exported())
     if not stream:
         write_json(archive.record_path(output), result)
     if result.changed:
-        write_table(output, catalog_columns(events))
+        write_table(output, events.exported())
     return result
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from etascli.api.command import command, result_file, written
 from etascli.api.inputs import Selecting, catalog_argument
-from etascli.catalog.clock import parse_time
+from etascli.catalog.clock import as_datetimes, parse_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError
@@ -20,7 +20,7 @@ from etascli.io.reports import Reading
 from etascli.io.series.reader import holds_temperatures, read_series_report
 from etascli.io.tables.table import MissingColumnError
 from etascli.io.writing import kinds
-from etascli.io.writing.output import catalog_columns, time_column, write_table
+from etascli.io.writing.output import catalog_columns, write_table
 from etascli.options import option, output
 from etascli.records import replace
 from etascli.selection.select import Selection, select
@@ -88,7 +88,7 @@ def inspect(call: InspectCall) -> Inspection:
         part = _within(whole, selection)
         result.series[name] = inspect_series(part, account)
         result.warnings += part.notes
-        columns = columns or {"time": time_column(part.edges[:-1], part.dated), name: part.values}
+        columns = columns or {"time": as_datetimes(part.edges[:-1], part.dated), name: part.values}
     if export and events is not None and export_format == "pycsep":
         result.warnings += csep.write_catalog(export, events)
     elif export and columns:
@@ -129,7 +129,7 @@ def _completeness(result: Inspection, events: Catalog | None, table: Output, fig
     if table:
         starts = np.array([parse_time(period.start, events.dated, "start") for period in result.completeness])
         mc = np.array([period.mc for period in result.completeness])
-        write_table(table, {"start": time_column(starts, events.dated), "mc": mc})
+        write_table(table, {"start": as_datetimes(starts, events.dated), "mc": mc})
     if figure:
         from etascli.report.inspect import draw_completeness
 

@@ -67,19 +67,6 @@ class Scored:
             return _gain(self.log_likelihoods - other.log_likelihoods, self.counts, seed)
 
 
-def score(
-    fit: Fit,
-    catalog: Catalog,
-    series: Mapping[str, Series] | None,
-    test_end: str | float,
-    *,
-    method: Method = "auto",
-    seed: int = DEFAULT_SEED,
-) -> Holdout:
-    """Score a fit from the end of its window up to `test_end`. `series` must cover that time."""
-    return score_blocks(fit, catalog, series, test_end, method=method, seed=seed).holdout
-
-
 def score_blocks(
     fit: Fit,
     catalog: Catalog,
@@ -89,7 +76,7 @@ def score_blocks(
     method: Method = "auto",
     seed: int = DEFAULT_SEED,
 ) -> Scored:
-    """As `score`, keeping what is needed to set two models against each other."""
+    """Score a fit from the end of its window up to `test_end`. `series` must cover that time."""
     fitted_from, start = fit.selection.window
     end = parse_time(test_end, fit.selection.dated, "--test-end")
     observed = _test_events(fit, catalog, end)

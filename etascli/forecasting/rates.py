@@ -67,7 +67,7 @@ class Integrator:
     ) -> None:
         self._points = max(_POINTS_A_RUN, _POINTS_A_CELL * min(len(grid), 10_000) // simulations)
         self.grid, self._sources, self._at = grid, sources, at
-        self._xy = _places(model, sources)
+        self._xy = model.places(sources)
         self._even = grid.area / grid.area.sum()
         assert model.region is not None
         self._of_area = self._of_background = 1.0
@@ -98,7 +98,7 @@ class Integrator:
             before = ((events.time >= self._at) & (events.time < ends[:, None])).astype(float)
             if model.spec.background == "uniform":
                 return np.outer(self._of_area * before.sum(axis=1), self._even)
-            return grid.total(region, *_places(model, events), before)
+            return grid.total(region, *model.places(events), before)
         shares = self._shares
         if model.spec.has_trend:
             shares = np.maximum(model.density_at(grid.x, grid.y), 0.0) * grid.area
@@ -127,7 +127,7 @@ class Integrator:
     ) -> list[tuple[Offspring, Floats | float]]:
         """The offspring of known and simulated events, with the number of runs in which each source has them."""
         found: list[tuple[Offspring, Floats | float]] = []
-        places = _places(model, batch.events)
+        places = model.places(batch.events)
         known = own_laws.known() if own_laws else []
         simulated = own_laws.simulated(batch.events, *places, None) if own_laws else []
         for law, events, xy, runs, by_own_laws in (
@@ -140,11 +140,6 @@ class Integrator:
                 left = left_to_model(by_own_laws, len(events))
                 found.append((offspring, runs * left[offspring.event].astype(float)))
         return found
-
-
-def _places(model: EtasModel, events: Catalog) -> tuple[Floats, Floats]:
-    assert model.region is not None and events.x is not None and events.y is not None
-    return model.region.project(events.x, events.y)
 
 
 class RateSum:

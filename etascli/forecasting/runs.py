@@ -26,6 +26,7 @@ from etascli.model.magnitudes import GutenbergRichter
 from etascli.numerics import threads
 from etascli.simulation.branching import simulate_batch
 from etascli.simulation.generations import MAX_BATCH_EVENTS, Batch, EventLimitError
+from etascli.simulation.process import stream
 
 Sink = Callable[[Batch], None]
 _RUNS_A_GROUP = 50
@@ -116,10 +117,7 @@ class Runner:
         keep: bool,
     ) -> _Done:
         group, done = self.groups[index], _Done()
-        rng, grid_rng = (
-            np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stage, index, use)))
-            for use in (0, 1)
-        )
+        rng, grid_rng = (stream(self.seed, stage, index, use) for use in (0, 1))
         # The size is settled beforehand: trying again after an overflow would select against large runs.
         size = max(MAX_BATCH_EVENTS // 2 // self.max_events, 1)
         at, window = self.origin.at, (self.origin.known, float(ends[-1]))

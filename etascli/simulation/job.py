@@ -15,7 +15,7 @@ from etascli.catalog.events import Catalog
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.io.options import ReadOptions
-from etascli.io.writing.output import catalog_columns, is_stdout, write_table
+from etascli.io.writing.output import is_stdout, write_table
 from etascli.simulation.config import build, located, naming, read_settings, split_run
 from etascli.simulation.config_model import merged
 from etascli.simulation.generations import MAX_BATCH_EVENTS, EventLimitError
@@ -150,7 +150,7 @@ def _write_catalogs(simulation: Simulation, path: str, workers: int) -> list[tup
 
 def _columns(catalog: Catalog) -> dict[str, Any]:
     """A catalog's columns. Where events have parents, `event` numbers the rows."""
-    columns = catalog_columns(catalog)
+    columns = catalog.exported()
     if "parent" not in columns:
         return columns
     family = {"event": np.arange(len(catalog))} | {n: columns.pop(n) for n in ("parent", "generation")}

@@ -22,7 +22,6 @@ from etascli.simulation.thinning import Noise
 
 Positive = Annotated[float, Meta(gt=0)]
 NonNegative = Annotated[float, Meta(ge=0)]
-Count = Annotated[int, Meta(ge=1)]
 Seed = Annotated[int, Meta(ge=0)]
 Names = str | list[str]
 

@@ -45,16 +45,15 @@ def test_the_result_the_report_and_the_tables(cli, fit):
     assert "<script" not in page and page.count("<img") > 20
 
 
-@pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
-def test_figures_of_a_temporal_poisson_model(cli, fit, ending, start):
+def test_figures_of_a_temporal_poisson_model(cli, fit):
     fit("--space-kernel", "none", "--time-kernel", "none", "--end", "2010-01-25")
-    run = cli(
-        "diagnose", "fit.json", "--figures", "f", "--figure-format", ending, "--report", "r.html", "-o", "-"
-    )
-    result = json.loads(run.stdout)
+    result = json.loads(cli("diagnose", "fit.json", "--figures", "f", "--report", "r.html", "-o", "-").stdout)
     assert "pearson" not in result and "temporal" in result["skipped"]["pearson"]
     assert "Left out. The model is temporal" in Path("r.html").read_text()
-    assert Path(f"f/count.{ending}").read_bytes().startswith(start)
+    assert Path("f/count.png").read_bytes().startswith(b"\x89PNG")
+    for ending, start in (("svg", b"<?xml"), ("pdf", b"%PDF")):
+        cli("diagnose", "fit.json", "--figures", "f", "--figure-format", ending)
+        assert Path(f"f/count.{ending}").read_bytes().startswith(start)
 
 
 def test_strict_gives_status_4_and_still_writes(cli, fit):

@@ -9,10 +9,14 @@ from partial_cases import clustered, weather, whole
 
 import etascli
 from etascli import InputError, compare
-from etascli.evaluation.holdout import score
+from etascli.evaluation.holdout import score_blocks
 from etascli.records import replace
 
 SPLIT, END = 1000.0, 1600.0
+
+
+def score(*arguments):
+    return score_blocks(*arguments).holdout
 
 
 @pytest.fixture(scope="module")

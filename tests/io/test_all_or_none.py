@@ -8,7 +8,8 @@ import pytest
 from folders import ROOT
 
 from etascli.errors import InputError
-from etascli.io.writing.output import all_or_none, write_bytes
+from etascli.io.writing.output import write_bytes
+from etascli.io.writing.replacing import all_or_none
 
 FIT, CATALOG = (ROOT / "tests/fixtures" / name for name in ("fit_v1.json", "fit_v1_catalog.csv"))
 OLD = {"a.csv": "old", "b.json": "old"}

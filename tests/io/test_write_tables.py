@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 
-from etascli.catalog.clock import format_times
+from etascli.catalog.clock import as_datetimes, format_times
 from etascli.io.writing import output
 
 # The years 464 and 1969, the present, and then a year before our era, which Arrow would write differently.
 DAYS = np.array([-550_000.25, -0.5, 0, 19_000.123456789, -800_000.0])
 COLUMNS = {
-    "time": output.time_column(DAYS, True),
+    "time": as_datetimes(DAYS, True),
     "number": np.array([None, None, 1, 2.5, None], object),
     "label": np.array([1, 2, "a,b", "=1+1", None], object),
 }

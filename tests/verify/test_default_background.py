@@ -3,7 +3,7 @@
 import pytest
 
 import etascli
-from etascli.evaluation.holdout import score
+from etascli.evaluation.holdout import score_blocks
 
 # The default's design was settled on these splits. San Jacinto's end before the benchmark's test years.
 EARLIER = {
@@ -34,9 +34,9 @@ FIXED = {"neighbours": 10, "min_bandwidth": 0.5}
 def held_out(shared, case, **options):
     file, mc, region, start, end, test_end = case
     catalog = etascli.read_catalog(shared / "data/catalogs" / file)
-    return score(
+    return score_blocks(
         etascli.fit(catalog, mc=mc, region=region, start=start, end=end, **options), catalog, None, test_end
-    )
+    ).holdout
 
 
 @pytest.mark.parametrize("name", EARLIER)

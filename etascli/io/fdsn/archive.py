@@ -25,7 +25,6 @@ from etascli.io.tables.headings import CATALOG
 from etascli.io.tables.table import NoRowsError
 from etascli.io.writing.kinds import DOWNLOAD
 from etascli.io.writing.kinds import record_path as record_path
-from etascli.io.writing.output import catalog_columns
 from etascli.version import __version__
 
 FORMAT_VERSION = 1
@@ -184,7 +183,7 @@ def changes(old: Catalog, new: Catalog) -> tuple[int, int, int, bool]:
     old_ids, new_ids = (events.columns["event_id"].astype(str) for events in (old, new))
     _, before, after = np.intersect1d(old_ids, new_ids, assume_unique=True, return_indices=True)
     revised, other = np.zeros(len(before), bool), False
-    was, now = catalog_columns(old.take(before)), catalog_columns(new.take(after))
+    was, now = old.take(before).exported(), new.take(after).exported()
     for name, values in now.items():
         earlier = was.get(name, np.full(len(before), "", object))
         differs = (values != earlier) & ((values == values) | (earlier == earlier))

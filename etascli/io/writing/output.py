@@ -21,15 +21,13 @@ from etascli import progress
 from etascli.errors import InputError
 from etascli.io.paths import Files, Output, paths
 from etascli.io.writing.kinds import Kind
-from etascli.io.writing.replacing import all_or_none as all_or_none
-from etascli.io.writing.replacing import new_sibling, write_error
-from etascli.io.writing.replacing import replace_now as replace_now
+from etascli.io.writing.replacing import all_or_none, new_sibling, write_error
 
 if TYPE_CHECKING:
-    from etascli.arrays import Floats
     from etascli.catalog.events import Catalog
 
 _BLOCK = 50_000  # rows of a table that are formatted at a time
+_WORKBOOKS = (".xlsx", ".xls")
 _STDOUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 # Text that a spreadsheet would run as a formula. Signed numbers are harmless. Text that looks guarded
 # already is guarded again, so that it reads back the same.
@@ -54,7 +52,7 @@ def _check_writable(path: str | Path, inputs: Iterable[str | Path]) -> None:
         return
     if not str(path):
         raise InputError("The output's name is empty. Give a file name, or - for standard output.")
-    _refuse_workbook(path)
+    check_table_path(path, _WORKBOOKS)
     if os.path.isdir(path) or str(path).endswith(os.sep):
         raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
     if os.path.exists(path) and not os.access(path, os.W_OK):
@@ -105,15 +103,10 @@ def check_folder(folder: Output, flag: str) -> None:
             )
 
 
-def check_table_path(path: str | Path) -> None:
+def check_table_path(path: str | Path, others: tuple[str, ...] = (".json", ".toml", *_WORKBOOKS)) -> None:
     """Refuse a name that promises another format than the table that would be written."""
-    if str(path).lower().endswith((".json", ".toml", ".xlsx", ".xls")):
+    if str(path).lower().endswith(others):
         raise InputError(f"Cannot write {path}: a table is CSV or Parquet. End the name in .csv or .parquet.")
-
-
-def _refuse_workbook(path: str | Path) -> None:
-    if str(path).lower().endswith((".xlsx", ".xls")):
-        raise InputError(f"Cannot write {path}: tables are CSV or Parquet. End the name in .csv or .parquet.")
 
 
 @contextmanager
@@ -214,7 +207,7 @@ def write_table(path: str | Path, columns: Mapping[str, Any]) -> None:
     if name.endswith((".parquet", ".pq")):
         _write_parquet(path, columns)
         return
-    _refuse_workbook(path)
+    check_table_path(path, _WORKBOOKS)
     packer = zlib.compressobj(4, wbits=31) if name.endswith(".gz") else None
     header = (",".join(map(_cell, columns)) + "\n").encode()
     with _writer(path) as write:
@@ -299,13 +292,6 @@ def _csv_rows(block: list[Any]) -> bytes:
     rows = pc.binary_join_element_wise(*cells, comma, null_handling="replace")
     rows = pc.binary_join_element_wise(rows, nothing, newline)
     return rows.buffers()[2][: pc.sum(pc.binary_length(rows)).as_py()].to_pybytes()
-
-
-def time_column(days: Floats, dated: bool) -> Any:
-    """Times as `write_table` takes them: datetime64 where they are dates, else plain days."""
-    from etascli.catalog.clock import as_datetimes
-
-    return as_datetimes(days, dated)
 
 
 def with_text_times(columns: Mapping[str, Any]) -> dict[str, Any]:

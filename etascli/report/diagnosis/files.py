@@ -11,7 +11,8 @@ from etascli import progress
 from etascli.errors import InputError
 from etascli.evaluation.diagnose import Analysis
 from etascli.io.writing import kinds
-from etascli.io.writing.output import all_or_none, check_outputs, write_bytes, write_table
+from etascli.io.writing.output import check_outputs, write_bytes, write_table
+from etascli.io.writing.replacing import all_or_none
 from etascli.report.diagnosis import terminal
 from etascli.report.figures import check_figure_path, drawing, figure_bytes
 from etascli.report.fit import describe
