@@ -28,6 +28,8 @@ for words in json.loads(sys.argv[1]):
 def run_changed(folder, diff, *commands):
     """Apply `diff` to a copy in `folder`, and run the commands there. Lines with + follow or replace the one above."""
     shutil.copytree(ROOT / "etascli", folder / "etascli")
+    # numba caches by a file's path, so the copy uses the checkout's own loops.
+    (folder / "etascli/numerics/__init__.py").write_text(f"__path__ = {[str(ROOT / 'etascli/numerics')]!a}")
     files = re.findall(r"(?m)^--- (.*)\n((?:(?!--- ).*\n)*)", diff)
     assert 1 <= len(files) <= 3
     for name, changes in files:
