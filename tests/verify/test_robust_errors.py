@@ -121,7 +121,7 @@ def test_a_productivity_covariate_of_noise_is_seldom_found(shared):
                 found.setdefault(kind, []).append(fit.effects["z"].verdict == "effect")
                 found.setdefault(f"{kind}, Hessian", []).append(abs(beta.value) > 1.96 * beta.se_model)
     print(f"\n{shares(found)}")
-    assert np.mean(found["by event"] + found["a month"]) <= 0.12
+    assert max(np.mean(found["by event"]), np.mean(found["a month"])) <= 0.12
 
 
 def test_the_posterior_covers_the_truth_of_small_catalogs(tmp_path):

@@ -23,7 +23,7 @@ BLOCKS = 24
 # What the differences add to the variance, as a multiple of the model's.
 _EXCESSES = np.exp(np.arange(-3, 7.1, 0.5))
 # Before the data, the chance that it adds nothing. With less, errors widen on catalogs that follow the model.
-_NO_EXCESS = 0.85
+NO_EXCESS = 0.85
 _SLOPES = (0.0, 1.0, 2.0)
 
 
@@ -37,7 +37,7 @@ def _correlation(slope: float) -> Floats:
 _CORRELATIONS = [_correlation(slope) for slope in _SLOPES]
 
 
-def between_blocks(pull: Floats, information: Floats) -> VarianceRatio:
+def between_blocks(pull: Floats, information: Floats, no_excess: float = NO_EXCESS) -> VarianceRatio:
     """`pull` is each block's score in the model's errors, and `information` is in proportion to its variance."""
     share = information / information.sum()
     root = np.sqrt(share)
@@ -47,8 +47,8 @@ def between_blocks(pull: Floats, information: Floats) -> VarianceRatio:
         sizes, axes = np.linalg.eigh(free @ (np.outer(root, root) * correlation) @ free)
         variance = 1 + np.outer(_EXCESSES, np.maximum(sizes, 0.0)) / (share @ correlation @ share)
         logs.append(-(np.log(variance) + (axes.T @ free @ (pull / root)) ** 2 / variance).sum(axis=1) / 2)
-    some = np.concatenate(logs) + np.log((1 - _NO_EXCESS) / (len(logs) * len(_EXCESSES)))
-    none = np.log(_NO_EXCESS) - ((free @ (pull / root)) ** 2).sum() / 2
+    some = np.concatenate(logs) + np.log((1 - no_excess) / (len(logs) * len(_EXCESSES)))
+    none = np.log(max(no_excess, 1e-9)) - ((free @ (pull / root)) ** 2).sum() / 2
     return VarianceRatio.of(np.r_[1.0, np.tile(1 + _EXCESSES, len(logs))], np.r_[none, some])
 
 
@@ -71,17 +71,18 @@ class Blocks:
         gradient = sums - np.array([jet.gradient for jet in integrals])
         return Blocks(block, scores, gradient, np.array([jet.value for jet in integrals]))
 
-    def ratio(self, direction: Floats) -> VarianceRatio:
+    def ratio(self, direction: Floats, no_excess: float = NO_EXCESS) -> VarianceRatio:
         """For the estimate that the gradient moves by `direction` @ gradient of its own errors."""
-        return pulled(self.block, self.scores @ direction, self.gradient @ direction, self.expected)
+        information = _information(self.block, self.scores @ direction, self.expected)
+        return between_blocks(self.gradient @ direction, information, no_excess)
 
 
-def pulled(block: Ints, scores: Floats, pull: Floats, expected: Floats | None = None) -> VarianceRatio:
-    """`between_blocks`, with the information that the events' own scores show."""
+def _information(block: Ints, scores: Floats, expected: Floats | None = None) -> Floats:
+    """In each block, as the events' own scores show it."""
     counts = np.bincount(block, minlength=BLOCKS)
     # A block also has the information of the events that were due in it and did not come.
     lacking = 1 + (0 if expected is None else np.maximum(expected - counts, 0.0))
-    return between_blocks(pull, np.bincount(block, scores**2, BLOCKS) + lacking * np.mean(scores**2))
+    return np.bincount(block, scores**2, BLOCKS) + lacking * np.mean(scores**2)
 
 
 def block_of(observed: Observed) -> tuple[Floats, Ints]:
@@ -101,4 +102,6 @@ def b_value_widening(observed: Observed) -> float:
     if too_short(observed) or not scores.any():
         return 1.0
     scores = scores / np.linalg.norm(scores)
-    return pulled(block, scores, np.bincount(block, scores, BLOCKS).astype(float)).widening
+    return between_blocks(
+        np.bincount(block, scores, BLOCKS).astype(float), _information(block, scores)
+    ).widening

@@ -137,7 +137,7 @@ def _effect(fit: Fit, driver: _Driver, share: float, uncertainty: Uncertainty) -
             found.reason = (
                 "the background drifts by itself over the same times"
                 if test
-                else "its sequences differ too much"
+                else "one sequence differs so much from the next"
             )
     found.sentence = _sentence(found, driver)
     return found

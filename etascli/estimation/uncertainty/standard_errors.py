@@ -11,7 +11,7 @@ from etascli.arrays import Floats
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.parts import ModelPart
 from etascli.estimation.results.fit import Z95, Covariance, Estimate, wald
-from etascli.estimation.uncertainty.blocks import BLOCKS, Blocks, too_short
+from etascli.estimation.uncertainty.blocks import BLOCKS, NO_EXCESS, Blocks, too_short
 from etascli.estimation.uncertainty.drift import DriftTest, series_tests
 from etascli.estimation.uncertainty.exposure_error import gradient_change
 from etascli.estimation.uncertainty.ratio import VarianceRatio
@@ -84,7 +84,11 @@ class Uncertainty:
                 direction[coordinates.free] = (
                     coordinates.scale * inverse_hessian[k] / np.sqrt(inverse_hessian[k, k])
                 )
-                self.ratios[name] = blocks.ratio(direction)
+                no_excess = NO_EXCESS
+                # Where alpha shows that sequences differ in productivity, a few of them can fake a covariate.
+                if name.startswith("beta.") and (known := self.ratios.get("alpha")):
+                    no_excess = min(no_excess, float(known.weights[known.values == 1].sum()))
+                self.ratios[name] = blocks.ratio(direction, no_excess)
 
     def _loadings(self, jet: Jet, root: Floats) -> Floats:
         return (jet.gradient[self._coordinates.free] * self._coordinates.scale) @ root
