@@ -50,6 +50,15 @@ def test_one_trend_cannot_be_told_from_drift():
     assert effect.verdict == "cannot tell" and "one slow trend" in effect.sentence
 
 
+def test_doubt_about_a_trend_leaves_the_mean_rate_alone():
+    ramp = np.linspace(0, 1, DAYS)
+    fit = etascli.fit(
+        poisson(np.random.default_rng(1), np.exp(ramp)), series={"z": daily("z", ramp)}, **POISSON
+    )
+    rate = fit.derived["background_rate"]
+    assert rate.se < 1.2 * rate.se_model
+
+
 def test_a_productivity_covariate_gets_a_verdict():
     catalog = clustered(np.random.default_rng(1), DAYS, None, -0.2, kappa0=0.025)
     effect = etascli.fit(catalog, productivity="depth", background="uniform", **whole(DAYS)).effects["depth"]

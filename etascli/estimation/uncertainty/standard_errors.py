@@ -55,15 +55,27 @@ class Uncertainty:
         self.tests: dict[str, DriftTest] = {}
         self.ratios: dict[str, VarianceRatio] = {}
         self.notes: list[str] = []
+        self._wide = self._root
         if self._converged and likelihood.problem.spec.errors == "robust":
-            self._widen(likelihood, coordinates.working(optimum.point), inverse_hessian)
-        widening = {name: ratio.widening for name, ratio in self.ratios.items()}
-        widening |= {name: sum(test.reach) / (2 * Z95) for name, test in self.tests.items()}
-        self._wide = (
-            self._root * np.array([widening.get(name, 1.0) for name in coordinates.free_names])[:, None]
-        )
+            w = coordinates.working(optimum.point)
+            axes = self._axes(likelihood, w)
+            self._widen(likelihood, w, axes @ inverse_hessian, np.diag(axes @ inverse_hessian @ axes.T))
+            widening = {name: ratio.widening for name, ratio in self.ratios.items()}
+            widening |= {name: sum(test.reach) / (2 * Z95) for name, test in self.tests.items()}
+            factors = np.array([widening.get(name, 1.0) for name in coordinates.free_names])
+            self._wide = np.linalg.solve(axes, factors[:, None] * (axes @ self._root))
 
-    def _widen(self, likelihood: Likelihood, w: Floats, inverse_hessian: Floats) -> None:
+    def _axes(self, likelihood: Likelihood, w: Floats) -> Floats:
+        """The coordinates, with the mean background rate for `mu`, which doubt about a series then leaves alone."""
+        names, axes = self._coordinates.free_names, np.eye(len(self._coordinates.free_names))
+        if "mu" in names:
+            k, mean_rate = names.index("mu"), likelihood.background.mean_rate(w[: likelihood.amplitude])
+            slopes = self._loadings(mean_rate.placed(0, len(w)), axes)
+            if slopes[k] > 0:
+                axes[k] = slopes / slopes[k]
+        return axes
+
+    def _widen(self, likelihood: Likelihood, w: Floats, pulls: Floats, variances: Floats) -> None:
         problem, coordinates = likelihood.problem, self._coordinates
         cause = None
         if too_short(problem.observed):
@@ -79,11 +91,9 @@ class Uncertainty:
             return
         blocks = Blocks.of(likelihood, w)
         for k, name in enumerate(coordinates.free_names):
-            if name not in (*self.tests, *self.bounded, *self._flat) and inverse_hessian[k, k] > 0:
+            if name not in (*self.tests, *self.bounded, *self._flat) and variances[k] > 0:
                 direction = np.zeros(len(w))
-                direction[coordinates.free] = (
-                    coordinates.scale * inverse_hessian[k] / np.sqrt(inverse_hessian[k, k])
-                )
+                direction[coordinates.free] = coordinates.scale * pulls[k] / np.sqrt(variances[k])
                 no_excess = NO_EXCESS
                 # Where alpha shows that sequences differ in productivity, a few of them can fake a covariate.
                 if name.startswith("beta.") and (known := self.ratios.get("alpha")):
