@@ -22,6 +22,7 @@ from etascli.estimation.results.fit import Estimate, Fit
 from etascli.estimation.results.inference import Posterior
 from etascli.estimation.results.packing import unpack
 from etascli.forecasting.result import Draws
+from etascli.forecasting.sequences.prior import MAX_BRANCHING
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import TREND, background_names, declared, is_positive, kernel_mass, shape_names
@@ -66,6 +67,11 @@ class Sampler:
         self._sizes = [ridge.size(self._best) for ridge in self._ridges]
         levels = {level for ridge in self._ridges for level in ridge.levels if self._is_relative(level)}
         self._relative = np.array([name in levels for name in self._names])
+        # Doubt about a catalog's drift is no reason to think that its sequences never end.
+        self._most = np.full(len(self._names), np.inf)
+        if (ratio := fit.derived.get("branching_ratio")) and ratio.se_model and "kappa0" in levels:
+            highest = max(MAX_BRANCHING, ratio.value + 3 * ratio.se_model)
+            self._most[self._names.index("kappa0")] = highest / ratio.value - 1
         covariance = self._covariance()
         spread = np.sqrt(np.maximum(np.diag(covariance), 0.0))
         self.drawn = [name for name, s in zip(self._names, spread, strict=True) if s > 0]
@@ -178,7 +184,7 @@ class Sampler:
 
     def draw(self, rng: np.random.Generator) -> Theta | None:
         """One set of parameters, or None where the normal law gave an impossible one."""
-        steps = self._root @ rng.standard_normal(len(self._names))
+        steps = np.minimum(self._root @ rng.standard_normal(len(self._names)), self._most)
         with np.errstate(all="ignore"):
             steps[self._relative] = np.log1p(steps[self._relative])
             theta = {name: self._moved(name, float(s)) for name, s in zip(self._names, steps, strict=True)}

@@ -77,6 +77,16 @@ def test_campi_flegrei_in_january_2025(shared):
     assert week.magnitudes[0].quantiles[0].count <= came <= week.magnitudes[0].quantiles[-1].count
 
 
+def test_wide_errors_do_not_make_a_quiet_month_explode(shared):
+    """The rate at Campi Flegrei had long been rising, so the branching ratio is 0.5 ± 0.5. Two events came."""
+    catalog, at = etascli.read_catalog(shared / "data/catalogs/campi_flegrei_2014_2025.csv.gz"), "2021-03-01"
+    fit = etascli.fit(catalog, mc=1, end=at)
+    (month,) = etascli.forecast(
+        fit, catalog=catalog.before(fit.selection.window[1]), days=30, seed=1, simulations=2000
+    ).horizons
+    assert month.magnitudes[0].expected_events < 10 and not month.runs_at_limit
+
+
 def test_a_density_that_misses_the_region_cannot_be_drawn_from_for_ever():
     model, one = etascli.fit(EVENTS, time_kernel="none", background="uniform").to_model(), np.ones(1)
     lost = replace(model, density=KernelDensity(np.nan * one, one, one, one, one))
