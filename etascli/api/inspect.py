@@ -10,8 +10,9 @@ from etascli.api.inputs import Selecting, catalog_argument
 from etascli.catalog.clock import as_datetimes, parse_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
+from etascli.catalog.varying_mc import Completeness
 from etascli.errors import InputError
-from etascli.evaluation.inspection import Inspection, completeness_of, inspect_catalog, inspect_series
+from etascli.evaluation.inspection import Inspection, inspect_catalog, inspect_series
 from etascli.io import csep
 from etascli.io.catalogs import reader as catalogs
 from etascli.io.options import ReadOptions
@@ -45,8 +46,9 @@ class InspectCall(Selecting):
 def inspect(call: InspectCall) -> Inspection:
     """Describe a catalog and its series, as `etascli inspect` does. No events are cut unasked.
 
-    The magnitude of completeness is where the b-value stops rising with the cut (Cao and Gao 2002). The
-    b-value is that of Aki (1965) and Utsu (1965), corrected for binning. Raises `InputError` for bad input.
+    Completeness follows from the detection curve of Ogata and Katsura (1993). The b-value is that of Aki (1965)
+    and Utsu (1965), corrected for binning, and b-positive that of van der Elst (2021).
+    Raises `InputError` for bad input.
 
     Example:
         >>> etascli.inspect("sample_catalogs/fault_quakes.csv").n_events
@@ -133,8 +135,10 @@ def _completeness(result: Inspection, events: Catalog | None, table: Output, fig
     if figure:
         from etascli.report.inspect import draw_completeness
 
-        rule = completeness_of(events, result)
-        result.short_term_mc = rule.short_term
+        first, mcs = zip(*((period.start, period.mc) for period in result.completeness), strict=True)
+        rule = Completeness(
+            starts=first, mc=mcs, short_term=result.short_term_mc, bin_width=events.magnitude_bin()
+        )
         draw_completeness(events, rule, figure)
 
 

@@ -11,6 +11,7 @@ from etascli.catalog.domain import Observed, stamp
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.varying_mc import Completeness, formula, parse_rise
 from etascli.completeness.periods import Periods
+from etascli.completeness.through_time import estimate_rise
 from etascli.records import replace
 
 
@@ -26,8 +27,6 @@ def choose(
         periods.check(domain.mc, observed.window, domain.dated)
         found = with_periods(found, periods, domain.mc, domain.dated, on_grid)
     if short_term == "auto":
-        from etascli.completeness.short_term import estimate_rise
-
         lowest = found.periods(domain.mc, observed.window).at(observed.targets.time)
         kept = magnitudes >= lowest - TOLERANCE
         lowest = _first_bin(lowest[kept], found.bin_width, on_grid)

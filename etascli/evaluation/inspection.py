@@ -12,12 +12,9 @@ from etascli.arrays import Floats
 from etascli.catalog.clock import format_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.gaps import find_gaps
-from etascli.catalog.magnitudes import TOLERANCE, b_value
+from etascli.catalog.magnitudes import TOLERANCE, b_positive, b_value
 from etascli.catalog.series import Series
-from etascli.catalog.varying_mc import Completeness
-from etascli.completeness.short_term import estimate_rise
-from etascli.completeness.threshold import completeness
-from etascli.completeness.through_time import mc_through_time
+from etascli.completeness.through_time import Recording
 from etascli.geometry.region import bounding_box
 from etascli.io.reports import FileReport, Reading
 from etascli.records import replace
@@ -76,7 +73,7 @@ class SeriesSummary(msgspec.Struct, kw_only=True):
 class Inspection(msgspec.Struct, Tabular, kw_only=True):
     """What `etascli inspect` found. `left_out` counts rows by reason, and `mc` is what `--mc auto` picks.
 
-    `completeness` is Mc by period. `short_term_mc`, its rise after shocks, is estimated only for the figure.
+    `completeness` is Mc by period, and `short_term_mc` its rise after shocks.
     """
 
     format_version: int = 1
@@ -93,6 +90,7 @@ class Inspection(msgspec.Struct, Tabular, kw_only=True):
     mc: float | None = None
     mc_method: str | None = None
     b_value: BValue | None = None
+    b_positive: BValue | None = None
     completeness: list[Period] = []
     short_term_mc: tuple[float, float, float] | None = None
     series: dict[str, SeriesSummary] = {}
@@ -136,8 +134,9 @@ def inspect_catalog(catalog: Catalog, reading: Reading, mc: float | None = None)
             np.count_nonzero(np.diff(np.sort(catalog.x + 1j * catalog.y)) == 0)
         )
     result.bin_width = catalog.magnitude_bin()
-    result.mc, result.mc_method = completeness(catalog.magnitude, catalog.bin_width)
-    periods = mc_through_time(catalog)
+    recording = Recording(catalog, np.arange(len(catalog)))
+    (result.mc, result.mc_method), periods = recording.mc(), recording.periods
+    result.short_term_mc = recording.rise
     least = -math.inf if mc is None else mc
     period = np.searchsorted(periods.starts, catalog.time, side="right") - 1
     counts = np.bincount(period, catalog.magnitude >= periods.mc[period] - TOLERANCE, len(periods.mc))
@@ -152,16 +151,10 @@ def inspect_catalog(catalog: Catalog, reading: Reading, mc: float | None = None)
         result.warnings += precision_notes(above)
     if math.isfinite(value):
         result.b_value = BValue(value, se, cut, len(above))
+    value, se, pairs = b_positive(above.magnitude, above.magnitude_bin())
+    if math.isfinite(value):
+        result.b_positive = BValue(value, se, cut, pairs)
     return result
-
-
-def completeness_of(catalog: Catalog, result: Inspection) -> Completeness:
-    """The periods that were found, and the rise after shocks that the events above them show."""
-    starts, mc = zip(*((period.start, period.mc) for period in result.completeness), strict=True)
-    rule = Completeness(starts=starts, mc=mc, bin_width=catalog.magnitude_bin())
-    lowest = rule.periods(min(mc), (catalog.time[0], catalog.time[-1])).at(catalog.time)
-    rows = np.flatnonzero(catalog.magnitude >= lowest - TOLERANCE)
-    return replace(rule, short_term=estimate_rise(catalog, rows, lowest[rows], min(mc), rule.bin_width))
 
 
 def inspect_series(series: Series, reading: Reading) -> SeriesSummary:

@@ -88,6 +88,8 @@ def _catalog(result: Inspection) -> Rows:
     if b := result.b_value:
         events = counted(b.n_events, "event")
         rows.append(("b-value", f"{b.value:.3f} ± {b.se:.3f}, from {events} of M ≥ {b.mc:g}"))
+    if b := result.b_positive:
+        rows.append(("b-positive", f"{b.value:.3f} ± {b.se:.3f}, which missing events hardly change"))
     return rows
 
 

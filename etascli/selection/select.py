@@ -17,7 +17,7 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.completeness.choose import choose
 from etascli.completeness.periods import Periods, PeriodTable, periods_of
-from etascli.completeness.threshold import completeness
+from etascli.completeness.through_time import Recording
 from etascli.errors import InputError
 from etascli.geometry.region import Region, bounding_box, box, settle_long_edges
 from etascli.options import option
@@ -150,7 +150,7 @@ def _resolve(
         mc = float(periods.mc.min())
         notes.append(f"Chose Mc = {mc:g}, the lowest of --completeness.")
     elif selection.mc is None or selection.mc == "auto":
-        mc, how = completeness(catalog.magnitude[keep], catalog.bin_width)
+        mc, how = Recording(catalog, np.flatnonzero(keep)).mc()
         notes.append(f"Chose Mc = {mc:g} ({how.rstrip('.')}). Set it with --mc.")
     else:
         mc = selection.mc

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 from folders import ROOT
+from incomplete_cases import auto_mc
 
 import etascli
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import b_value, bin_width, mixed_precision, without_noise
-from etascli.completeness.threshold import completeness
 from etascli.errors import InputError
 
 TEMPORAL = {"space_kernel": "none", "time_kernel": "none"}
@@ -57,7 +57,7 @@ def test_converted_magnitudes_have_a_bin_of_their_own(slope, shift, decimals):
     expected = b_value(original[kept], 2, 0.1)[0] / slope
     for mc in (values.min(), values.min() - 0.03):
         assert b_value(values[kept], mc, width)[0] == pytest.approx(expected, rel=0.012)
-    assert completeness((slope * original + shift).round(decimals))[0] == pytest.approx(values.min())
+    assert auto_mc((slope * original + shift).round(decimals)) == pytest.approx(values.min())
 
 
 def test_a_curved_conversion_has_about_the_bin_of_its_small_events():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from incomplete_cases import CALIFORNIA, naive_mc, truth
+from incomplete_cases import CALIFORNIA, auto_mc, naive_mc, recording, truth
 
 import etascli
 from etascli.api.inputs import Selecting
@@ -11,7 +11,6 @@ from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import RISES, short_term_mc
 from etascli.completeness.losses import loss_warnings, one_sequence
 from etascli.completeness.periods import PeriodTable
-from etascli.completeness.through_time import mc_through_time
 from etascli.selection.select import Selection, select
 
 MAINSHOCK = [{"time": -1e-5, "magnitude": 7.5}]
@@ -78,11 +77,11 @@ def test_auto_recovers_the_rise_and_finds_none_in_a_complete_catalog():
 
 def test_the_periods_are_estimated():
     periods = [[0, 3.3], [3000, 2.9], [5000, 2.5]]
-    found = mc_through_time(etascli.simulate(truth(days=7000, completeness=periods), seed=1))
+    found = recording(etascli.simulate(truth(days=7000, completeness=periods), seed=1)).periods
     # Where a catalog thins out, the choice of Mc errs upwards by design.
     assert set((found.mc - [3.3, 2.9, 2.5]).round(6)) <= {0, 0.1}
     np.testing.assert_allclose(found.starts, [0, 3000, 5000], atol=150)
-    assert mc_through_time(etascli.simulate(truth(days=7000), seed=1)).mc.tolist() == [2.5]
+    assert recording(etascli.simulate(truth(days=7000), seed=1)).periods.mc.tolist() == [2.5]
 
 
 @pytest.mark.parametrize(
@@ -114,3 +113,31 @@ def test_one_sequence_without_quiet_time_is_named():
     catalog = etascli.simulate(config, seed=1)
     assert "no quiet time" in one_sequence(selected(catalog, start=0, end=2))[0]
     assert one_sequence(selected(catalog, start=0, end=2000)) == []
+
+
+def test_a_bend_among_the_large_events_is_no_loss():
+    rng = np.random.default_rng(0)
+    small = 2 + rng.exponential(1 / np.log(10), 20_000)
+    assert auto_mc(np.where(small > 3, 3 + (small - 3) / 1.8, small).round(2)) == 2
+
+
+def test_b_positive_withstands_the_loss_after_a_shock():
+    config = truth(days=30, history=MAINSHOCK, short_term_mc="california")
+    found = [etascli.inspect(catalog, mc=2.5) for catalog in etascli.simulate_many(config, 10, seed=1)]
+    assert np.mean([each.b_positive.value for each in found]) == pytest.approx(1.0, abs=0.05)
+    assert np.mean([each.b_value.value for each in found]) < 0.85
+
+
+def test_oklahoma_keeps_its_small_events_in_long_periods(shared):
+    found = etascli.inspect(
+        shared / "data/induced/oklahoma_events.csv.gz", start="2016-01-01", end="2017-01-01"
+    )
+    assert found.b_value.n_events > 1000 and found.b_value.value < 1.4
+    assert len(found.completeness) <= 2
+
+
+def test_the_swarms_of_campi_flegrei_are_no_loss(shared):
+    catalog = etascli.read_catalog(shared / "data/catalogs/campi_flegrei_2014_2025.csv.gz")
+    observed = selected(catalog, mc=0.5, short_term_mc="auto")
+    assert len(observed.targets) > 0.7 * len(observed.sources)
+    assert np.diff(observed.mc_steps.edges)[observed.mc_steps.values > 0.5].max() < 1

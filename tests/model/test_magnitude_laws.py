@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from incomplete_cases import auto_mc
 from scipy import stats
 
 from etascli.catalog.magnitudes import b_value, bin_width
-from etascli.completeness.threshold import completeness
 from etascli.errors import InputError
 from etascli.model.magnitudes import GutenbergRichter
 
@@ -71,7 +71,7 @@ def test_b_value_is_unknown_without_a_spread():
 def test_a_complete_catalog_is_kept_whole(width, n):
     rng = np.random.default_rng(4)
     samples = [GutenbergRichter(1, 2.5, 7.5, width).sample(rng, n) for _ in range(100)]
-    assert sum(completeness(sample)[0] <= sample.min() for sample in samples) >= 97
+    assert sum(auto_mc(sample) <= sample.min() for sample in samples) >= 97
 
 
 @pytest.mark.parametrize("n", [5000, 50_000, 2_000_000])
@@ -80,10 +80,10 @@ def test_mc_lies_where_detection_is_nearly_full_however_large_the_catalog(n):
     found = []
     for _ in range(15 if n < 1e6 else 1):
         true = 0.7 + rng.exponential(1 / math.log(10), n)
-        found.append(completeness(true[true > rng.normal(1.5, 0.2, n)].round(1))[0])
+        found.append(auto_mc(true[true > rng.normal(1.5, 0.2, n)].round(1)))
     assert 1.7 <= np.median(found) <= 2.0  # where 84% to 99% of events are detected
 
 
 def test_zeros_for_unknown_magnitudes_do_not_set_mc():
     sample = GutenbergRichter(1, 2, bin_width=0.1).sample(np.random.default_rng(6), 2000)
-    assert 2 <= completeness(np.append(sample, np.zeros(600)))[0] <= 2.3
+    assert 2 <= auto_mc(np.append(sample, np.zeros(600))) <= 2.3

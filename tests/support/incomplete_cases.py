@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from etascli.catalog.events import Catalog
+from etascli.completeness.through_time import Recording
 from etascli.model.magnitudes import GutenbergRichter
 
 BOX = [0, 300, 0, 300]
@@ -17,6 +19,16 @@ def truth(alpha=2.0, days=2000, mc=2.5, branching=0.6, top=7.0, **keys):
         parameters, form = parameters | {"d": 1.0, "q": 1.7, "gamma": 0.8}, {"planar": True}
     law = {"mc": mc, "max_magnitude": top, "magnitude_bin": 0.1}
     return form | law | {"end": days, "parameters": parameters | keys.pop("parameters", {})} | keys
+
+
+def recording(catalog):
+    return Recording(catalog, np.arange(len(catalog)))
+
+
+def auto_mc(magnitudes):
+    """What --mc auto picks for these magnitudes, in a random order over a thousand days."""
+    shuffled = np.random.default_rng(0).permutation(magnitudes)
+    return recording(Catalog(np.linspace(0, 1000, len(shuffled)), shuffled)).mc()[0]
 
 
 def naive_mc(sources, t, mc, rise, step=0.1):

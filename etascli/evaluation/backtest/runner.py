@@ -43,8 +43,15 @@ def prepare(
         raise InputError(
             "A forecast cannot know a series' future values. Choose --future seasonal, mean or a number."
         )
+    # An automatic Mc of the whole catalog would let later events decide where the window starts.
+    own_mc = fit.selection.mc == "auto" or (
+        fit.selection.mc is None and not (fit.init or fit.background_from)
+    )
+    lowest = fit.selection
+    if own_mc and len(catalog) and lowest.completeness is None:
+        lowest = replace(lowest, mc=float(catalog.magnitude.min()))
     with progress.listening(progress.Listener()):
-        whole = fitting.prepare(catalog, series, fit).observed.domain
+        whole = fitting.prepare(catalog, series, replace(fit, selection=lowest)).observed.domain
     start, end = whole.window
     first = schedule.start(whole.window, whole.dated)
     early = replace(fit.selection, start=whole.start, end=stamp(first, whole.dated))
