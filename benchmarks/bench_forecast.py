@@ -19,7 +19,7 @@ CASES = {
 def main():
     needs_real_data()
     with tempfile.TemporaryDirectory() as folder:
-        timed("fit", SOCAL, "--mc", "3", "-o", "fit.json", cwd=folder)
+        timed("fit", SOCAL, "--mc", "3", "--plain", "-o", "fit.json", cwd=folder)
         forecast = ("forecast", "fit.json", "--days", "7", "--seed", "1", "-o", "forecast.json")
         timed(*forecast, "--simulations", "1", "--map", "map.png", cwd=folder)  # compiles what is not cached
         print("10,000 one-week continuations of southern California, M ≥ 3")

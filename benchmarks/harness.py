@@ -74,10 +74,10 @@ def timed(*arguments, repeats=1, env=None, cwd=None):
 
 
 def timed_fit(*arguments, **options):
-    """The result of `etascli fit`, and then what `timed` gives."""
+    """The result of `etascli fit --plain`, and then what `timed` gives."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "fit.json")
-        figures = timed("fit", *arguments, "-o", output, **options)
+        figures = timed("fit", "--plain", *arguments, "-o", output, **options)
         return json.loads(output.read_bytes()), *figures
 
 

@@ -15,6 +15,7 @@ class Option(NamedTuple):
 
     `writes` is the kind of file that an output may replace, or True where only its command can tell.
     An option that is `python_only` has no flag, and one that was renamed still answers to its `former` name.
+    A switch that is `negatable`, like one that may be None, also has a flag with --no-.
     """
 
     help: str
@@ -25,6 +26,7 @@ class Option(NamedTuple):
     section: str = "Options"
     python_only: bool = False
     former: str = ""
+    negatable: bool = False
 
 
 def option(default: Any, help: str, metavar: str = "", **more: Any) -> Any:

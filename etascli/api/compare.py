@@ -31,7 +31,7 @@ class CompareCall(WithSeries):
         None, "Score the fits from the end of their window to this time.", "TIME"
     )
     catalog: Catalog | Files | None = option(
-        None, "The catalog of that period. Default: the one that was fitted.", "FILE..."
+        None, "The catalog, with any test period. Default: the one that was fitted.", "FILE..."
     )
     bootstrap: int | None = option(
         None,
@@ -77,27 +77,34 @@ def compare(call: CompareCall) -> Comparison:
         for file in files_in(fit.inputs.catalog, fit.inputs.series)
     ]
     call.check_outputs(fitted)
-    if test_end is None and (catalog is not None or given):
-        raise InputError(
-            "--catalog, --temperature and --series are the data of a test period. Give --test-end."
-        )
+    if test_end is None and given:
+        raise InputError("--temperature and --series are the data of a test period. Give --test-end.")
     for name in given:
         if not any(name in fit.series for fit in loaded.values()):
             raise InputError(f"--series: no fit has a series '{name}'. Leave it out.")
     catalogs: dict[str, Catalog] = {}
     given_catalog = isinstance(catalog, Catalog) or bool(paths(catalog))
 
-    def data(name: str) -> tuple[Catalog, Mapping[str, Series]]:
+    def events(name: str) -> Catalog:
         fit, path = loaded[name], labels.get(name)
         key = repr(
             (fit.inputs.reading, None if given_catalog else (fit.inputs.directory, fit.inputs.catalog))
         )
         if key not in catalogs:
             catalogs[key] = catalog_of(fit, path, catalog, reading)
-        return catalogs[key], _series_for(fit, path, given, reading)
+        return catalogs[key]
+
+    def data(name: str) -> tuple[Catalog, Mapping[str, Series]]:
+        return events(name), _series_for(loaded[name], labels.get(name), given, reading)
 
     result = compare_fits(
-        loaded, test_end=test_end, data=data, bootstrap=call.bootstrap, seed=call.seed, labels=labels
+        loaded,
+        test_end=test_end,
+        data=data,
+        events=events,
+        bootstrap=call.bootstrap,
+        seed=call.seed,
+        labels=labels,
     )
     result.warnings[:0] = dict.fromkeys(note for each in catalogs.values() for note in each.notes)
     if call.figure:

@@ -27,9 +27,16 @@ def is_first_run(init: Any, output: Output) -> bool:
     return first
 
 
+def _no_freer(job: Job, earlier: Fit) -> Job:
+    """Leaving to the data only what the earlier fit left to them."""
+    return replace(job, automatic=tuple(name for name in job.automatic if name in earlier.automatic))
+
+
 def continued(job: Job, series: Named, keywords: Mapping[str, Any]) -> tuple[Job, Named, list[str]]:
     """The job and its series, with the rest of the earlier fit's model, and a note of what that is."""
-    earlier, keep_model = job.init, keywords.get("keep_model")
+    earlier, keep_model, donor = job.init, keywords.get("keep_model"), job.background_from
+    if donor is not None:  # so that the two are nested
+        job = _no_freer(job, donor)
     if not isinstance(earlier, Fit):
         if keep_model:
             raise InputError("--keep-model takes the model from an earlier fit. Give one with --init FIT.")
@@ -38,6 +45,8 @@ def continued(job: Job, series: Named, keywords: Mapping[str, Any]) -> tuple[Job
         return job, series, []
     named = list(keywords)
     choices = left_behind(earlier, job.spec, job.selection, named)
+    choices |= {"plain": True} if job.automatic and not earlier.automatic else {}
+    job = _no_freer(job, earlier)
     lacking = [name for name in earlier.model.series if name not in series]
 
     def kept(part: Any) -> Any:

@@ -17,7 +17,7 @@ from etascli.api.command import Call
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import AllFailedError, InputError
-from etascli.estimation.options import Estimator, FurtherFits, Job
+from etascli.estimation.options import AUTOMATIC, Estimator, FurtherFits, Job
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.reading import read_fit, read_start
 from etascli.io.geojson import read_region, read_traces
@@ -102,9 +102,9 @@ class Selecting(WithSeries, Selection):
         given = among(self.given, Selection)
         if self.region is not None:
             given["region"] = None if self.auto_region else read_region(self.region)
-        if self.completeness is not None:
+        if self.completeness is not None and not _is_word(self.completeness, "auto", "none"):
             given["completeness"] = read_periods(self.completeness, self.read_options())
-        return Selection(**given)
+        return Selection(**{name: value for name, value in given.items() if not _is_word(value, "none")})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +114,11 @@ class Fitting(Selecting, ModelSpec, Estimator):  # type: ignore[misc]
     rupture_traces: str | Path | Mapping[str, Any] | None = None
     init: Fit | str | Path | Mapping[str, float] | None = None
     background_from: Fit | str | Path | None = None
+    plain: bool = option(
+        False,
+        "The textbook model: Omori's kernel, one Mc and round kernels. Other flags add to it.",
+        section="Model",
+    )
 
     def job(self) -> Job:
         how, form = (
@@ -128,6 +133,8 @@ class Fitting(Selecting, ModelSpec, Estimator):  # type: ignore[misc]
         if self.tie_alpha and "alpha" in self.fix:
             raise InputError("--tie-alpha and --fix alpha both set alpha. Omit one.")
         how |= {"profile": words(how.get("profile", ())), "auto_region": self.auto_region}
+        named = {*self.given, *["ruptures"] * (self.rupture_traces is not None)}
+        how["automatic"] = () if self.plain else tuple(name for name in AUTOMATIC if name not in named)
         return Job(selection=self.selection(), spec=make_spec(**form), reading=self.read_options(), **how)
 
 
@@ -193,6 +200,10 @@ def load(
     )
     read = read_all_series({n: paths(s) for n, s in series.items() if not isinstance(s, Series)}, reading)
     return events, {name: s if isinstance(s, Series) else read[name] for name, s in series.items()}
+
+
+def _is_word(value: object, *known: str) -> bool:
+    return isinstance(value, str) and value in known
 
 
 def words(given: str | Sequence[str]) -> list[str]:

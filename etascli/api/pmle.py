@@ -51,5 +51,5 @@ def pmle(call: PmleCall) -> PartialFit | Omission:
         raise InputError(f"{flag(own_options(request)[0])} belongs to --part, not to --omit. Leave it out.")
     events, series = load(call.catalog, call.all_series(), job.reading)
     if request.part:
-        return written(fit_part(events, series, job, request), call.output)
+        return written(fit_part(events, series, replace(job, automatic=()), request), call.output)
     return written(omit(events, series, job, terms, request.seed), call.output)

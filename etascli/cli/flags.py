@@ -50,7 +50,7 @@ def parameters(call: type, argument: str | None) -> list[click.Parameter]:
             )
             continue
         names, how = [flag(name)], _how(name, each, members)
-        if how.get("is_flag") and type(None) in members:
+        if how.get("is_flag") and (each.negatable or type(None) in members):
             names = [f"{flag(name)}/{flag('no_' + name)}"]
         names = ["-o", *names] if name == "output" else names
         found.append(

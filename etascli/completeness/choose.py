@@ -9,7 +9,7 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.catalog.domain import Observed, stamp
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.varying_mc import Completeness, formula, parse_rise
+from etascli.catalog.varying_mc import Completeness, parse_rise
 from etascli.completeness.periods import Periods
 from etascli.completeness.through_time import estimate_rise
 from etascli.records import replace
@@ -32,12 +32,8 @@ def choose(
         lowest = _first_bin(lowest[kept], found.bin_width, on_grid)
         rise = estimate_rise(observed.sources, observed.target_rows[kept], lowest, domain.mc, found.bin_width)
         found = replace(found, short_term=rise)
-        choices.append(
-            "The magnitudes show no loss after large shocks, so --short-term-mc auto allows for none."
-            if rise is None
-            else f"From the magnitudes, Mc is {formula(rise)} after a shock of magnitude M. "
-            f"Hold that with --short-term-mc {','.join(f'{value:g}' for value in rise)}."
-        )
+        if rise is None:
+            choices.append("The magnitudes show no loss after large shocks, so none is allowed for.")
     elif short_term is not None:
         found = replace(found, short_term=parse_rise(short_term))
     return (found if found.starts or found.short_term else None), choices

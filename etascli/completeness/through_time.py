@@ -11,7 +11,7 @@ import numpy as np
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import LARGE_SHOCK
-from etascli.catalog.magnitudes import TOLERANCE
+from etascli.catalog.magnitudes import TOLERANCE, bin_width
 from etascli.catalog.varying_mc import Rise, level_step, short_term_mc
 from etascli.completeness.detection import SIGNIFICANT, WIDEST, Curves, log_recorded
 from etascli.completeness.periods import Periods
@@ -43,7 +43,7 @@ class Recording:
         """Without a lone heap at the bottom, such as 0 for an unknown magnitude."""
         magnitude = self.catalog.magnitude[self.rows]
         heap = magnitude == magnitude.min()
-        near = int((magnitude[~heap] < magnitude.min() + 0.55).sum())
+        near = int((magnitude[~heap] < magnitude.min() + 0.5 + bin_width(magnitude)).sum())
         return self.rows[~heap] if heap.sum() > 10 * max(near, 1) and (~heap).sum() >= _FEWEST else self.rows
 
     @cached_property
@@ -82,14 +82,18 @@ class Recording:
         kept, width = self._events.magnitude >= self._lowest - TOLERANCE, self._events.magnitude_bin()
         return estimate_rise(self.catalog, self._used[kept], self._lowest[kept], self._lowest.min(), width)
 
-    def mc(self, *, by_period: bool = False, after_shocks: bool = False) -> tuple[float, str]:
-        """One Mc and how it was chosen, for a fit that allows for the losses named.
+    def periods_above(self, mc: float, start: float) -> Periods | None:
+        """Those from `start` on that a fit from `mc` must allow for. The best period is taken as complete there."""
+        own = self.periods
+        levels = (mc + np.maximum(own.mc - max(mc, own.mc.min()), 0.0)).round(9)
+        new = np.diff(levels, prepend=np.inf) != 0
+        return Periods(own.name, np.r_[start, own.starts[1:]][new], levels[new]) if new.sum() > 1 else None
 
-        It holds for half of the events, and for nine in ten against the losses that are not allowed for.
-        """
+    def mc(self) -> tuple[float, str]:
+        """The Mc that holds for nine events in ten, and how it was chosen."""
         cuts, events, own = self._curves.cuts, self._events, self._lowest
-        mc = float(np.quantile(own, 0.5 if by_period else 0.9, method="lower"))
-        if not after_shocks and self.rise is not None:
+        mc = float(np.quantile(own, 0.9, method="lower"))
+        if self.rise is not None:
             shocks, window = (
                 (self.catalog.time, self.catalog.magnitude),
                 (events.time[0], events.time[-1] + 1),

@@ -35,6 +35,7 @@ def record_of(
     max_magnitude: float | None,
     *,
     auto_region: bool,
+    automatic: tuple[str, ...] = (),
 ) -> Record:
     """What later runs need of a fit that was asked for with this `spec` and `selection`."""
     times = {
@@ -47,6 +48,7 @@ def record_of(
         "selection": replace(selection, **dict.fromkeys(_NOT_MODEL), **times),
         "max_magnitude": max_magnitude,
         "auto_region": auto_region,
+        "automatic": automatic,
     }
     n = len(observed.sources)
     stored = {

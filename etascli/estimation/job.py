@@ -12,9 +12,9 @@ from etascli import progress
 from etascli.catalog.domain import Domain, Observed
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
-from etascli.completeness.losses import loss_warnings, one_sequence
+from etascli.completeness.cautions import one_sequence, unusual_b
 from etascli.errors import InputError
-from etascli.estimation import stepwise
+from etascli.estimation import defaults, stepwise
 from etascli.estimation.earlier_fit import grown, had_auto_region, record_of
 from etascli.estimation.fitting import Start, estimate
 from etascli.estimation.options import Job
@@ -38,6 +38,7 @@ class Prepared:
     start: Start | None
     held: StoredDensity | None
     auto_region: bool
+    guided: bool
 
 
 def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepared:
@@ -58,7 +59,8 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
             auto_region = had_auto_region(earlier, catalog)
             if auto_region and donor is None:
                 selection, growth = _grown(selection, job.selection, earlier.selection, catalog)
-        observed = select(catalog, selection, spatial=spatial)
+        whole, guide = defaults.settled(job, selection, catalog)
+        observed = select(catalog, whole, spatial=spatial)
     except InputError as error:
         if selection == job.selection:
             raise
@@ -74,8 +76,8 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
         traces, choices = matched(spec.rupture_traces, catalog, observed.region)
         spec = replace(spec, rupture_traces=traces)
         observed = replace(observed, choices=(*observed.choices, *choices))
-    observed = observed.with_b_value(spec.b_value)
-    start = None
+    observed, spec = observed.with_b_value(spec.b_value), defaults.fullest(spec, observed, job, guide)
+    start, guided = None, guide is not None and guide.model.triggers
     if isinstance(job.init, Fit):
         start = replace(Start.of(job.init, observed), earlier=job.init)
     elif job.init is not None:
@@ -85,7 +87,7 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
         observed = observed.only_targets()
     if donor is not None:
         observed = replace(observed, notes=(*observed.notes, *_strangers(donor, observed)))
-    return Prepared(observed, spec, start, donor.background if donor else None, auto_region)
+    return Prepared(observed, spec, start, donor.background if donor else None, auto_region, guided)
 
 
 def run(
@@ -107,11 +109,18 @@ def run(
         reading=job.reading,
     )
     last = functools.partial(estimator, profile=job.profile, posterior=posterior)
-    fit = (estimator if job.backward else last)(observed, task.spec, start=task.start)
-    if job.backward and fit.converged:
-        chosen, rounds = stepwise.backward(estimator, observed, fit)
-        fit = last(observed, chosen.model, start=Start.of(chosen, observed))
-        fit.backward = rounds
+    # Profiles and the posterior wait until the model is settled.
+    waits = job.backward or bool(job.automatic and (job.profile or posterior))
+    fit = defaults.supported(
+        functools.partial(estimator if waits else last, observed), task.spec, task.start, job, task.guided
+    )
+    if waits and fit.converged:
+        chosen, rounds = stepwise.backward(estimator, observed, fit) if job.backward else (fit, fit.backward)
+        notes, fit = fit.notes, last(observed, chosen.model, start=Start.of(chosen, observed))
+        fit.backward, fit.notes = (
+            rounds,
+            list(dict.fromkeys([*fit.notes, *(n for n in notes if n in defaults.NOTES)])),
+        )
     if job.progressive:
         fit.progressive = stepwise.progressive(estimator, observed, fit, job.progressive)
         failed = sum(window.error is not None for window in fit.progressive)
@@ -119,11 +128,17 @@ def run(
             fit.warnings.append(
                 f"{failed} of the {job.progressive} growing windows have no fit; each says why."
             )
-    fit.warnings += loss_warnings(observed)
+    fit.warnings += unusual_b(observed)
     if fit.model.triggers and not {"mu", "intercept"} & set(fit.model.fix):
         fit.warnings += one_sequence(observed)
     fit.record = record_of(
-        fit, observed, job.spec, job.selection, job.max_magnitude, auto_region=task.auto_region
+        fit,
+        observed,
+        job.spec,
+        job.selection,
+        job.max_magnitude,
+        auto_region=task.auto_region,
+        automatic=job.automatic,
     )
     return fit, observed
 

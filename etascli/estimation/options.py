@@ -10,6 +10,9 @@ from etascli.model.spec import ModelSpec
 from etascli.options import option
 from etascli.selection.select import Selection
 
+# The options that the data settle unless they, or --plain, are given.
+AUTOMATIC = ("time_kernel", "ruptures", "completeness", "short_term_mc")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Estimator:
@@ -40,9 +43,13 @@ class FurtherFits:
 
 @dataclass(frozen=True, kw_only=True)
 class Job(Estimator, FurtherFits):
-    """Everything about a fit but its data. `auto_region` asks for the events' box, whatever `init` had."""
+    """Everything about a fit but its data. `auto_region` asks for the events' box, whatever `init` had.
+
+    `automatic` names the options of `selection` and `spec` that are left to the data.
+    """
 
     selection: Selection
     spec: ModelSpec
     reading: ReadOptions = field(default_factory=ReadOptions)
     auto_region: bool = False
+    automatic: tuple[str, ...] = ()

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
 from etascli.catalog.clock import format_day
+from etascli.catalog.events import Catalog
+from etascli.catalog.magnitudes import TOLERANCE
+from etascli.catalog.steps import Steps
+from etascli.catalog.varying_mc import exposure
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.packing import unpack
+from etascli.model.intensity import Intensity
 from etascli.model.parameters import delay_names
 from etascli.records import replace
 
@@ -22,7 +28,7 @@ def why_unranked(a: Fit, b: Fit, names: tuple[str, str]) -> str | None:
 
     The estimates of those still mean the same. Any other pair is refused, naming the difference.
     """
-    difference = _in_kind(a, b) or _in_selection(a, b) or _in_completeness(a, b) or _in_events(a, b)
+    difference = _in_kind(a, b) or _in_selection(a, b) or _in_events(a, b)
     if not difference:
         return None
     message = f"{names[0]} and {names[1]} cannot be ranked"
@@ -38,9 +44,7 @@ def _are_successive(a: Fit, b: Fit) -> bool:
     starts, ends = zip(first.window, second.window, strict=True)
     if kinds[0] != kinds[1] or (a.inputs.events_hash == b.inputs.events_hash and ends[0] == ends[1]):
         return False
-    # The b-value and what follows from it are estimated again each time.
-    rules = [d.completeness and replace(d.completeness, b_value=1.0, factors=()) for d in (first, second)]
-    if rules[0] != rules[1] or min(ends) - max(starts) < min(np.subtract(ends, starts)) / 2:
+    if min(ends) - max(starts) < min(np.subtract(ends, starts)) / 2:
         return False
     one, other = first.to_region(), second.to_region()
     if one is None or other is None:
@@ -104,25 +108,50 @@ def _in_selection(a: Fit, b: Fit) -> str | None:
     return f"{'; '.join(found)}. {_SAME_SELECTION}" if found else None
 
 
-def _in_completeness(a: Fit, b: Fit) -> str | None:
-    first, second = (
-        rule and replace(rule, factors=()) for rule in (a.selection.completeness, b.selection.completeness)
-    )
-    if first == second:
-        return None
-    if first is not None and second is not None and replace(first, b_value=second.b_value) == second:
-        return (
-            f"they take different shares of the events as recorded, with b-values of {first.b_value:.4g} and "
-            f"{second.b_value:.4g}. Give both the same --b-value."
+def share_completeness(a: Fit, b: Fit) -> bool:
+    """Whether both take the same share of the events as recorded, so that their likelihoods count alike."""
+    first, second = (fit.selection.completeness for fit in (a, b))
+    return (first and replace(first, factors=())) == (second and replace(second, factors=()))
+
+
+def on_common_events(fits: Sequence[Fit], catalogs: Sequence[Catalog]) -> list[Fit]:
+    """The fits with the likelihood of the events that all of them count: those above the highest Mc(t).
+
+    Each predicts those as its λ times the share of magnitudes that its b-value puts that high.
+    """
+    selected = [fit.observe(catalog) for fit, catalog in zip(fits, catalogs, strict=True)]
+    mc, window = fits[0].selection.mc, fits[0].selection.window
+    varying = [each.mc_steps.between(*window) for each in selected if each.mc_steps is not None]
+    edges = np.unique(np.concatenate([steps.edges for steps in varying]))
+    highest, found = Steps(edges, np.max([steps.at(edges[:-1]) for steps in varying], axis=0)), []
+    for fit, observed in zip(fits, selected, strict=True):
+        rule, model, rows = fit.selection.completeness, fit.to_model(), observed.target_rows
+        share = exposure(highest, mc, rule.b_value if rule else fit.model.b_value or observed.b_value()[0])
+        factors = Steps(np.array(window), np.ones(1)).times(rule.factor_steps() if rule else None)
+        t, (x, y) = observed.targets.time, observed.xy
+        kept = observed.targets.magnitude >= highest.at(t) - TOLERANCE
+        rho, lost = fit.density_at_targets(observed)[~kept], rows[~kept]
+        at_lost = Intensity(model, observed.sources, exposure=factors).at(t[~kept], x[lost], y[lost], rho)
+        before, after = (
+            Intensity(model, observed.sources, exposure=steps).in_time(np.array(window))[1][-1]
+            for steps in (observed.exposure, share.times(factors))
         )
-    return (
-        "their completeness differs, so their likelihoods count different events. Give both the same --completeness "
-        "and --short-term-mc. `etascli diagnose` shows which suits the catalog."
-    )
+        value = float(
+            fit.log_likelihood - np.log(at_lost).sum() + np.log(share.at(t[kept])).sum() + before - after
+        )
+        n, free = int(kept.sum()), fit.n_parameters
+        aic, bic = 2 * free - 2 * value, free * math.log(n) - 2 * value
+        found.append(replace(fit, n_events=n, log_likelihood=value, aic=aic, bic=bic))
+    return found
 
 
 def _in_events(a: Fit, b: Fit) -> str | None:
     if a.inputs.events_hash == b.inputs.events_hash:
+        return None
+    if not share_completeness(a, b) and all(
+        a.inputs.source_hashes.get(name) == b.inputs.source_hashes.get(name)
+        for name in ("times", "magnitudes")
+    ):
         return None
     if a.n_events != b.n_events:
         how = f"{a.n_events:,} against {b.n_events:,}"

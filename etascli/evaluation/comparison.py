@@ -15,7 +15,7 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Estimate, Fit
 from etascli.evaluation import nesting
-from etascli.evaluation.comparable import edited_estimates, why_unranked
+from etascli.evaluation.comparable import edited_estimates, on_common_events, share_completeness, why_unranked
 from etascli.evaluation.holdout import DEFAULT_SEED, Holdout, score_blocks
 from etascli.evaluation.nesting import RatioTest
 from etascli.evaluation.shifts import Pair, mean_notes, paired, shifts_of
@@ -100,27 +100,42 @@ def compare_fits(
     *,
     test_end: str | float | None = None,
     data: Data | None = None,
+    events: Callable[[str], Catalog] | None = None,
     bootstrap: int | None = None,
     seed: int = DEFAULT_SEED,
     labels: Mapping[str, str] | None = None,
 ) -> Comparison:
-    """Set named fits side by side. `test_end` needs `data`; `labels` are what errors call the fits."""
+    """Set named fits side by side. `labels` are what errors call the fits.
+
+    `test_end` needs `data`, and fits that differ in completeness need `events`, each one's catalog.
+    """
     unranked = _check(fits, labels or {}, test_end, bootstrap)
-    first = next(iter(fits.values()))
-    lowest = None if unranked else min(fit.aic for fit in fits.values())
+    scored, notes = dict(fits), []
+    if not unranked and not all(share_completeness(*pair) for pair in itertools.pairwise(fits.values())):
+        if events is None:
+            raise InputError(
+                "The fits' completeness differs, so ranking them needs their events. Give the catalog."
+            )
+        scored = dict(zip(fits, on_common_events(list(fits.values()), list(map(events, fits))), strict=True))
+        notes.append(
+            "The fits' completeness differs, so all are scored on the events above the highest Mc(t)."
+        )
+    first = next(iter(scored.values()))
+    lowest = None if unranked else min(fit.aic for fit in scored.values())
     models = [
-        _model(name, fit, first if index else None, lowest) for index, (name, fit) in enumerate(fits.items())
+        _model(name, fit, first if index else None, lowest)
+        for index, (name, fit) in enumerate(scored.items())
     ]
     tests = [
         nesting.ratio_test(fits[a], fits[b], (a, b))
         for a, b in itertools.permutations(fits, 2)
-        if not unranked and nesting.is_nested(fits[a], fits[b])
+        if not unranked and share_completeness(fits[a], fits[b]) and nesting.is_nested(fits[a], fits[b])
     ]
     result = Comparison(
-        warnings=unranked or _ranking_warnings(fits),
-        notes=list(dict.fromkeys(note for model in models for note in mean_notes(model.compared))),
+        warnings=unranked or _ranking_warnings(scored),
+        notes=notes + list(dict.fromkeys(note for model in models for note in mean_notes(model.compared))),
         n_events=first.n_events,
-        best=None if unranked else min(fits, key=lambda name: fits[name].aic),
+        best=None if unranked else min(fits, key=lambda name: scored[name].aic),
         aic_is_fair=len({fit.background and fit.background.hash for fit in fits.values()}) == 1,
         models=models,
         tests=tests,

@@ -16,6 +16,7 @@ from etascli.catalog.domain import Observed, observe, stamp
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
+from etascli.catalog.varying_mc import exposure
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.model.intensity import Intensity
@@ -79,10 +80,12 @@ def score_blocks(
     """Score a fit from the end of its window up to `test_end`. `series` must cover that time."""
     fitted_from, start = fit.selection.window
     end = parse_time(test_end, fit.selection.dated, "--test-end")
-    observed = _test_events(fit, catalog, end)
+    fitted = fit.observe(catalog)
+    observed = _test_events(fit, fitted, catalog, end)
     covered = {name: _covered(fit, name, series or {}, end) for name in fit.model.series}
     model = replace(fit.to_model(), series=covered)
-    intensity, rows = Intensity(model, observed.sources, method, observed.exposure), observed.target_rows
+    recorded = _recorded(fit, fitted, observed, method)
+    intensity, rows = Intensity(model, observed.sources, method, recorded), observed.target_rows
     t, n = observed.sources.time[rows], len(rows)
 
     edges = np.linspace(start, end, max(min(n // _EVENTS_PER_BLOCK, _MAX_BLOCKS), 1) + 1)
@@ -95,14 +98,14 @@ def score_blocks(
     block = np.searchsorted(edges[1:-1], t, side="right")
     counts = np.bincount(block, minlength=len(expected)).astype(float)
     log_likelihoods = np.bincount(block, logs, len(expected)) - expected
-    # The Poisson model knows the share that is recorded, but has no triggering to allow for.
-    exposure = Steps(np.array([fitted_from, end]), np.ones(1))
-    if observed.exposure is not None:
-        exposure = exposure.times(observed.with_rule(factors=()).exposure)
-    exposed = np.diff(exposure.cumulative(np.r_[fitted_from, edges]))
-    steady = fit.n_events / exposed[0]
+    # The Poisson model knows each period's share of the events, but has no shocks to allow for.
+    domain, share = fit.selection, Steps(np.array([fitted_from, end]), np.ones(1))
+    if (rule := domain.completeness) is not None:
+        share = exposure(rule.periods(domain.mc, (fitted_from, end)), domain.mc, rule.b_value)
+    exposed = np.diff(share.cumulative(np.r_[fitted_from, edges]))
+    steady = np.count_nonzero(~fitted.is_history) / exposed[0]
     poisson = (
-        np.bincount(block, np.log(steady / model.area * exposure.at(t)), len(expected)) - steady * exposed[1:]
+        np.bincount(block, np.log(steady / model.area * share.at(t)), len(expected)) - steady * exposed[1:]
     )
 
     whole = float(log_likelihoods.sum()) / n
@@ -129,8 +132,31 @@ def score_blocks(
     return Scored(holdout, log_likelihoods, counts)
 
 
-def _test_events(fit: Fit, catalog: Catalog, end: float) -> Observed:
-    """All sources up to `end`, of which those that the fit has not seen are the targets."""
+def _recorded(fit: Fit, fitted: Observed, tested: Observed, method: Method) -> Steps | None:
+    """The factor on λ that gives the rate of every recorded event from Mc up, below Mc(t) or not.
+
+    A network records many events below Mc(t). So the share at each raised Mc is what the fit's window recorded there,
+    over what λ expects. It is drawn towards the share above Mc(t) with the weight of one event.
+    """
+    rule, mc = fit.selection.completeness, fit.selection.mc
+    if rule is None or fitted.mc_steps is None or tested.mc_steps is None:
+        return None
+    past, steps = fitted.mc_steps.between(*fitted.window), tested.mc_steps
+    levels = np.union1d(past.values, steps.values)
+    intensity = Intensity(fit.to_model(), fitted.sources, method, rule.factor_steps())
+    expected = np.bincount(
+        np.searchsorted(levels, past.values), np.diff(intensity.in_time(past.edges)[1]), len(levels)
+    )
+    came = np.bincount(
+        np.searchsorted(levels, past.at(fitted.sources.time[~fitted.is_history])), minlength=len(levels)
+    )
+    shares = np.where(levels > mc, (came + 1) / (expected + 10 ** (rule.b_value * (levels - mc))), 1.0)
+    shares = np.minimum(shares, 1.0)
+    return Steps(steps.edges, shares[np.searchsorted(levels, steps.values)]).times(rule.factor_steps())
+
+
+def _test_events(fit: Fit, fitted: Observed, catalog: Catalog, end: float) -> Observed:
+    """All sources up to `end`, of which those that the fit has not seen are the targets, whatever Mc(t) is."""
     domain = fit.selection
     first, start = domain.window
     a, b = (format_day(time, domain.dated) for time in (start, end))
@@ -142,12 +168,11 @@ def _test_events(fit: Fit, catalog: Catalog, end: float) -> Observed:
             f"The fit's --completeness ends at {format_day(domain.days(until), domain.dated)}, before --test-end {b}. "
             "Give an earlier --test-end, or fit with a table that goes on."
         )
-    region = fit.observe(catalog).region
-    observed = observe(catalog, domain.with_window(first, end), region)
+    observed = observe(catalog, domain.with_window(first, end), fitted.region)
     if fit.model.integral == "approx":
         observed = observed.only_targets()
     time = observed.sources.time
-    unseen = observed.is_target & (time > start if domain.end_included else time >= start)
+    unseen = ~observed.is_history & (time > start if domain.end_included else time >= start)
     if not unseen.any():
         raise InputError(
             f"{catalog.name} has no selected events from {a} to {b} to score. Fit with an earlier --end, "

@@ -12,6 +12,7 @@ from etascli.catalog.domain import Domain
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError, NotConvergedError
+from etascli.estimation.defaults import supported
 from etascli.estimation.fitting import Start, estimate
 from etascli.estimation.job import prepare
 from etascli.estimation.options import Job
@@ -75,6 +76,9 @@ def omit(
     catalog: Catalog, series: Mapping[str, Series], job: Job, names: Sequence[str], seed: int = DEFAULT_SEED
 ) -> Omission:
     """Fit the job's model, and again without the terms in `names`."""
+    if "tau" in names and "time_kernel" in job.automatic:  # it must be there to be left out
+        others = tuple(name for name in job.automatic if name != "time_kernel")
+        job = replace(job, spec=replace(job.spec, time_kernel="tapered"), automatic=others)
     task = prepare(catalog, series, job)
     observed, terms = task.observed, resolve_terms(task.spec.productivity, task.observed.sources)
     dropped = list(dict.fromkeys(p for name in names for p in _parameters_of(name, task.spec, terms)))
@@ -87,7 +91,8 @@ def omit(
         max_magnitude=job.max_magnitude,
         reading=job.reading,
     )
-    full = _converged(estimator(task.spec, start=task.start, held=task.held), "The full model")
+    full = supported(functools.partial(estimator, held=task.held), task.spec, task.start, job, task.guided)
+    task = replace(task, spec=_converged(full, "The full model").model)
     spec, nulls = _without(task.spec, terms, dropped), {name: 0.0 for name in dropped if name != "tau"}
 
     def at_mean(fit: Fit) -> dict[str, float]:

@@ -10,22 +10,27 @@ from functools import cached_property
 
 import numpy as np
 
-from etascli.completeness.losses import loss_warnings
+from etascli import progress
+from etascli.completeness.through_time import Recording
+from etascli.errors import EtasError
+from etascli.estimation.core.checks import MIN_PATCHES, count_patches
+from etascli.estimation.fitting import Start, estimate
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.magnitudes import MagnitudeCheck, better_mc
 from etascli.evaluation.checks.outcome import LEVEL, Check, Test, dispersion
 from etascli.evaluation.checks.series import SeriesCheck
 from etascli.evaluation.checks.time_rescaling import TimeRescaling
-from etascli.model.ruptures import find_ruptures
+from etascli.records import replace
 
 _SEQUENCES = "No flag is likely to mend this. Its usual cause is that sequences differ in productivity."
 _PLACES = (
     "No flag is likely to mend this. Swarms can cause it, and so can a large shock that the catalog lacks."
 )
 _LAW = "No flag mends the law's shape. Large events may be missing, or the magnitude scale may saturate."
+_AFTER_SHOCKS = "No flag is likely to mend this. The b-value may be lower in sequences."
 _SERIES = "No flag is likely to mend this. The series may act in a way that the model's link lacks."
-# Fewer early aftershocks draw no rupture.
-_PATCHES = 20
+# The fall in AIC that makes a taper worth naming.
+_BETTER = 10.0
 _BLOCKS = 10
 
 
@@ -53,7 +58,11 @@ class Remedies:
         if not self._spec.triggers:
             return _advice(["--time-kernel omori", *(self._drift if in_time else self._background)], "")
         if isinstance(check, TimeRescaling):
-            flags = self._tail * _fails(check.gaps) + self._ruptures + self._drift * _fails(check.uniformity)
+            flags = (
+                self._tail * (_fails(check.gaps) or self._spec.time_kernel == "omori")
+                + self._ruptures
+                + self._drift * _fails(check.uniformity)
+            )
             return _advice(flags, _SEQUENCES)
         if in_time:
             return _advice(self._ruptures + self._drift, _SEQUENCES)
@@ -69,17 +78,22 @@ class Remedies:
         return _advice([f"--{kind} {name}=auto" for kind in free[:1]], _SERIES)
 
     def _for_magnitudes(self, check: MagnitudeCheck) -> str:
-        rule, flags = self._data.observed.domain.completeness, []
-        if _fails(check.after_large_shocks):
-            has_rise = rule is not None and rule.short_term is not None
-            flags.append("a larger rise in --short-term-mc F,G,H" if has_rise else "--short-term-mc auto")
+        observed, flags = self._data.observed, []
+        rule, found = (
+            observed.domain.completeness,
+            Recording(observed.sources, np.flatnonzero(~observed.is_history)),
+        )
+        tried = self._data.fit.automatic
+        if (
+            _fails(check.after_large_shocks)
+            and "short_term_mc" not in tried
+            and not (rule and rule.short_term)
+        ):
+            flags += ["--short-term-mc auto"] * (found.rise is not None)
         if not _fails(check.distribution):
-            return _advice(flags, _LAW)
-        if any("--completeness" in note for note in loss_warnings(self._data.observed)):
-            return (
-                _advice([*flags, "--completeness FILE"], "")
-                + " `inspect --completeness-table FILE` writes one."
-            )
+            return _advice(flags, _AFTER_SHOCKS)
+        if "completeness" not in tried and not (rule and rule.starts) and len(found.periods.mc) > 1:
+            return _advice([*flags, "--completeness auto"], "")
         if mc := better_mc(self._data, check.distribution.size or 0.0):
             return _advice([*flags, f"--mc {mc:g}"], "")
         return f"{_advice(flags, '')} {_LAW}".strip()
@@ -99,9 +113,24 @@ class Remedies:
         )
         return ["--time-background smooth"] * _fails(dispersion(observed / unit, expected / unit))
 
-    @property
+    @cached_property
     def _tail(self) -> list[str]:
-        return ["--time-kernel omori"] * (self._spec.time_kernel == "exponential")
+        """A taper is named only if a fit with it is better."""
+        data, spec = self._data, self._spec
+        if spec.time_kernel != "omori" or "time_kernel" in data.fit.automatic or spec.integral == "approx":
+            return ["--time-kernel omori"] * (spec.time_kernel == "exponential")
+        try:
+            with progress.listening(progress.Listener()):
+                tapered = estimate(
+                    data.observed,
+                    replace(spec, time_kernel="tapered"),
+                    data.model.series,
+                    start=Start(data.fit.values),
+                    held=data.fit.background,
+                )
+        except EtasError:
+            return []
+        return ["--time-kernel tapered"] * (tapered.converged and tapered.aic < data.fit.aic - _BETTER)
 
     @property
     def _background(self) -> list[str]:
@@ -114,7 +143,6 @@ class Remedies:
     @cached_property
     def _ruptures(self) -> list[str]:
         data = self._data
-        if self._spec.ruptures or not data.model.space_kernel.radial:
+        if self._spec.ruptures or "ruptures" in data.fit.automatic or not data.model.space_kernel.radial:
             return []
-        found = find_ruptures(data.observed.sources, *data.observed.xy, (), data.region.project)
-        return ["--ruptures"] * any(len(rupture.time) >= _PATCHES for rupture in found)
+        return ["--ruptures"] * (count_patches(data.observed, ()) >= MIN_PATCHES)

@@ -1,6 +1,7 @@
 """A model of aftershocks from generic parameters, in the form of a fit, for when no regional fit can be trusted."""
 
 import math
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -174,9 +175,12 @@ def _stored(observed: Observed, generic: Generic) -> Fit:
     )
 
 
-def rise_for(domain: Domain) -> Rise:
-    """How Mc rises after a large event: as the fit says, or else as in a local or in the global catalog."""
-    own = domain.completeness.short_term if domain.completeness else None
+def rise_for(domain: Domain, automatic: Collection[str] = ()) -> Rise:
+    """How Mc rises after a large event: as the user told the fit, or else as in a local or in the global catalog.
+
+    A rise that was left to the data rests mostly on small shocks, and says little of a great one.
+    """
+    own = domain.completeness.short_term if domain.completeness and "short_term_mc" not in automatic else None
     return own or RISES["global" if domain.mc >= TELESEISMIC_MC else "california"]
 
 

@@ -111,7 +111,7 @@ class Plan:
         background = float(self.model.rate_steps(*self.window).values[0])
         history = History(
             fit.to_model(), self.law, origin.sources, fit.selection.window[0], origin.known, background, prior,
-            threshold, rise_for(fit.selection), origin.observed.mc_steps,
+            threshold, rise_for(fit.selection, fit.automatic), origin.observed.mc_steps,
         )  # fmt: skip
         zones = under_way(history)
         return Update(history, zones, trusted=not (self.generic or self._doubtful)) if zones else None

@@ -55,7 +55,11 @@ class ModelSpec:
     """
 
     background: BackgroundName = _option("adaptive", "Density of the background in space.")
-    time_kernel: str = _option("omori", "Decay in time; none is a Poisson process.", choices=TIME_KERNELS)
+    time_kernel: str = _option(
+        "omori",
+        "Decay in time; none is a Poisson process. Default: tapered, or omori if the data show no taper.",
+        choices=TIME_KERNELS,
+    )
     space_kernel: str = _option("power", "Decay with distance; none is temporal ETAS.", choices=SPACE_KERNELS)
     link: LinkName = _option("exp", "How series enter the background rate.")
     series: tuple[str, ...] = ()
@@ -76,7 +80,11 @@ class ModelSpec:
     b_value: float | None = _option(None, "Hold the b-value at this. Default: estimated.", "B")
     tie_alpha: bool = _option(False, "Hold alpha at b · ln 10.")
     ignore_unrecorded: bool = _option(False, "Let the events that a period missed trigger nothing.")
-    ruptures: bool = _option(False, "Let early aftershocks draw the ruptures of events of M ≥ 5.5.")
+    ruptures: bool = _option(
+        False,
+        "Let early aftershocks draw the ruptures of events of M ≥ 5.5. Default: where they show them.",
+        negatable=True,
+    )
     rupture_traces: tuple[Trace, ...] = _option(
         (), "Known ruptures, as GeoJSON lines. Implies --ruptures.", "FILE"
     )

@@ -112,7 +112,7 @@ def show_fit(console: Console, fit: Fit, said: Sequence[str] = ()) -> None:
     if domain.completeness is not None:
         below = fit.n_sources - fit.n_events - others
         console.print(
-            f"Mc(t) {describe_completeness(domain.completeness)}; {below:,} more events lie below it"
+            f"Mc(t) {describe_completeness(domain.completeness)}; that sets aside {below:,} more events"
         )
     if fit.background is not None:
         settings = ", ".join(

@@ -45,12 +45,14 @@ class Selection:
     projection: str | None = _option(None, "PROJ string or EPSG code. Default: equal-area.", "PROJ")
     completeness: PeriodTable | str | None = _option(
         None,
-        "Mc by period: a table with the columns start and mc, or the column with each event's Mc.",
+        "Mc by period: a table with the columns start and mc, the column with each event's Mc, none, or auto, the "
+        "default of a fit.",
         "FILE|COLUMN",
     )
     short_term_mc: str | Sequence[float] | None = _option(
         None,
-        "After a shock, Mc rises to F·M − G − H·log10(days): california, global, F,G,H, or auto to estimate it.",
+        "After a shock, Mc rises to F·M − G − H·log10(days): california, global, F,G,H, none, or auto, the "
+        "default of a fit.",
         "RISE",
     )
 
@@ -58,15 +60,18 @@ class Selection:
 def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> Observed:
     """Apply a selection. Without `spatial`, no region is needed and none is made up."""
     catalog.check()
-    periods = None if selection.completeness is None else periods_of(selection.completeness, catalog)
+    table = selection.completeness
+    periods = None if table is None or table == "auto" else periods_of(table, catalog)
     edge_notes: list[str] = []
     if isinstance(selection.region, dict) and catalog.geographic:
         geometry, edge_notes = settle_long_edges(selection.region)
         selection = replace(selection, region=geometry)
-    domain, choices = _resolve(catalog, selection, spatial, periods)
+    domain, choices, recording = _resolve(catalog, selection, spatial, periods)
     observed = observe(catalog, domain)
     if not observed.is_target.any():
         raise _nothing("within the window and the region", catalog)
+    if table == "auto":
+        periods = recording.periods_above(domain.mc, observed.window[0])
     if periods is not None or selection.short_term_mc is not None:
         rule, chosen = choose(observed, periods, selection.short_term_mc)
         choices += chosen
@@ -115,7 +120,7 @@ def _times(catalog: Catalog, selection: Selection) -> tuple[float | None, float 
 
 def _resolve(
     catalog: Catalog, selection: Selection, spatial: bool, periods: Periods | None
-) -> tuple[Domain, list[str]]:
+) -> tuple[Domain, list[str], Recording]:
     for flag, value in (("--mc", selection.mc), ("--max-depth", selection.max_depth)):
         if isinstance(value, float) and not np.isfinite(value):
             raise InputError(f"{flag} {value} is not a finite number. Give one.")
@@ -145,12 +150,12 @@ def _resolve(
         keep &= cut
         if not keep.any():
             raise _nothing(where, catalog)
-    notes = []
+    notes, recording = [], Recording(catalog, np.flatnonzero(keep))
     if selection.mc in (None, "auto") and periods is not None:
         mc = float(periods.mc.min())
         notes.append(f"Chose Mc = {mc:g}, the lowest of --completeness.")
     elif selection.mc is None or selection.mc == "auto":
-        mc, how = Recording(catalog, np.flatnonzero(keep)).mc()
+        mc, how = recording.mc()
         notes.append(f"Chose Mc = {mc:g} ({how.rstrip('.')}). Set it with --mc.")
     else:
         mc = selection.mc
@@ -183,4 +188,4 @@ def _resolve(
         geographic=catalog.geographic,
         projection=region.projection.definition if region and region.projection else None,
     )
-    return domain, notes
+    return domain, notes, recording

@@ -11,18 +11,19 @@ import numpy as np
 
 from etascli import progress
 from etascli.arrays import Floats
+from etascli.catalog.domain import Observed
 from etascli.catalog.large_events import RUPTURE_MAGNITUDE
 from etascli.errors import InputError
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.problem import Problem
 from etascli.io.words import duration
 from etascli.model.parameters import heavy_tails, parameter_names
-from etascli.model.rupture_kernel import USUAL
+from etascli.model.rupture_kernel import USUAL, Trace
 from etascli.model.ruptures import find_ruptures
 from etascli.numerics import threads
 from etascli.numerics.pairs import count_sums
 
-_MIN_EVENTS, _MIN_PATCHES = 10, 20
+_MIN_EVENTS, MIN_PATCHES = 10, 20
 # For estimates: the cost of one pair with its Hessian, and the passes of a usual fit.
 _SECONDS_A_PAIR, _PASSES = 4e-9, 20
 
@@ -89,14 +90,19 @@ def _outside_notes(problem: Problem) -> list[str]:
     ]
 
 
+def count_patches(observed: Observed, traces: tuple[Trace, ...]) -> int:
+    assert observed.region is not None
+    found = find_ruptures(observed.sources, *observed.xy, traces, observed.region.project)
+    return sum(len(rupture.time) for rupture in found)
+
+
 def rupture_values(problem: Problem) -> tuple[dict[str, float], list[str]]:
     """The parameters of ruptures to hold, with a warning, where there are too few patches to estimate them."""
-    spec, observed, region = problem.spec, problem.observed, problem.region
-    if not spec.ruptures or region is None or set(USUAL) <= set(spec.fix):
+    spec = problem.spec
+    if not spec.ruptures or problem.region is None or set(USUAL) <= set(spec.fix):
         return {}, []
-    found = find_ruptures(observed.sources, *problem.xy, spec.rupture_traces, region.project)
-    patches = sum(len(rupture.time) for rupture in found)
-    if patches >= _MIN_PATCHES:
+    patches = count_patches(problem.observed, spec.rupture_traces)
+    if patches >= MIN_PATCHES:
         return {}, []
     return dict(USUAL), [
         f"--ruptures: events of M ≥ {RUPTURE_MAGNITUDE:g} have only {patches} aftershocks in their first day, too "

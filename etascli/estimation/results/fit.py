@@ -202,6 +202,7 @@ class Record(msgspec.Struct, kw_only=True):
     selection: Selection
     max_magnitude: float | None = None
     auto_region: bool | None = None
+    automatic: tuple[str, ...] = ()
 
 
 class Fit(msgspec.Struct, Tabular, kw_only=True):
@@ -284,6 +285,11 @@ class Fit(msgspec.Struct, Tabular, kw_only=True):
                 "The fit has no b-value, as its magnitudes are all alike. Use a config that gives one."
             )
         return self.magnitudes.law(b_value.value, self.selection.mc, max_magnitude)
+
+    @property
+    def automatic(self) -> tuple[str, ...]:
+        """The options that were left to the data. A plain fit has none."""
+        return self.record.automatic if self.record else ()
 
     def observe(self, catalog: Catalog) -> Observed:
         """The fit's sources and targets in a catalog, which may since have grown past the window."""

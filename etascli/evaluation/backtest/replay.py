@@ -136,6 +136,9 @@ class _Scorer:
         outcome = plan.run(grid, shares=None if grid is None else self.background)
         rng = np.random.default_rng([seed, 3])
         prior = REGIMES[job.regime_name].reasenberg_jones
+        known = plan.origin.observed
+        if "short_term_mc" in self.fit.automatic:  # the baseline takes nothing from the fit
+            known = observe(known.sources, replace(known.domain, completeness=None), known.region)
         ours, theirs = [], []
         for magnitude in replay.counted:
             events = came.take(came.magnitude >= magnitude - TOLERANCE)
@@ -147,7 +150,7 @@ class _Scorer:
             scored.warnings = [text for text in warnings if UNSTEADY_MEAN not in text]
             scored.fit_end = self.fit.selection.end
             ours.append(scored)
-            baseline = reasenberg_jones(plan.origin.observed, window, magnitude, prior, rng)
+            baseline = reasenberg_jones(known, window, magnitude, prior, rng)
             quantiles = np.quantile(
                 baseline.aftershocks + baseline.others, LEVELS, method="inverted_cdf"
             ).tolist()

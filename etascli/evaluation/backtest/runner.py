@@ -112,7 +112,9 @@ def run(replay: Replay, tasks: Sequence[Task], **where: Any) -> Backtest:
             f"{warned.total():,} of {len(ours):,} forecasts came with warnings, which the result keeps. "
             f"For example: {warned.most_common(1)[0][0]}"
         )
-    scores, job = summed(ours), replay.forecast
+    scores, job, spec = summed(ours), replay.forecast, replay.fit.spec
+    if "time_kernel" in replay.fit.automatic:  # though a fit that shows no taper drops it
+        spec = replace(spec, time_kernel="tapered")
     return Backtest(
         warnings=[*replay.catalog.notes, *(n for s in replay.series.values() for n in s.notes), *warnings],
         loss=scores.loss,
@@ -123,7 +125,7 @@ def run(replay: Replay, tasks: Sequence[Task], **where: Any) -> Backtest:
         seed=seed,
         regime=None if job.no_update else job.regime_name,
         cell_size=replay.cell_size,
-        model=replace(replay.fit.spec, series=tuple(replay.series)),
+        model=replace(spec, series=tuple(replay.series)),
         selection=replay.domain,
         failures=failures,
         forecasts=ours,

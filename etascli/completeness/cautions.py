@@ -1,4 +1,4 @@
-"""Warnings that a catalog does not suit a plain fit: it misses events, or it holds one sequence alone."""
+"""Warnings that a catalog does not suit a fit: its b-value is unusual, or it holds one sequence alone."""
 
 from __future__ import annotations
 
@@ -7,31 +7,12 @@ import numpy as np
 from etascli.catalog.clock import format_day
 from etascli.catalog.domain import Observed
 from etascli.catalog.large_events import LARGE_SHOCK
-from etascli.completeness.through_time import Recording
 from etascli.geometry import plane
 
 USUAL_B = (0.6, 1.5)
 
 
-def loss_warnings(observed: Observed) -> list[str]:
-    """Of the losses that the selection does not allow for."""
-    notes, rule = _unusual_b(observed), observed.domain.completeness
-    found = Recording(observed.sources, np.flatnonzero(~observed.is_history))
-    if (rule is None or rule.short_term is None) and found.rise is not None:
-        notes.append(
-            "Small events are missing just after large shocks. That makes alpha too low and c too high. "
-            "Allow for it with --short-term-mc auto."
-        )
-    if (rule is None or not rule.starts) and len(found.periods.mc) > 1:
-        notes.append(
-            f"Small events seem to be missing in some periods, whose Mc is up to {found.periods.mc.max():g}. "
-            "That makes mu and the b-value too low. Allow for it with --completeness FILE, which "
-            "`etascli inspect --completeness-table FILE` writes, or raise --mc."
-        )
-    return notes
-
-
-def _unusual_b(observed: Observed) -> list[str]:
+def unusual_b(observed: Observed) -> list[str]:
     value, se = observed.b_value()
     if value - 2 * se > USUAL_B[1]:
         cause = "The magnitude scale may saturate, as mb does above about 5.5, or the events may be swarms"

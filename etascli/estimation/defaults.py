@@ -1,0 +1,137 @@
+"""What a fit allows for unasked: missing events, a taper and ruptures, each where the data show it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+from etascli import progress
+from etascli.catalog.domain import Observed
+from etascli.catalog.events import Catalog
+from etascli.completeness.periods import PeriodTable
+from etascli.errors import InputError
+from etascli.estimation.core.checks import MIN_PATCHES, count_patches
+from etascli.estimation.fitting import Start
+from etascli.estimation.options import Job
+from etascli.estimation.results.fit import Estimate, Fit
+from etascli.model.kernels import SPACE_KERNELS
+from etascli.model.parameters import heavy_tails
+from etascli.model.rupture_kernel import N0, USUAL
+from etascli.model.spec import ModelSpec
+from etascli.records import replace
+from etascli.selection.select import Selection, select
+
+# A nightly refit keeps what the data chose until the catalog has grown by about this share.
+_GROWTH = 0.05
+# 1 / tau and 1 / n0 are 0 without their part. With a relative error above this, it may not lower the AIC.
+_VAGUE = math.sqrt(0.5)
+NOTES = _OMORI, _ROUND = (
+    "The catalog shows no taper, so the decay is Omori's.",
+    "The aftershocks show no ruptures, so every kernel is round.",
+)
+
+
+def settled(job: Job, selection: Selection, catalog: Catalog) -> tuple[Selection, Fit | None]:
+    """The selection with the completeness that the job leaves open, and any fit whose choices it keeps."""
+    if job.spec.integral == "approx" or not job.automatic:
+        return selection, None
+    parts: dict[str, object] = {"completeness": "auto", "short_term_mc": "auto"}
+    earlier = job.background_from
+    if isinstance(job.init, Fit) and job.init.automatic:
+        with progress.listening(progress.Listener()):
+            now = select(catalog, replace(selection, completeness=None, short_term_mc=None), spatial=False)
+        then, rule = job.init.selection, job.init.selection.completeness
+        sizes = {int(math.log(n) / _GROWTH) for n in (len(now.sources), job.init.n_sources)}
+        if len(sizes) == 1 and (now.domain.mc, now.domain.start) == (then.mc, then.start):
+            table = PeriodTable("--init", rule.starts, rule.mc) if rule and rule.starts else None
+            earlier, parts = job.init, {"completeness": table, "short_term_mc": rule and rule.short_term}
+    return replace(selection, **{name: v for name, v in parts.items() if name in job.automatic}), earlier
+
+
+def fullest(spec: ModelSpec, observed: Observed, job: Job, earlier: Fit | None) -> ModelSpec:
+    """The model with the taper and the ruptures that are worth a try, or that an `earlier` fit kept."""
+    if spec.integral == "approx":
+        return spec
+    had = earlier.model if earlier is not None and earlier.model.triggers else None
+    named = _named(job)
+    # The value of a held productivity belongs to one kernel.
+    taper = not {"K", "kappa0"} & set(spec.fix) and (had is None or had.time_kernel == "tapered")
+    if "time_kernel" in job.automatic and (taper or "tau" in named):
+        spec = replace(spec, time_kernel="tapered")
+    if "ruptures" not in job.automatic or not (spec.triggers and SPACE_KERNELS[spec.space_kernel].radial):
+        return spec
+    has_mass = all(
+        spec.fix.get(name, math.inf) > least for name, least in heavy_tails(spec).items() if name != "p"
+    )
+    drawn = has_mass and (had is None or had.ruptures) and count_patches(observed, ()) >= MIN_PATCHES
+    held = {name: value for name, value in had.fix.items() if name in USUAL} if had and drawn else {}
+    return replace(spec, fix=held | spec.fix, ruptures=drawn or bool(named & set(USUAL)))
+
+
+def supported(fit: Callable[..., Fit], spec: ModelSpec, start: Start | None, job: Job, guided: bool) -> Fit:
+    """The fit with those parts of `fullest` that the data show.
+
+    They are chosen without the covariates, or by the earlier fit that `guided` the model, so that fits which differ
+    only in a covariate are nested. A part that the model itself cannot place still goes.
+    """
+    notes: list[str] = []
+    undecided = _may_round(spec, job) or _may_untaper(spec, job)
+    if undecided and not guided and (spec.series or spec.productivity):
+        fix = {name: value for name, value in spec.fix.items() if not name.startswith(("nu.", "beta."))}
+        with suppress(InputError):  # the model may have no background without its series
+            bare = _pruned(fit, replace(spec.with_series(()), productivity=(), fix=fix), start, job, False)
+            held = {name: value for name, value in bare.model.fix.items() if name in USUAL}
+            spec = replace(
+                spec, time_kernel=bare.model.time_kernel, ruptures=bare.model.ruptures, fix=held | spec.fix
+            )
+            guided, notes = True, [note for note in bare.notes if note in NOTES]
+    found = _pruned(fit, spec, start, job, guided)
+    found.notes += notes
+    return found
+
+
+def _pruned(fit: Callable[..., Fit], spec: ModelSpec, start: Start | None, job: Job, lenient: bool) -> Fit:
+    found = fit(spec, start=start)
+    if _may_round(spec, job) and not (
+        _is_placed(found) and (lenient or _is_precise(found.parameters[N0.name], _VAGUE))
+    ):
+        rounded = _pruned(fit, replace(spec, ruptures=False), start, job, lenient)
+        rounded.notes.append(_ROUND)
+        if found.converged and found.aic >= rounded.aic:
+            return rounded
+        # A patch's shape may end on a bound, as when it is nearly Gaussian.
+        if held := {name: found.values[name] for name in USUAL if found.parameters[name].se is None}:
+            spec = replace(spec, fix=spec.fix | held)
+            found = fit(spec, start=start)
+        if not _is_placed(found) or found.aic >= rounded.aic:
+            return rounded
+    if _may_untaper(spec, job) and not _is_precise(
+        found.parameters["tau"], 2 * _VAGUE if lenient else _VAGUE
+    ):
+        found = fit(replace(spec, time_kernel="omori"), start=start)
+        found.notes.append(_OMORI)
+    return found
+
+
+def _may_round(spec: ModelSpec, job: Job) -> bool:
+    return "ruptures" in job.automatic and spec.ruptures and not _named(job) & set(USUAL)
+
+
+def _may_untaper(spec: ModelSpec, job: Job) -> bool:
+    return "time_kernel" in job.automatic and spec.time_kernel == "tapered" and "tau" not in _named(job)
+
+
+def _named(job: Job) -> set[str]:
+    """The parameters that the user speaks of, and so expects."""
+    return {*job.spec.fix, *job.profile, *(job.init if isinstance(job.init, Mapping) else ())}
+
+
+def _is_placed(fit: Fit) -> bool:
+    """Whether every free parameter of the triggering in space has a standard error."""
+    shape = [fit.parameters[name] for name in (*USUAL, *SPACE_KERNELS[fit.model.space_kernel].names)]
+    return fit.converged and all(estimate.fixed or estimate.se is not None for estimate in shape)
+
+
+def _is_precise(estimate: Estimate, vague: float) -> bool:
+    return estimate.fixed or (estimate.se_model is not None and estimate.se_model <= vague * estimate.value)
