@@ -1,15 +1,14 @@
-"""Mc(t): the rise after shocks, the periods, their estimates, and the warnings of a plain fit."""
+"""Mc(t): the rise after shocks, the periods, their estimates, and the cautions."""
 
 import numpy as np
 import pytest
 from incomplete_cases import CALIFORNIA, auto_mc, naive_mc, recording, truth
 
 import etascli
-from etascli.api.inputs import Selecting
 from etascli.catalog.events import Catalog
 from etascli.catalog.steps import Steps
-from etascli.catalog.varying_mc import RISES, short_term_mc
-from etascli.completeness.losses import loss_warnings, one_sequence
+from etascli.catalog.varying_mc import RISES, Completeness, short_term_mc
+from etascli.completeness.cautions import one_sequence, unusual_b
 from etascli.completeness.periods import PeriodTable
 from etascli.selection.select import Selection, select
 
@@ -85,27 +84,21 @@ def test_the_periods_are_estimated():
 
 
 @pytest.mark.parametrize(
-    ("loss", "flag"),
-    [
-        ({"short_term_mc": "california"}, "--short-term-mc auto"),
-        ({"completeness": [[0, 3.0], [900, 2.5]]}, "--completeness"),
-    ],
+    "loss", [{}, {"short_term_mc": "california"}, {"completeness": [[0, 3.0], [900, 2.5]]}]
 )
-def test_each_loss_is_named_until_it_is_allowed_for(loss, flag):
-    config = truth(history=MAINSHOCK, with_history=True)
-    catalog = etascli.simulate(config | loss, seed=1)
-    assert [flag in warning for warning in loss_warnings(selected(catalog, start=0))] == [True]
-    call = Selecting(**(given := loss | {"mc": 2.5, "start": 0}))
-    call.given.update(given)
-    flags = call.selection()
-    assert loss_warnings(select(catalog, flags, spatial=False)) == []
-    assert loss_warnings(selected(etascli.simulate(config, seed=1), start=0)) == []
+def test_auto_allows_for_the_loss_that_there_is_and_no_other(loss):
+    catalog = etascli.simulate(truth(history=MAINSHOCK, with_history=True) | loss, seed=1)
+    rule = (
+        selected(catalog, start=0, completeness="auto", short_term_mc="auto").domain.completeness
+        or Completeness()
+    )
+    assert (bool(rule.short_term), bool(rule.starts)) == ("short_term_mc" in loss, "completeness" in loss)
 
 
 @pytest.mark.parametrize(("b", "words"), [(2.2, "saturate"), (0.4, "missing")])
 def test_an_unusual_b_value_is_named(b, words):
     catalog = etascli.simulate(truth(alpha=0.5, branching=0.1, top=12), seed=1, b_value=b)
-    assert any("far outside" in warning and words in warning for warning in loss_warnings(selected(catalog)))
+    assert any("far outside" in warning and words in warning for warning in unusual_b(selected(catalog)))
 
 
 def test_one_sequence_without_quiet_time_is_named():

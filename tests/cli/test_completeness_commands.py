@@ -8,12 +8,13 @@ from folders import FIXTURES
 from incomplete_cases import BOX, truth
 
 import etascli
+from etascli.catalog.varying_mc import exposure
 from etascli.model.intensity import Intensity
 
 PERIODS = [[0, 3.6], [700, 3.0]]
 SHOCK = [{"time": -1e-5, "magnitude": 7.2, "x": 150, "y": 150}]
 CONFIG = truth(mc=3.0, days=2000, region=BOX, history=SHOCK, completeness=PERIODS, short_term_mc="california")
-PLAIN = ["--mc", 3, "--region", "0,300,0,300", "--start", 0, "--end", 1500]
+PLAIN = ["--plain", "--mc", 3, "--region", "0,300,0,300", "--start", 0, "--end", 1500]
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +42,7 @@ def rule(folder):
 
 def test_the_reference_fit(cli, shared):
     (case,) = json.loads((shared / "reference/incomplete.json").read_text())
-    fit = json.loads(cli("fit", shared / case["catalog"], *case["args"], "-o", "-").stdout)
+    fit = json.loads(cli("fit", shared / case["catalog"], *case["args"], "--plain", "-o", "-").stdout)
     assert fit["n_events"] == case["n_events"]
     assert fit["log_likelihood"] == pytest.approx(
         case["log_likelihood"], abs=case["log_likelihood_tolerance"]
@@ -53,10 +54,8 @@ def test_the_reference_fit(cli, shared):
         assert fit["parameters"][name]["se_model"] == pytest.approx(wanted["se"], rel=0.01)
 
 
-def test_the_flags_mend_a_fit_that_warns_without_them(folder):
+def test_the_flags_mend_a_plain_fit(folder):
     plain, full = (etascli.read_fit(folder / f"{name}.json") for name in ("plain", "full"))
-    assert all(any(flag in w for w in plain.warnings) for flag in ("--short-term-mc", "--completeness"))
-    assert not any("missing" in warning for warning in full.warnings)
     for name in ("mu", "alpha"):
         wanted = CONFIG["parameters"][name]
         assert abs(full.values[name] - wanted) < 3 * full.parameters[name].se_model
@@ -74,13 +73,30 @@ def test_every_background_takes_them(cli, folder, background):
     assert fit["expected_events"] == pytest.approx(fit["n_events"], rel=1e-4)
 
 
-def test_fits_are_ranked_only_under_one_completeness(cli, folder):
+def test_fits_are_ranked_and_scored_on_the_same_events_whatever_their_completeness(folder):
     plain, round_, full = (folder / f"{name}.json" for name in ("plain", "round", "full"))
-    assert "completeness differs" in cli("compare", plain, full, status=None).stderr
-    result = etascli.compare([round_, full], test_end=2000)
-    worse, better = sorted(result.models, key=lambda model: -model.aic)
-    assert better.name == "full" and worse.holdout.n_events == better.holdout.n_events
-    assert better.holdout.expected_events == pytest.approx(better.holdout.n_events, rel=0.2)
+    result = etascli.compare([plain, round_, full], test_end=2000)
+    assert [model.name for model in sorted(result.models, key=lambda model: model.aic)] == [
+        "full",
+        "round",
+        "plain",
+    ]
+    assert {model.n_events for model in result.models} == {
+        etascli.read_fit(full).n_events
+    } and not result.tests
+    catalog, score = etascli.read_catalog(folder / "events.csv"), result.models[2].holdout
+    assert {model.holdout.n_events for model in result.models} == {np.count_nonzero(catalog.time >= 1500)}
+    assert score.expected_events == pytest.approx(score.n_events, rel=0.2)
+
+
+def test_the_likelihood_of_the_common_events_matches_its_definition(folder):
+    plain, full = (etascli.read_fit(folder / f"{name}.json") for name in ("plain", "full"))
+    common = full.observe(etascli.read_catalog(folder / "events.csv"))
+    share = exposure(common.mc_steps, 3.0, plain.derived["b_value"].value)
+    intensity = Intensity(plain.to_model(), common.sources, exposure=share)
+    t, x, y = (v[common.is_target] for v in (common.sources.time, *common.xy))
+    wanted = np.log(intensity.at(t, x, y)).sum() - intensity.in_time(np.array(common.window))[1][-1]
+    assert etascli.compare([plain, full]).models[0].log_likelihood == pytest.approx(wanted, abs=0.01)
 
 
 @pytest.mark.slow

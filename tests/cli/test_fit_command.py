@@ -315,7 +315,7 @@ def test_an_unconverged_fit_is_saved_aside(cli, tmp_path, monkeypatch, module_an
         ("--background large", "--large-magnitude"),
         ("--background large --large-magnitude 8", "No event reaches"),
         ("--space-kernel none --background flp", "varies in space"),
-        ("--profile tau", "not a free parameter"),
+        ("--plain --profile tau", "not a free parameter"),
         (f"--temperature {WEATHER} --start 2005-01-01", "cover"),
         (f"--temperature {WEATHER} --series twin={WEATHER}", "collinear with temperature"),
         (f"--temperature {WEATHER} --link linear --fix mu=-9,nu.temperature=0.01", "negative"),

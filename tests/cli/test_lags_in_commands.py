@@ -194,6 +194,7 @@ def test_the_command_line_and_its_figures(late, log, tmp_path):
         (
             [
                 tmp_path / "events.csv",
+                "--plain",
                 "--mc=2",
                 "--space-kernel=none",
                 "--time-background=smooth",

@@ -69,7 +69,8 @@ def test_an_automatic_region_grows(cli, refit, released):
     assert stored().selection == cold.selection and stored().values == pytest.approx(cold.values, rel=1e-3)
     assert "outside" not in cli(*forecast).stderr
     refit(*PLAIN)
-    assert stored().selection == cold.selection and stored().record.auto_region and not stored().notes
+    assert stored().selection == cold.selection and stored().record.auto_region
+    assert stored().notes == ["Kept from --init: --plain. --no-keep-model drops them."] * released
 
 
 def test_another_kernel_drops_only_what_it_has_no_use_for(refit):

@@ -90,7 +90,16 @@ def test_the_long_run_ratio_is_finite_on_the_miyagi_sequence(cli, shared):
 
 @pytest.mark.parametrize("mc", [2.5, 2.7])
 def test_declustering_leaves_a_background_rate_of_zero(cli, shared, tmp_path, mc):
-    miyagi = [shared / "data/catalogs/miyagi_2003.csv", "--mc", mc, "--start", 0.01, "--end", 18.68]
+    miyagi = [
+        shared / "data/catalogs/miyagi_2003.csv",
+        "--plain",
+        "--mc",
+        mc,
+        "--start",
+        0.01,
+        "--end",
+        18.68,
+    ]
     cold = {flag: fitted(cli, *miyagi, flag) for flag in ("--no-cross-fit", "--cross-fit")}
     own, crossed = (fit["parameters"]["mu"]["value"] for fit in cold.values())
     # These days hold aftershocks alone, which pass for background only on their own kernels.

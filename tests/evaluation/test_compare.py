@@ -50,7 +50,7 @@ def fit(name):
 
 
 def fit_with(catalog=CATALOG, **options):
-    return etascli.fit(catalog, **{"background": "uniform"} | whole(DAYS) | options)
+    return etascli.fit(catalog, **{"background": "uniform", "plain": True} | whole(DAYS) | options)
 
 
 def compared(*names, **options):
@@ -133,7 +133,7 @@ def test_scores_and_shifts():
         (plain.log_likelihood - flat.log_likelihood) / len(CATALOG)
     )
     assert {m.name: m.delta_aic for m in result.models}[result.best] == 0
-    options = {"background": "uniform", **MODELS["exp_depth"], **whole(DAYS)}
+    options = {"background": "uniform", "plain": True, **MODELS["exp_depth"], **whole(DAYS)}
     assert rich.shifts == pytest.approx(pmle(CATALOG, omit="temperature,depth", **options).shifts, abs=1e-3)
     assert plain.shifts == {} and "p" in gaussian.shifts and not {"d", "kappa0"} & set(gaussian.shifts)
 

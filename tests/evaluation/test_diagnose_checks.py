@@ -160,7 +160,7 @@ def test_times_rounded_to_days_are_not_held_against_the_model(quakes):
 
 def test_events_missing_after_a_mainshock_are_noticed():
     catalog = etascli.read_catalog(SAMPLES / "aftershock_sequence.csv")
-    options = {"space_kernel": "none", "start": 0.001, "end": 100, "region": None}
+    options = {"space_kernel": "none", "start": 0.001, "end": 100, "region": None, "plain": True}
     masked = catalog.take(catalog.magnitude >= 2.5 - 0.75 * np.log10(catalog.time + 1e-3))
     whole, short = (magnitudes(data_of(c, **options)).check for c in (catalog, masked))
     assert short.after_large_shocks.p_value < 0.001 < whole.after_large_shocks.p_value

@@ -108,7 +108,7 @@ def test_bad_input(catalog, fit, heat):
         with pytest.raises(InputError, match=message):
             score(*arguments)
     with pytest.raises(InputError, match="Give --test-end"):
-        compare([fit], catalog=catalog)
+        compare([warm], temperature=heat)
     shallow = replace(fit, selection=replace(fit.selection, max_depth=25.0))
     deeper = replace(catalog, depth=np.where(catalog.time > 1500, 30.0, catalog.depth))
     with pytest.raises(InputError, match="different events in the test period"):

@@ -125,7 +125,7 @@ def test_other_terms(catalog, term, options, omitted):
     ("options", "message"),
     [
         ({"omit": "temperature"}, "no term 'temperature'"),
-        ({"omit": "p"}, "It can leave out alpha, gamma"),
+        ({"omit": "p"}, "It can leave out tau, alpha, gamma"),
         ({"omit": "gamma", "fix": {"gamma": 0}}, "--fix already holds it"),
         ({"omit": "gamma", "law": "tapered"}, "--law belongs to --part"),
         (

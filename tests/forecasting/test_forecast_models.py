@@ -294,7 +294,7 @@ def test_draws_with_a_negative_rate_are_drawn_again():
 
 def test_a_barely_known_background_is_never_drawn_beyond_what_the_catalog_allows(shared):
     catalog = etascli.read_catalog(shared / "data/catalogs/miyagi_2003.csv")
-    fitted = etascli.fit(catalog, mc=2.5, start=0.01, space_kernel="none")
+    fitted = etascli.fit(catalog, plain=True, mc=2.5, start=0.01, space_kernel="none")
     assert fitted.parameters["mu"].se > fitted.values["mu"]
     model, sources, (start, end) = fitted.to_model(), fitted.observe(catalog).sources, fitted.selection.window
     totals = [

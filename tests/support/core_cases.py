@@ -155,7 +155,7 @@ def reference_cases(shared):
     """Each reference fit by name, with `command` as its arguments to `etascli fit`."""
     cases = {case["name"]: case for case in json.loads((shared / "reference/fits.json").read_text())}
     for case in cases.values():
-        arguments = [case["catalog"], *case["args"]]
+        arguments = [case["catalog"], *case["args"], "--plain"]
         case["command"] = [str(shared / a) if a.startswith("data/") else a for a in arguments]
     return cases
 

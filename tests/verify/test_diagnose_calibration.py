@@ -27,7 +27,7 @@ WEATHER = {"mc": 2.5, "start": "2010-01-01", "end": "2011-07-01", "region": (-11
 
 
 def weather(**options):
-    return etascli.fit(SAMPLES / "weather_quakes.csv", **WEATHER | options)
+    return etascli.fit(SAMPLES / "weather_quakes.csv", plain=True, **WEATHER | options)
 
 
 def drawn(template, seed, **values):
@@ -53,23 +53,23 @@ def patchy_catalog(template=None, seed=1):
 def self_correcting():
     form = {"time_kernel": "exponential", "space_kernel": "uniform", "background": "uniform"}
     catalog = drawn(weather(**form), 3, mu=1.0, kappa0=-0.7, decay=1.0, alpha=0.3)
-    return etascli.fit(catalog, **WEATHER | form)
+    return etascli.fit(catalog, plain=True, **WEATHER | form)
 
 
 def los_angeles(shared):
     selection = {"mc": 3, "start": "1998-05-23", "end": "2014-03-12", "region": (-118, -117, 33, 35)}
     catalog = shared / "data/catalogs/los_angeles_1998_2014.csv"
-    return etascli.fit(catalog, **selection, background="uniform", fix={"gamma": 0})
+    return etascli.fit(catalog, plain=True, **selection, background="uniform", fix={"gamma": 0})
 
 
 MODELS = {
     "uniform": lambda: weather(background="uniform", temperature=SAMPLES / "temperature.csv"),
-    "adaptive": lambda: etascli.fit(patchy_catalog(), **WEATHER),
+    "adaptive": lambda: etascli.fit(patchy_catalog(), plain=True, **WEATHER),
     "temporal": lambda: etascli.fit(
-        SAMPLES / "aftershock_sequence.csv", mc=2.5, space_kernel="none", start=0.001, end=100
+        SAMPLES / "aftershock_sequence.csv", plain=True, mc=2.5, space_kernel="none", start=0.001, end=100
     ),
     "poisson-trend": lambda: etascli.fit(
-        patchy_catalog(), **WEATHER, time_kernel="none", background="loglinear"
+        patchy_catalog(), plain=True, **WEATHER, time_kernel="none", background="loglinear"
     ),
     "self-correcting": self_correcting,
 }

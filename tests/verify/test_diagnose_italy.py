@@ -34,7 +34,9 @@ def by_simpsons_rule(data):
 def test_the_papers_grid_value_is_ours_with_a_coarser_integral(shared, number):
     covariates, on_grid, for_k = MODELS[number]
     catalog = shared / "data/catalogs/italy_2012_2016.csv"
-    fit = etascli.fit(catalog, **SELECTION, background="flp", fix={"gamma": 0}, productivity=covariates)
+    fit = etascli.fit(
+        catalog, plain=True, **SELECTION, background="flp", fix={"gamma": 0}, productivity=covariates
+    )
     # The cells are integrated at random points.
     analysis, *others = (analyse(fit, seed=seed) for seed in range(5))
     print(

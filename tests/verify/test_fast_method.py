@@ -38,9 +38,9 @@ def distance(fit, other):
 
 
 def assert_agree(catalog, **options):
-    fast = etascli.fit(catalog, method="fast", **options)
+    fast = etascli.fit(catalog, plain=True, method="fast", **options)
     # Starting from the fast fit only saves exact passes; the maximum is the exact likelihood's own.
-    exact = etascli.fit(catalog, method="exact", init=fast, **options)
+    exact = etascli.fit(catalog, plain=True, method="exact", init=fast, **options)
     pairs = [(fast.parameters[name], e) for name, e in exact.parameters.items() if e.se is not None]
     shift, stretch = distance(fast, exact), max(abs(f.se / e.se - 1) for f, e in pairs)
     difference, stated = fast.log_likelihood - exact.log_likelihood, fast.estimation.error
@@ -82,9 +82,9 @@ def test_other_models(socal, name):
 
 @pytest.mark.parametrize("name", ["ruptures", "mixture", "flp"])
 def test_the_stated_errors_hold_for_a_given_density(socal, name):
-    fast = etascli.fit(socal, method="fast", **SOCAL, **OPTIONS[name])
+    fast = etascli.fit(socal, plain=True, method="fast", **SOCAL, **OPTIONS[name])
     exact = etascli.fit(
-        socal, method="exact", init=fast.values, background_from=fast, **SOCAL, **OPTIONS[name]
+        socal, plain=True, method="exact", init=fast.values, background_from=fast, **SOCAL, **OPTIONS[name]
     )
     stated = fast.estimation.error
     shares = (
@@ -107,7 +107,7 @@ def fit_up_to(catalog, mc, year, share=0.0, **options):
     events = catalog.take(catalog.magnitude >= mc - 1e-9)
     count = np.searchsorted(events.time, np.datetime64(f"{year}-01-01").astype(int))
     taken = events.take(np.arange(count + int(share * count)))
-    return etascli.fit(taken, mc=mc, region=(-122, -113.5, 31, 37.5), **options)
+    return etascli.fit(taken, plain=True, mc=mc, region=(-122, -113.5, 31, 37.5), **options)
 
 
 @pytest.mark.parametrize("share", [0.001, pytest.param(0.0028, marks=STRAYS)])
@@ -131,11 +131,11 @@ def test_a_refit_agrees_with_a_cold_fit_in_july_2018(socal):
     chosen = {"mc": 1.5, "region": (-122, -113.5, 31, 37.5), "start": "1984-01-01"}
     warm = None
     for end in ("2018-06-01", "2018-06-20", "2018-07-10"):
-        warm = etascli.fit(socal, end=end, init=warm, **chosen)
+        warm = etascli.fit(socal, plain=True, end=end, init=warm, **chosen)
     share = warm.background.cross_fitted.added / warm.n_events
     if not 0 < share <= 0.001:
         pytest.fail(f"the kept density has {share:.2%} added")
-    shift = distance(warm, etascli.fit(socal, end=end, **chosen))
+    shift = distance(warm, etascli.fit(socal, plain=True, end=end, **chosen))
     print(f"\n{share:.3%} more events: {shift:.3f} s.e.")
     assert shift < 0.05
 

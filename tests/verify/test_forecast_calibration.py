@@ -220,7 +220,7 @@ def test_changing_later_events_of_a_real_sequence_changes_nothing(shared):
     import etascli
 
     catalog = etascli.read_catalog(shared / "data/catalogs/miyagi_2003.csv")
-    fitted = etascli.fit(catalog, mc=2.5, start=0.01, end=2)
+    fitted = etascli.fit(catalog, plain=True, mc=2.5, start=0.01, end=2)
     later = catalog.time >= 3
     variants = [catalog, catalog.take(~later), replace(catalog, magnitude=catalog.magnitude + 3 * later)]
     results = [forecast(fitted, [1, 7], at=3, catalog=each, simulations=2000, seed=5) for each in variants]

@@ -5,7 +5,7 @@ import pytest
 from incomplete_cases import BOX, CALIFORNIA, truth
 
 import etascli
-from etascli.completeness.losses import loss_warnings, one_sequence
+from etascli.completeness.cautions import one_sequence, unusual_b
 from etascli.selection.select import Selection, select
 
 CATALOGS, NAMES = 200, ("mu", "c", "p", "alpha", "b_value")
@@ -74,13 +74,16 @@ def test_auto_recovers_the_rise(rise):
 def test_complete_catalogs_seldom_get_a_warning(alpha, days, width):
     catalogs = etascli.simulate_many(truth(alpha, days, 2.0, magnitude_bin=width), 400, seed=1)
     selected = [select(catalog, Selection(mc=2.0), spatial=False) for catalog in catalogs]
-    share = np.mean([bool(loss_warnings(observed) + one_sequence(observed)) for observed in selected])
+    share = np.mean([bool(unusual_b(observed) + one_sequence(observed)) for observed in selected])
     print(f"\nalpha {alpha}, {days} days, bin {width}: {share:.1%} warned")
     assert share <= 0.05
 
 
 def test_ruptures_raise_the_score_of_unseen_years(socal):
-    fits = {"round": etascli.fit(socal, **SOCAL), "ruptures": etascli.fit(socal, ruptures=True, **SOCAL)}
+    fits = {
+        "round": etascli.fit(socal, plain=True, **SOCAL),
+        "ruptures": etascli.fit(socal, plain=True, ruptures=True, **SOCAL),
+    }
     models = {m.name: m for m in etascli.compare(fits, test_end="2020-01-01", catalog=socal).models}
     gain = (
         models["ruptures"].holdout.log_likelihood_per_event - models["round"].holdout.log_likelihood_per_event
@@ -96,10 +99,12 @@ def thinned_fits(socal):
     thinned = socal.take((socal.time >= 10957) | (socal.magnitude >= 3.4 - 1e-9))
     periods = [("1981-01-01", 3.4), ("2000-01-01", 2.7)]
     fits = {
-        "whole": etascli.fit(socal, **flags),
-        "no table": etascli.fit(thinned, **flags),
-        "unrecorded ignored": etascli.fit(thinned, completeness=periods, ignore_unrecorded=True, **flags),
-        "table": etascli.fit(thinned, completeness=periods, **flags),
+        "whole": etascli.fit(socal, plain=True, **flags),
+        "no table": etascli.fit(thinned, plain=True, **flags),
+        "unrecorded ignored": etascli.fit(
+            thinned, plain=True, completeness=periods, ignore_unrecorded=True, **flags
+        ),
+        "table": etascli.fit(thinned, plain=True, completeness=periods, **flags),
     }
     for name, fit in fits.items():
         estimates = fit.parameters | fit.derived

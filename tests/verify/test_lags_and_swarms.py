@@ -129,7 +129,8 @@ def test_the_cahuilla_swarm_drifts(shared, model):
     swarm = {"mc": 1.5, "region": (-116.85, -116.75, 33.45, 33.55), "source_buffer": 0}
     swarm |= {"history_start": "2016-01-01", "start": "2016-01-01", "end": "2019-08-23"}
     constant, smooth = (
-        etascli.fit(catalog, time_background=form, **swarm, **model) for form in ("constant", "smooth")
+        etascli.fit(catalog, plain=True, time_background=form, **swarm, **model)
+        for form in ("constant", "smooth")
     )
     ratios = [fit.derived["branching_ratio"] for fit in (constant, smooth)]
     print(
@@ -153,6 +154,7 @@ def test_los_angeles_with_a_lag_search(shared):
     for search in (("lag",), ("lag", "memory")):
         fit = etascli.fit(
             data / "catalogs/los_angeles_1998_2014.csv",
+            plain=True,
             temperature=data / "temperature/los_angeles_tmax_celsius.csv",
             **{kind: {"temperature": "auto"} for kind in search},
             **selection,
@@ -170,11 +172,12 @@ def test_los_angeles_with_a_lag_search(shared):
 
 def test_unrelated_slow_series_seldom_pass_for_drivers_of_a_real_catalog(shared):
     catalog = etascli.read_catalog(shared / "data/catalogs/los_angeles_1998_2014.csv")
-    plain = etascli.fit(catalog, mc=2)
+    plain = etascli.fit(catalog, plain=True, mc=2)
     start, end = plain.selection.window
     searches = [
         etascli.fit(
             catalog,
+            plain=True,
             series={
                 "noise": Weather(
                     start=stamp(start - 400, True),

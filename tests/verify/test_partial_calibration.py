@@ -67,8 +67,8 @@ def test_separability_tests_hold_their_level(kappa0):
 def test_bootstrap_agrees_with_chi2_where_that_holds(days, kappa0):
     rng = np.random.default_rng(2)
     catalog, options = clustered(rng, days, kappa0=kappa0), {"background": "uniform", **whole(days)}
-    reduced = etascli.fit(catalog, **options)
-    full = etascli.fit(catalog, temperature=weather(rng, days), productivity="depth", **options)
+    reduced = etascli.fit(catalog, plain=True, **options)
+    full = etascli.fit(catalog, plain=True, temperature=weather(rng, days), productivity="depth", **options)
     ratios = simulated_ratios(reduced, full, 200, 0)
     agreement = stats.kstest(ratios, stats.chi2(2).cdf).pvalue
     print(f"\n{len(ratios)} bootstrap ratios: mean {np.mean(ratios):.2f} (χ² has 2), KS p = {agreement:.2f}")

@@ -8,7 +8,12 @@ import pytest
 def test_san_jacinto(cli, shared, tmp_path):
     flags = "--mc 1 --region -117,-116,33,34 --start 2009-01-01 --end 2016-01-01 --neighbours 10 --min-bandwidth 0.5"
     cli(
-        "fit", shared / "data/catalogs/san_jacinto_2008_2017.csv", *flags.split(), "-o", tmp_path / "fit.json"
+        "fit",
+        shared / "data/catalogs/san_jacinto_2008_2017.csv",
+        *flags.split(),
+        "--plain",
+        "-o",
+        tmp_path / "fit.json",
     )
     run = cli("compare", tmp_path / "fit.json", "--test-end", "2018-01-01", "-o", tmp_path / "score.json")
     holdout = json.loads((tmp_path / "score.json").read_text())["models"][0]["holdout"]

@@ -47,9 +47,9 @@ def keywords(flags):
 def test_a_remedy_shrinks_its_fault_and_is_not_advised_again(shared, case):
     file, model, advice = CASES[case]
     catalog = etascli.read_catalog(shared / "data/catalogs" / file)
-    before = etascli.diagnose(etascli.fit(catalog, **model), catalog).checks
+    before = etascli.diagnose(etascli.fit(catalog, plain=True, **model), catalog).checks
     for flags, names in advice.items():
-        after = etascli.diagnose(etascli.fit(catalog, **model | keywords(flags)), catalog).checks
+        after = etascli.diagnose(etascli.fit(catalog, plain=True, **model | keywords(flags)), catalog).checks
         assert not any(flags in (check.remedy or "") for check in after.values())
         for name in names:
             print(f"{case}, {flags}: {name} {before[name].size:.0%} to {after[name].size:.0%}")
@@ -58,5 +58,5 @@ def test_a_remedy_shrinks_its_fault_and_is_not_advised_again(shared, case):
 
 def test_italy_is_not_advised_what_would_change_nothing(shared):
     """Its excess is one sequence's, whose two mainshocks the catalog lacks."""
-    checks = etascli.diagnose(etascli.fit(shared / "data/catalogs" / ITALY, mc=2.5)).checks
+    checks = etascli.diagnose(etascli.fit(shared / "data/catalogs" / ITALY, plain=True, mc=2.5)).checks
     assert all(checks[name].remedy.startswith("No flag") for name in ("count", "time_rescaling", "pearson"))

@@ -32,7 +32,7 @@ def fitted(shared, name):
     events = catalog.take(catalog.magnitude >= mc - 1e-9)
     box = (events.x.min(), events.x.max(), events.y.min(), events.y.max())
     options = {"mc": mc, "region": tuple(map(float, box))}
-    return events, options, etascli.fit(events, **options)
+    return events, options, etascli.fit(events, plain=True, **options)
 
 
 def shares(found):
@@ -47,7 +47,7 @@ def test_unrelated_series_are_seldom_found(shared):
     for i, j, k in np.ndindex(found["fit"].shape):
         events, options, plain = fitted(shared, CALIFORNIAN[i])
         series = {"z": unrelated(KINDS[j], events, rng)}
-        fit = etascli.fit(events, series=series, **options)
+        fit = etascli.fit(events, plain=True, series=series, **options)
         (test,) = etascli.compare([plain, fit]).tests
         partial = etascli.pmle(events, part="covariate", series=series, **options)
         nu = fit.parameters["nu.z"]
@@ -77,7 +77,7 @@ def test_a_planted_effect_of_six_errors_is_found(shared, name):
             for _ in range(20):  # thinning takes information away
                 nu = 6 / np.sqrt(information * np.exp(nu * (z - z.max())).mean())
             thinned = planted(events, roots(table, rng), series, nu, rng)
-            fit = etascli.fit(thinned, series={"z": series}, **options)
+            fit = etascli.fit(thinned, plain=True, series={"z": series}, **options)
             found[kind].append(fit.effects["z"].verdict == "effect" and fit.values["nu.z"] > 0)
             sizes.append((nu / fit.parameters["nu.z"].se_model, fit.values["nu.z"] / nu))
         print(
@@ -93,7 +93,7 @@ def test_two_halves_of_a_catalog_agree(shared):
         events, options, _ = fitted(shared, name)
         middle = stamp((events.time[0] + events.time[-1]) / 2, True)
         first, second = (
-            etascli.fit(events, **options, **cut) for cut in ({"end": middle}, {"start": middle})
+            etascli.fit(events, plain=True, **options, **cut) for cut in ({"end": middle}, {"start": middle})
         )
         for parameter, a in first.parameters.items():
             if a.se and (b := second.parameters[parameter]).se:
@@ -116,7 +116,9 @@ def test_a_productivity_covariate_of_noise_is_seldom_found(shared):
                     if kind == "by event"
                     else unrelated(kind, events, rng).at(events.time)
                 )
-                fit = etascli.fit(replace(events, columns={"z": z}), productivity=["z"], **options)
+                fit = etascli.fit(
+                    replace(events, columns={"z": z}), plain=True, productivity=["z"], **options
+                )
                 beta = fit.parameters["beta.z"]
                 found.setdefault(kind, []).append(fit.effects["z"].verdict == "effect")
                 found.setdefault(f"{kind}, Hessian", []).append(abs(beta.value) > 1.96 * beta.se_model)

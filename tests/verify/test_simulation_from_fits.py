@@ -31,7 +31,7 @@ MODELS = [
 @pytest.mark.parametrize("options", MODELS, ids=lambda options: "-".join(options))
 def test_counts_match_the_integrated_intensity(options):
     window = {"start": "2013-01-01", "end": "2017-01-01", "region": (-119, -117, 33, 35)}
-    fit = etascli.fit(SAMPLES / "weather_quakes.csv", mc=2.5, **window, **options)
+    fit = etascli.fit(SAMPLES / "weather_quakes.csv", plain=True, mc=2.5, **window, **options)
     model, rng, seen, expected = fit.to_model(), np.random.default_rng(0), [], []
     for _ in range(60):
         observed = observe(simulate_fit(fit, rng), fit.selection, model.region)
