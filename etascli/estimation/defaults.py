@@ -6,10 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
-from etascli import progress
 from etascli.catalog.domain import Observed
-from etascli.catalog.events import Catalog
-from etascli.completeness.periods import PeriodTable
 from etascli.errors import InputError
 from etascli.estimation.core.checks import MIN_PATCHES, count_patches
 from etascli.estimation.fitting import Start
@@ -20,9 +17,9 @@ from etascli.model.parameters import heavy_tails
 from etascli.model.rupture_kernel import N0, USUAL
 from etascli.model.spec import ModelSpec
 from etascli.records import replace
-from etascli.selection.select import Selection, select
+from etascli.selection.select import Selection
 
-# A nightly refit keeps what the data chose until the catalog has grown by about this share.
+# A nightly refit keeps its taper and ruptures, or their absence, until the catalog has grown by about this share.
 _GROWTH = 0.05
 # 1 / tau and 1 / n0 are 0 without their part. With a relative error above this, it may not lower the AIC.
 _VAGUE = math.sqrt(0.5)
@@ -32,28 +29,26 @@ NOTES = _OMORI, _ROUND = (
 )
 
 
-def settled(job: Job, selection: Selection, catalog: Catalog) -> tuple[Selection, Fit | None]:
-    """The selection with the completeness that the job leaves open, and any fit whose choices it keeps."""
-    if job.spec.integral == "approx" or not job.automatic:
-        return selection, None
-    parts: dict[str, object] = {"completeness": "auto", "short_term_mc": "auto"}
+def with_losses(selection: Selection, job: Job) -> Selection:
+    """The selection with auto for the completeness that the job leaves open."""
+    left = {"completeness", "short_term_mc"} & set(job.automatic)
+    return selection if job.spec.integral == "approx" else replace(selection, **dict.fromkeys(left, "auto"))
+
+
+def guide(job: Job, observed: Observed) -> Fit | None:
+    """The earlier fit whose taper and ruptures this one follows, if any."""
     earlier = job.background_from
     if isinstance(job.init, Fit) and job.init.automatic:
-        with progress.listening(progress.Listener()):
-            now = select(catalog, replace(selection, completeness=None, short_term_mc=None), spatial=False)
-        then, rule = job.init.selection, job.init.selection.completeness
-        sizes = {int(math.log(n) / _GROWTH) for n in (len(now.sources), job.init.n_sources)}
-        if len(sizes) == 1 and (now.domain.mc, now.domain.start) == (then.mc, then.start):
-            table = PeriodTable("--init", rule.starts, rule.mc) if rule and rule.starts else None
-            earlier, parts = job.init, {"completeness": table, "short_term_mc": rule and rule.short_term}
-    return replace(selection, **{name: v for name, v in parts.items() if name in job.automatic}), earlier
+        sizes = {int(math.log(n) / _GROWTH) for n in (len(observed.sources), job.init.n_sources)}
+        earlier = job.init if len(sizes) == 1 else earlier
+    return earlier if earlier is not None and earlier.model.triggers else None
 
 
 def fullest(spec: ModelSpec, observed: Observed, job: Job, earlier: Fit | None) -> ModelSpec:
     """The model with the taper and the ruptures that are worth a try, or that an `earlier` fit kept."""
     if spec.integral == "approx":
         return spec
-    had = earlier.model if earlier is not None and earlier.model.triggers else None
+    had = earlier.model if earlier is not None else None
     named = _named(job)
     # The value of a held productivity belongs to one kernel.
     taper = not {"K", "kappa0"} & set(spec.fix) and (had is None or had.time_kernel == "tapered")

@@ -59,8 +59,7 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
             auto_region = had_auto_region(earlier, catalog)
             if auto_region and donor is None:
                 selection, growth = _grown(selection, job.selection, earlier.selection, catalog)
-        whole, guide = defaults.settled(job, selection, catalog)
-        observed = select(catalog, whole, spatial=spatial)
+        observed = select(catalog, defaults.with_losses(selection, job), spatial=spatial)
     except InputError as error:
         if selection == job.selection:
             raise
@@ -76,8 +75,9 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
         traces, choices = matched(spec.rupture_traces, catalog, observed.region)
         spec = replace(spec, rupture_traces=traces)
         observed = replace(observed, choices=(*observed.choices, *choices))
+    guide = defaults.guide(job, observed)
     observed, spec = observed.with_b_value(spec.b_value), defaults.fullest(spec, observed, job, guide)
-    start, guided = None, guide is not None and guide.model.triggers
+    start = None
     if isinstance(job.init, Fit):
         start = replace(Start.of(job.init, observed), earlier=job.init)
     elif job.init is not None:
@@ -87,7 +87,9 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
         observed = observed.only_targets()
     if donor is not None:
         observed = replace(observed, notes=(*observed.notes, *_strangers(donor, observed)))
-    return Prepared(observed, spec, start, donor.background if donor else None, auto_region, guided)
+    return Prepared(
+        observed, spec, start, donor.background if donor else None, auto_region, guide is not None
+    )
 
 
 def run(

@@ -70,7 +70,9 @@ def test_an_automatic_region_grows(cli, refit, released):
     assert "outside" not in cli(*forecast).stderr
     refit(*PLAIN)
     assert stored().selection == cold.selection and stored().record.auto_region
-    assert stored().notes == ["Kept from --init: --plain. --no-keep-model drops them."] * released
+    assert stored().notes == (
+        ["Kept from --init: --plain. --no-keep-model drops them."] if released else cold.notes[:1]
+    )
 
 
 def test_another_kernel_drops_only_what_it_has_no_use_for(refit):

@@ -78,10 +78,9 @@ def test_a_covariate_leaves_fits_nested(file, default):
     )
 
 
-def test_a_refit_of_the_same_size_keeps_what_the_data_chose(file, default):
-    assert etascli.fit(file, init=default, end=1501).selection.completeness.short_term == (
-        default.selection.completeness.short_term
-    )
+def test_a_refit_counts_the_events_that_a_new_fit_does(file, default):
+    warm, cold = etascli.fit(file, init=default, end=1480), etascli.fit(file, **WINDOW | {"end": 1480})
+    assert warm.inputs.events_hash == cold.inputs.events_hash and parts(warm) == parts(cold)
 
 
 def test_diagnose_names_a_taper_only_where_it_helps():

@@ -58,5 +58,5 @@ def test_a_remedy_shrinks_its_fault_and_is_not_advised_again(shared, case):
 
 def test_italy_is_not_advised_what_would_change_nothing(shared):
     """Its excess is one sequence's, whose two mainshocks the catalog lacks."""
-    checks = etascli.diagnose(etascli.fit(shared / "data/catalogs" / ITALY, plain=True, mc=2.5)).checks
+    checks = etascli.diagnose(etascli.fit(shared / "data/catalogs" / ITALY, mc=2.5)).checks
     assert all(checks[name].remedy.startswith("No flag") for name in ("count", "time_rescaling", "pearson"))
