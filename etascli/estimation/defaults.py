@@ -102,7 +102,7 @@ def _pruned(fit: Callable[..., Fit], spec: ModelSpec, start: Start | None, job: 
         if not _is_placed(found) or found.aic >= rounded.aic:
             return rounded
     if _may_untaper(spec, job) and not _is_precise(
-        found.parameters["tau"], 2 * _VAGUE if lenient else _VAGUE
+        found.parameters["tau"], math.inf if lenient else _VAGUE
     ):
         found = fit(replace(spec, time_kernel="omori"), start=start)
         found.notes.append(_OMORI)
