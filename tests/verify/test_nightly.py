@@ -46,17 +46,15 @@ def test_thirty_nights_round_ridgecrest(cli, monkeypatch, tmp_path, shared):
         tolerance=0.5,
     )
     good = [night for night in found if night.forecast]
-    print(
-        "\nnight, new, revised, withdrawn; next day's events anywhere: came, median (95%); warned of region"
-    )
+    print("\nnight, new, revised, withdrawn; next day's events anywhere: came, median (95%)")
     for night in good:
         at, outlook = parse_time(night.now, True, ""), night.forecast["horizons"][0]["magnitudes"][0]
         came = int(((catalog.time >= at) & (catalog.time < at + 1)).sum())
         counts = [night.download[kind] for kind in ("new", "revised", "withdrawn")]
         low, _, median, _, high = (quantile["count"] for quantile in outlook["quantiles"])
-        print(night.now.date(), *counts, came, f"{median} ({low} to {high})", "--region auto" in night.said)
+        print(night.now.date(), *counts, came, f"{median} ({low} to {high})")
     struck = next(night for night in good if night.now > datetime(2019, 7, 4, 18))
-    assert "M 6." in struck.said and "--init keeps" in struck.said and "just outside" in struck.said
+    assert "just outside" not in struck.said and nights.expected_events(struck) > 10
     assert len(good) == 26 and nights.expected_events(found[struck.number + 1]) > 100
 
 
