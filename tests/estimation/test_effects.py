@@ -1,11 +1,16 @@
 """Errors that hold where the model does not, the verdict on a driver, and the posterior."""
 
+import json
+
+import msgspec
 import numpy as np
 import pytest
 from core_cases import draw, true_model
 from drivers import unrelated
+from folders import ROOT
 from partial_cases import clustered, daily, los_angeles_weather, poisson, weather, whole
 from scipy.signal import lfilter
+from stored import assert_holds
 
 import etascli
 from etascli.catalog.steps import Steps
@@ -14,6 +19,7 @@ from etascli.estimation.uncertainty import posterior
 from etascli.estimation.uncertainty.blocks import BLOCKS, between_blocks
 from etascli.estimation.uncertainty.drift import DriftTest
 from etascli.estimation.uncertainty.mixing import effective_draws, r_hat
+from etascli.forecasting.result import Forecast
 from etascli.model.intensity import Intensity
 
 DAYS = 2000
@@ -156,3 +162,13 @@ def test_chains_that_have_not_mixed_give_no_answer(cli, tmp_path, monkeypatch):
     outputs = ["--posterior", tmp_path / "draws.nc", "-o", tmp_path / "fit.json"]
     run = cli("fit", tmp_path / "c.csv", "--mc", 3, "--space-kernel", "none", *outputs, "--seed", 0, status=3)
     assert "have not mixed" in run.stderr and [p.name for p in tmp_path.iterdir()] == ["c.csv"]
+
+
+def test_format_version_3_opens_whole():
+    folder = ROOT / "tests/fixtures"
+    fit = etascli.read_fit(folder / "fit_v3.json")
+    forecast = msgspec.json.decode((folder / "forecast_v3.json").read_bytes(), type=Forecast)
+    for name, result in (("fit", fit), ("forecast", forecast)):
+        stored = json.loads((folder / f"{name}_v3.json").read_bytes())
+        assert_holds(json.loads(msgspec.json.encode(result)), stored)
+    assert fit.format_version == forecast.format_version == 3 and fit.effects and fit.posterior
