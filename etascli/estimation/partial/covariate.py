@@ -150,18 +150,18 @@ def _effects(found: Regression, terms: Mapping[str, Series], link: str) -> dict[
 def _allow_for_drift(
     effects: list[PartialEstimate], found: Regression, design: Design, edges: Floats, time: Floats, link: str
 ) -> None:
-    """Widen the jackknife's errors, which miss any drift that outlasts a block, to those of the drift test."""
+    """Replace the jackknife's errors, which miss any drift that outlasts a block, by those of the drift test."""
     level = design.nodes @ found.coefficients
     level = np.exp(level) if link == "exp" else np.maximum(level, 1e-3 * level.mean())
     rate = Steps(edges, level * design.exposure / np.diff(edges))
     drivers = [Steps(edges, z if link == "exp" else z / level) for z in design.nodes.T[1:]]
     for k, effect in enumerate(effects):
         if effect.naive_se and effect.ci95 and effect.p_value is not None:
-            test = DriftTest(time, np.ones(len(time)), rate, drivers[k], drivers[:k] + drivers[k + 1 :])
+            others = drivers[:k] + drivers[k + 1 :]
+            test = DriftTest(time, np.ones(len(time)), rate, drivers[k], others, clustered=True)
             below, above = (effect.naive_se * reach for reach in test.reach)
-            effect.ci95 = min(effect.ci95[0], effect.value - below), max(effect.ci95[1], effect.value + above)
-            effect.se = max(effect.se or 0.0, (below + above) / (2 * Z95))
-            effect.p_value = max(effect.p_value, test.p_value(effect.value / effect.naive_se))
+            effect.ci95, effect.se = (effect.value - below, effect.value + above), (below + above) / (2 * Z95)
+            effect.p_value = test.p_value(effect.value / effect.naive_se)
 
 
 def _rate(found: Regression, link: str) -> PartialEstimate:

@@ -47,10 +47,17 @@ class DriftTest:
 
     `driver` is the change in the log of the rate for a unit of the effect, and `others` the same for any other
     effects that are estimated with it. `score` is the effect that is left in the residuals, in the model's errors.
+    Events that are `clustered`, with their aftershocks left in, raise the noise even of the fastest waves.
     """
 
     def __init__(
-        self, time: Floats, weight: Floats, rate: Steps, driver: Steps, others: Sequence[Steps] = ()
+        self,
+        time: Floats,
+        weight: Floats,
+        rate: Steps,
+        driver: Steps,
+        others: Sequence[Steps] = (),
+        clustered: bool = False,
     ) -> None:
         # Bins of equal expected count have equal noise, also where the rate or the completeness changes.
         edges = np.unique(
@@ -69,14 +76,15 @@ class DriftTest:
         residuals = dct(counts, norm="ortho") * np.sqrt(_BINS / max(float(weight @ weight), 1.0))
         self.score = float(residuals[1:] @ waves[1:])
         residuals -= self.score * waves
+        noise = max(float(np.mean(residuals[_BINS // 4 :] ** 2)), 1.0) if clustered else 1.0
         rr, rz, self._zz = (
             np.add.reduceat(a * b, _BANDS[:-1])
             for a, b in ((residuals, residuals), (residuals, waves), (waves, waves))
         )
         spectra, inverse, log_size = _spectra()
-        self._ratios = 1 + spectra @ self._zz - self._zz.sum()
+        self._ratios = noise * (1 + spectra @ self._zz - self._zz.sum())
         # The log of each spectrum's likelihood, as a quadratic in z.
-        self._terms = np.array([rr, 2 * rz * _SLOWEST, self._zz * _SLOWEST]) @ inverse.T / -2
+        self._terms = np.array([rr, 2 * rz * _SLOWEST, self._zz * _SLOWEST]) @ inverse.T / (-2 * noise)
         self._terms[0] -= log_size / 2
 
     @property
