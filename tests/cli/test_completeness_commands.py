@@ -69,7 +69,7 @@ def test_every_background_takes_them(cli, folder, background):
     flags = [*PLAIN, *rule(folder), "--ruptures", "--background", *background.split(), "-o", "-"]
     fit = json.loads(cli("fit", folder / "events.csv", *flags).stdout)
     rate = fit["derived"]["background_rate"]
-    assert abs(rate["value"] - 0.4) < 3 * rate["se"]
+    assert abs(rate["value"] - 0.4) < 3 * rate["se_model"]
     assert fit["expected_events"] == pytest.approx(fit["n_events"], rel=1e-4)
 
 

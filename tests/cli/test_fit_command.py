@@ -142,7 +142,7 @@ def test_a_refit_keeps_mc_and_region_and_takes_fewer_steps(cli, fit, tmp_path, b
     assert warm["log_likelihood"] == pytest.approx(cold["log_likelihood"], abs=0.01)
     for name, estimate in cold["parameters"].items():
         assert warm["parameters"][name]["value"] == pytest.approx(
-            estimate["value"], abs=0.01 * estimate["se"]
+            estimate["value"], abs=0.01 * estimate["se_model"]
         )
     assert fit(QUAKES, "--background", background, "--init", path, "--mc", "3")["selection"]["mc"] == 3
 
@@ -384,7 +384,9 @@ def test_the_fast_method_tightens_itself(fit, monkeypatch):
     )
     assert fast["log_likelihood"] == pytest.approx(exact["log_likelihood"], abs=0.3)
     for name, estimate in exact["parameters"].items():
-        assert fast["parameters"][name]["value"] == pytest.approx(estimate["value"], abs=0.1 * estimate["se"])
+        assert fast["parameters"][name]["value"] == pytest.approx(
+            estimate["value"], abs=0.1 * estimate["se_model"]
+        )
 
 
 def test_the_python_api_gives_what_the_command_gives(fit, tmp_path):

@@ -97,7 +97,7 @@ def test_the_start_does_not_matter(default):
     again = etascli.fit(CATALOG, start=30.0, end=DAYS, init=default)
     assert again.log_likelihood == pytest.approx(default.log_likelihood, abs=0.01)
     for name, found in default.parameters.items():
-        assert again.values[name] == pytest.approx(found.value, abs=0.01 * found.se)
+        assert again.values[name] == pytest.approx(found.value, abs=0.01 * found.se_model)
 
 
 def test_a_profile_interval_ends_where_a_held_fit_falls_by_the_right_amount():

@@ -84,7 +84,7 @@ def test_the_fast_method_agrees_with_the_exact_one():
     exact, fast = (estimate(observed, model.spec, method=method) for method in ("exact", "fast"))
     assert fast.estimation.method == "fast"
     for name, found in exact.parameters.items():
-        assert abs(fast.values[name] - found.value) < 0.05 * found.se, name
+        assert abs(fast.values[name] - found.value) < 0.05 * found.se_model, name
 
 
 def test_the_factors_are_the_share_of_events_that_recorded_sources_do_not_explain():

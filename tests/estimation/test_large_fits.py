@@ -70,7 +70,7 @@ def test_sparing_passes_changes_no_estimate(options, spared, monkeypatch):
     assert fit == fits[1] and fit.converged and fit.estimation.passes <= exact.estimation.passes - spared
     assert fit.log_likelihood == pytest.approx(exact.log_likelihood, abs=0.05)
     for name, wanted in exact.parameters.items():
-        assert fit.values[name] == pytest.approx(wanted.value, abs=0.03 * (wanted.se or 0))
+        assert fit.values[name] == pytest.approx(wanted.value, abs=0.03 * (wanted.se_model or 0))
 
 
 @pytest.mark.parametrize("options", [WEATHER, {"productivity": ("late",)}, {"series": ("late",)}], ids=label)
@@ -90,7 +90,7 @@ def test_a_start_from_the_earliest_events_changes_no_estimate(options, monkeypat
     fit = estimate(observed, spec, series, method="fast")
     assert counts[0] == fit.n_events // 3 and fit.converged
     for name, wanted in exact.parameters.items():
-        assert fit.values[name] == pytest.approx(wanted.value, abs=0.03 * (wanted.se or 0))
+        assert fit.values[name] == pytest.approx(wanted.value, abs=0.03 * (wanted.se_model or 0))
 
 
 @pytest.mark.parametrize("few", [0, 10**6])

@@ -23,7 +23,7 @@ def assert_recovers(fit, truth):
         # On the scale on which the interval is symmetric; 3.9 standard errors is one chance in 10,000.
         logarithmic = not np.isclose(sum(found.ci95) / 2, found.value, rtol=1e-12)
         error = np.log(value / found.value) * found.value if logarithmic else value - found.value
-        assert abs(error) < 3.9 * found.se, name
+        assert abs(error) < 3.9 * found.se_model, name
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def is_kept(result):
 
 
 def distance(a, b):
-    return max(abs(a.values[name] - e.value) / e.se for name, e in b.parameters.items() if e.se)
+    return max(abs(a.values[name] - e.value) / e.se_model for name, e in b.parameters.items() if e.se_model)
 
 
 @pytest.mark.parametrize("options", [{}, {"background": "uniform"}], ids=["default", "uniform"])
@@ -86,5 +86,5 @@ def test_the_new_events_foretell_the_maximum():
     observed = observe(CATALOG, after.selection)
     likelihood = Likelihood(Problem(observed, after.model, (), {}, "exact"), {})
     values = likelihood.values(likelihood.coordinates.working(update.expected_point(before, likelihood)))
-    errors = [abs(values[name] - e.value) / e.se for name, e in after.parameters.items()]
+    errors = [abs(values[name] - e.value) / e.se_model for name, e in after.parameters.items()]
     assert max(errors) < distance(before, after) / 10

@@ -172,7 +172,7 @@ def test_a_lag_is_found_beside_swarms():
     fit = fitted(catalog, [tide], lag={"tide": "auto"}, max_lag=20.0, time_background="smooth")
     assert fit.converged
     assert fit.values["lag.tide"] == pytest.approx(7, abs=0.2)
-    assert fit.values["nu.tide"] == pytest.approx(0.6, abs=3 * fit.parameters["nu.tide"].se)
+    assert fit.values["nu.tide"] == pytest.approx(0.6, abs=3 * fit.parameters["nu.tide"].se_model)
     assert max(fit.lag_search["tide"].p_value, fit.time_background.p_value) < 1e-3
 
 

@@ -63,7 +63,7 @@ def test_a_new_shape_is_simulated_fitted_diagnosed_and_forecast(tmp_path):
     fit = etascli.fit(catalog, start=0, **form)
     for name, value in truth.items():
         estimate = fit.derived["K"] if name == "K" else fit.parameters[name]
-        assert abs(estimate.value - value) < 3.5 * estimate.se, name
+        assert abs(estimate.value - value) < 3.5 * estimate.se_model, name
     assert fit.aic < etascli.fit(catalog, start=0, **form | {"space_kernel": "gaussian"}).aic
 
     etascli.write_fit(fit, tmp_path / "fit.json")

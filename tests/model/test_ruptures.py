@@ -155,7 +155,7 @@ def test_the_fit_recovers_what_was_simulated(form, values):
     fit = etascli.fit(etascli.simulate(config, seed=1), mc=3.5, region=BOX, background="uniform", **form)
     for name, value in config["parameters"].items():
         found = fit.derived["K"] if name == "K" else fit.parameters[name]
-        assert abs(found.value - value) < 3.5 * found.se, name
+        assert abs(found.value - value) < 3.5 * found.se_model, name
 
 
 def test_a_mixture_fits_one_gaussian_with_its_scales_in_order():

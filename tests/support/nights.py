@@ -113,7 +113,10 @@ def _check(night, catalog, model, tolerance):
     fresh = etascli.fit(catalog, region=fit.selection.region, **model)
     assert fresh.inputs.events_hash == fit.inputs.events_hash
     for name, estimate in fresh.parameters.items():
-        assert estimate.se is None or abs(fit.values[name] - estimate.value) < tolerance * estimate.se, name
+        assert (
+            estimate.se_model is None
+            or abs(fit.values[name] - estimate.value) < tolerance * estimate.se_model
+        ), name
     options = {
         "at": night.now.isoformat(),
         "complete_until": night.now.isoformat(),

@@ -34,7 +34,9 @@ def socal(shared):
 
 def distance(fit, other):
     """The largest difference between the estimates, in standard errors."""
-    return max(abs(fit.values[name] - e.value) / e.se for name, e in other.parameters.items() if e.se)
+    return max(
+        abs(fit.values[name] - e.value) / e.se_model for name, e in other.parameters.items() if e.se_model
+    )
 
 
 def assert_agree(catalog, **options):
@@ -42,7 +44,7 @@ def assert_agree(catalog, **options):
     # Starting from the fast fit only saves exact passes; the maximum is the exact likelihood's own.
     exact = etascli.fit(catalog, plain=True, method="exact", init=fast, **options)
     pairs = [(fast.parameters[name], e) for name, e in exact.parameters.items() if e.se is not None]
-    shift, stretch = distance(fast, exact), max(abs(f.se / e.se - 1) for f, e in pairs)
+    shift, stretch = distance(fast, exact), max(abs(f.se_model / e.se_model - 1) for f, e in pairs)
     difference, stated = fast.log_likelihood - exact.log_likelihood, fast.estimation.error
     print(
         f"\n{fast.n_events:,} events: estimates {shift:.4f} s.e. (stated {stated.estimate_error_in_se:.4f}), "

@@ -104,7 +104,7 @@ def test_the_bias_that_a_kernel_background_brings():
             for o in catalogs
         ]
         errors = {
-            n: np.mean([(f.values[n] - model.parameters[n]) / f.parameters[n].se for f in fits])
+            n: np.mean([(f.values[n] - model.parameters[n]) / f.parameters[n].se_model for f in fits])
             for n in ("mu", "p", "q", "alpha")
         }
         print(
@@ -123,7 +123,7 @@ def test_the_default_background_is_unbiased_on_patchy_catalogs():
     errors, covered = {}, {}
     for name, truth in model.parameters.items():
         found = [fit.parameters[name] for fit in fits]
-        errors[name] = np.mean([(e.value - truth) / e.se for e in found])
+        errors[name] = np.mean([(e.value - truth) / e.se_model for e in found])
         covered[name] = np.mean([e.ci95[0] <= truth <= e.ci95[1] for e in found])
     print(
         f"\n{runs} catalogs of {np.mean([fit.n_events for fit in fits]):.0f} events, mean error and coverage:",
@@ -139,7 +139,7 @@ def test_it_stays_unbiased_on_large_patchy_catalogs():
     for seed in range(12):
         observed = draw(model, 11_000, seed, 50.0)
         fit, best = (estimate(observed, make_spec(), held=held, method="fast") for held in (None, truth))
-        shifts.append([(fit.values[n] - best.values[n]) / best.parameters[n].se for n in ("mu", "p")])
+        shifts.append([(fit.values[n] - best.values[n]) / best.parameters[n].se_model for n in ("mu", "p")])
     print(
         f"\nabout {fit.n_events:,} events, mu and p less the true density's:",
         np.mean(shifts, axis=0).round(2),
