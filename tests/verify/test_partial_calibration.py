@@ -12,7 +12,7 @@ from etascli.evaluation.bootstrap import simulated_ratios
 GROWS = pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
-    reason="the jackknife takes a rate that grows throughout the window for noise, and rejects too rarely",
+    reason="a rate that grows through a short window counts as drift, so the test rejects too rarely",
 )
 
 
@@ -27,9 +27,9 @@ def generators(seed, count):
         ("the same, additive", 3650, "linear", {}),
         ("three years, branching ratio 0.8", 1100, "exp", {"kappa0": 0.008}),
         ("sixteen years, a few large sequences", 5800, "exp", {"mu": 0.02, "alpha": 2.0, "kappa0": 0.0025}),
-        pytest.param("ten years, supercritical", 3650, "exp", {"kappa0": 0.011}, marks=GROWS),
-        pytest.param("the same, additive and supercritical", 3650, "linear", {"kappa0": 0.011}, marks=GROWS),
-        ("three years, supercritical", 1100, "exp", {"kappa0": 0.011}),
+        ("ten years, supercritical", 3650, "exp", {"kappa0": 0.011}),
+        ("the same, additive and supercritical", 3650, "linear", {"kappa0": 0.011}),
+        pytest.param("three years, supercritical", 1100, "exp", {"kappa0": 0.011}, marks=GROWS),
         ("sixteen years, larger sequences", 5800, "exp", {"mu": 0.02, "alpha": 2.0, "kappa0": 0.004}),
     ],
 )
