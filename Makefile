@@ -15,10 +15,11 @@ demo: | $(READY)
 	mkdir -p $(OUT)
 	$(ETASCLI) fit --config configs/demo.toml -o $(OUT)/demo.json
 
-# Many tests start the program, which is slow where Python is told to keep no bytecode.
+# Many tests start the program, which is slow where Python is told to keep no bytecode. The workers share the cores,
+# so BLAS threads would only wait for each other.
 test: | $(READY_TO_TEST)
 	$(BIN)/python -m compileall -q etascli
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not slow"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 lint: | $(READY_TO_TEST)
 	$(BIN)/ruff check .

@@ -101,7 +101,9 @@ def _pruned(fit: Callable[..., Fit], spec: ModelSpec, start: Start | None, job: 
             found = fit(spec, start=start)
         if not _is_placed(found) or found.aic >= rounded.aic:
             return rounded
-    if _may_untaper(spec, job) and not _is_precise(found.parameters["tau"], math.inf if lenient else _VAGUE):
+    if _may_untaper(spec, job) and not _is_precise(
+        found.parameters["tau"], 4 * _VAGUE if lenient else _VAGUE
+    ):
         found = fit(replace(spec, time_kernel="omori"), start=start)
         found.notes.append(_OMORI)
     return found
