@@ -59,6 +59,7 @@ def test_each_part_has_its_switch(cli, file, tmp_path, flags, left):
     assert parts(etascli.fit(file, init=fit, end=1500)) == left
 
 
+@pytest.mark.slow
 def test_the_textbook_model_mostly_comes_back_where_it_is_true():
     fits = [
         [etascli.fit(catalog, plain=plain, **WINDOW) for plain in (False, True)]

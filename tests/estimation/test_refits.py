@@ -43,6 +43,7 @@ def test_a_refit_takes_one_pass_and_agrees_with_a_cold_fit(options):
     assert distance(warm, cold) < 0.05 < distance(earlier(**options), cold)
 
 
+@pytest.mark.slow
 def test_a_tied_alpha_follows_the_b_value_and_keeps_the_density():
     before = earlier(tie_alpha=True)
     warm, cold = fit(15, init=before, tie_alpha=True), fit(15, tie_alpha=True)
