@@ -1,6 +1,5 @@
 """`etascli fit` as a function."""
 
-import secrets
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
@@ -87,8 +86,9 @@ def fit(call: FitCall) -> Fit:
     sampling = None
     if call.posterior is not None:
         from etascli.estimation.uncertainty.posterior import Sampling
+        from etascli.simulation.process import seed_or_fresh
 
-        sampling = Sampling(call.posterior, secrets.randbelow(2**32) if call.seed is None else call.seed)
+        sampling = Sampling(call.posterior, seed_or_fresh(call.seed))
     result, observed = run(*load(call.catalog, series, job.reading), job, sampling)
     result.notes += kept
     if not result.converged:
