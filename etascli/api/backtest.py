@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 from etascli.api.command import command, result_file, written
-from etascli.api.forecast import Running
+from etascli.api.forecast_plan import Running
 from etascli.api.inputs import Fitting, OnWorkers, catalog_argument, load
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError

@@ -3,80 +3,39 @@
 # mypy: disable-error-code="assignment"
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import KW_ONLY, dataclass
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from etascli.api.command import Call, command, result_file, written
+from etascli.api.command import command, result_file, written
 from etascli.api.forecast_figures import REPORT_DAYS, Pictures
+from etascli.api.forecast_plan import Planning, plan_of
 from etascli.api.inputs import (
-    RegionLike,
-    WithSeries,
     faults_option,
-    load,
 )
 from etascli.arrays import Floats
-from etascli.catalog.events import Catalog
-from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
-from etascli.estimation.results.reading import catalog_of, read_fit, rebinned, series_of
 from etascli.forecasting import job
 from etascli.forecasting import usgs as usgs_product
-from etascli.forecasting.days import parse_days
-from etascli.forecasting.future import EVERY, Choice
-from etascli.forecasting.generic import generic_fit
-from etascli.forecasting.options import Job, Question, Runs
+from etascli.forecasting.options import Job
 from etascli.forecasting.result import Forecast
-from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.geometry.grid import Grid
 from etascli.io import csep
-from etascli.io.geojson import Faults, read_region
-from etascli.io.paths import Files, Output, files_in, paths
+from etascli.io.geojson import Faults
+from etascli.io.paths import Output
 from etascli.io.writing import kinds
 from etascli.io.writing.output import write_json, write_table
-from etascli.options import among, option, output
-from etascli.records import as_dict, replace
+from etascli.options import option, output
+from etascli.records import replace
 from etascli.simulation.generations import Batch
 
 
 @dataclass(frozen=True, kw_only=True)
-class Running(Call, Runs):
-    magnitudes: float | Sequence[float] = ()
-    future: Choice | Mapping[str, Choice] | None = None
-
-    def runs(self) -> dict[str, Any]:
-        """The options of `Runs`, as a `Job` takes them."""
-        future = (
-            self.future if self.future is None or isinstance(self.future, Mapping) else {EVERY: self.future}
-        )
-        return among(as_dict(self) | {"future": future, "magnitudes": _numbers(self.magnitudes)}, Runs)
-
-
-@dataclass(frozen=True)
-class _First:
-    """Fields keep the order of their first declaration, and the fit comes before `days`."""
-
-    fit: Fit | str | Path | None = option(
-        None,
-        "A fit, or its file. Without one, the aftershocks in `catalog` are forecast from a generic prior.",
-        "FIT.json",
-    )
-
-
-@dataclass(frozen=True)
-class ForecastCall(WithSeries, Running, Question, _First):
-    days: float | str | Sequence[float | str] = Question.days
-    _: KW_ONLY
-    region: RegionLike = None
-    catalog: Catalog | Files | None = option(
-        None, "The catalog, if it has moved or grown. Without a fit, the sequence so far.", "FILE..."
-    )
-    mc: float | str | None = option(None, "Without a fit, the lowest magnitude used.", "M|auto")
+class ForecastCall(Planning):
     grid: Output = output("Write the expected events in each cell, as CSV or Parquet.", kinds.GRID)
     map: Output = output("Draw them as PNG, SVG or PDF.", kinds.FIGURE)
     map_magnitude: float | None = option(None, "Map the chance of an event of at least this instead.", "M")
@@ -101,14 +60,8 @@ class ForecastCall(WithSeries, Running, Question, _First):
     output: Output = result_file("forecast")
 
     def job(self) -> Job:
-        days = (
-            REPORT_DAYS
-            if self.report is not None and "days" not in self.given
-            else parse_days(self.days, "--days")
-        )
-        region = None if self.region is None else read_region(self.region)
-        own: dict[str, Any] = {"days": days, "quantiles": _numbers(self.quantiles), "region": region}
-        return Job(**among(self.given, Question) | self.runs() | own)
+        by_default = self.report is not None and "days" not in self.given
+        return replace(super().job(), days=REPORT_DAYS) if by_default else super().job()
 
 
 @command(ForecastCall)
@@ -133,7 +86,7 @@ def forecast(call: ForecastCall) -> Forecast:
         "--csep-grid": call.csep_grid,
         "--map": call.map,
     }
-    plan, inputs = _plan(call, outputs)
+    plan, inputs = plan_of(call, call.job(), lambda fit: _check_outputs(fit, outputs))
     pictures = Pictures(call.map, call.map_magnitude, call.faults, call.report, call.on_figures)
     cells = _grid(plan, outputs, call.cell_size, is_drawn=pictures.wanted)
     in_files = call.grid is not None or call.csep_grid is not None
@@ -169,43 +122,6 @@ def forecast(call: ForecastCall) -> Forecast:
     result.notes += _notes(plan, outputs, cells if in_files else None, has_depths=bool(len(depths)))
     pictures.draw(outcome)
     return written(result, call.output)
-
-
-def _plan(call: ForecastCall, outputs: Mapping[str, Output]) -> tuple[job.Plan, list[str]]:
-    """The forecast ready to run, and the files that were read for it."""
-    asked, reading, catalog = call.job(), call.read_options(), call.catalog
-    if call.fit is None:
-        if catalog is None or not (isinstance(catalog, Catalog) or paths(catalog)):
-            raise InputError("Give a fit, or for aftershocks alone the sequence so far with --catalog FILE.")
-        if call.no_update:
-            raise InputError("--no-update leaves the regional model alone, and there is none. Give a fit.")
-        path, catalog = None, load(catalog, {}, reading)[0]
-        fit = generic_fit(
-            catalog, REGIMES[asked.regime_name], call.at, call.mc, call.sequence_magnitude, asked.region
-        )
-    else:
-        path, fit = (None, call.fit) if isinstance(call.fit, Fit) else (call.fit, read_fit(call.fit))
-        if call.mc not in (None, fit.selection.mc):
-            raise InputError(
-                f"--mc is for a forecast without a fit. This fit has Mc = {fit.selection.mc:g}; "
-                "report on larger events with --magnitudes."
-            )
-    _check_outputs(fit, outputs)
-    catalog = catalog_of(fit, path, catalog, reading)
-    fit = rebinned(fit, catalog, reading)
-
-    def read(name: str, files: Files = ()) -> Series:
-        names = paths(files)
-        alone = replace(fit, model=replace(fit.model, series=() if names else (name,)))
-        return series_of(alone, path, {name: names} if names else {}, reading)[name]
-
-    given = {name: s if isinstance(s, Series) else read(name, s) for name, s in call.all_series().items()}
-    plan = job.Plan(fit, catalog, asked, given, read, generic=call.fit is None)
-    return plan, files_in(catalog, plan.future.series)
-
-
-def _numbers(given: float | Sequence[float]) -> tuple[float, ...]:
-    return tuple(np.atleast_1d(np.asarray(given, float)).tolist())
 
 
 def _check_outputs(fit: Fit, outputs: Mapping[str, Output]) -> None:

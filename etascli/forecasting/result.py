@@ -112,8 +112,9 @@ class Progress(msgspec.Struct, kw_only=True):
 class Sequence(msgspec.Struct, kw_only=True):
     """A sequence under way, and what its events have shown.
 
-    `mainshock` is the time of its largest event. The `zone` is the union of some circles, the mainshock's
-    first, or the whole region if there are none. Of `n_events` aftershocks so far, `n_complete` lie above Mc(t).
+    `mainshock` is the time of its largest event, and `depth` that event's in km. The `zone` is the union of some
+    circles, the mainshock's first, or the whole region if there are none. Of `n_events` aftershocks so far,
+    `n_complete` lie above Mc(t).
     `productivity` is the mainshock's over the usual one for its magnitude, which rests on `n_past_mainshocks`
     and the regime. `a_main` and `a` are log10 of the factor on 10^(M − Mc) (t + c)^−p, for the mainshock and for
     small events. `regional_share` of the runs use the regional model instead, as it explains the sequence too.
@@ -135,6 +136,24 @@ class Sequence(msgspec.Struct, kw_only=True):
     regional_share: float
     other_large_events: list[LargeEvent]
     so_far: Progress
+    depth: float | None = None
+
+
+class Swarm(msgspec.Struct, kw_only=True):
+    """A burst that aftershocks alone do not explain. `probability` is the evidence's weight for that.
+
+    Its `zone` has held `n_events` from `start` on, of which the largest had this `magnitude` and came at `largest`.
+    `rate` is the zone's background now and `usual_rate` its mean in the fit, in events a day from Mc up.
+    """
+
+    start: str | float
+    zone: list[Circle]
+    n_events: int
+    magnitude: float
+    largest: str | float
+    rate: float
+    usual_rate: float
+    probability: float
 
 
 class Forecast(msgspec.Struct, Tabular, kw_only=True):
@@ -142,7 +161,7 @@ class Forecast(msgspec.Struct, Tabular, kw_only=True):
 
     The catalog was `complete_until` then or earlier, and the runs fill any time between.
     `incomplete_catalogs` numbers the runs of the longest horizon that were stopped at `max_events`.
-    `sequences` are those under way, the most active first. `regime` names their generic prior, and is None
+    `sequences` and `swarms` are those under way, the most active first. `regime` names their generic prior, and is None
     without the update. A `generic` forecast rests on that prior alone, and on no fit.
     """
 
@@ -173,6 +192,7 @@ class Forecast(msgspec.Struct, Tabular, kw_only=True):
     regime: str | None = None
     generic: bool = False
     sequences: list[Sequence] = []
+    swarms: list[Swarm] = []
 
     _INDEX = ("days", "magnitude")
 
