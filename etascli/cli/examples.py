@@ -44,7 +44,8 @@ EXAMPLES = {
     },
     "forecast": {
         "Give the chances of M 5 and M 6": "forecast fit.json --days 1,7,30 --magnitudes 5,6 -o forecast.json",
-        "Write a page to hand on": "forecast fit.json --at now --report forecast.html",
+        "Issue a bulletin, and keep it": "forecast fit.json --at now --report bulletin.html --archive archive",
+        "Give the chances of shaking in some towns": "forecast fit.json --places towns.csv --shaking shaking.csv",
         "Forecast the aftershocks of a fresh sequence": "forecast --catalog first_hours.csv --mc 3 --days 6h,1,7",
     },
     "backtest": {

@@ -15,6 +15,7 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.catalog.clock import to_microseconds
 from etascli.catalog.events import Catalog
+from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import InputError
 from etascli.io.words import counted
 from etascli.io.writing.output import atomic_path
@@ -52,12 +53,15 @@ class CatalogWriter:
         self._catalogs = self._events = 0
         file.write(_HEADER)
 
-    def write(self, events: Catalog, catalog: Ints, count: int) -> None:
-        """Add `count` catalogs, to which `catalog` assigns the events in order."""
+    def write(self, events: Catalog, catalog: Ints, count: int, least: float | None = None) -> None:
+        """Add `count` catalogs, to which `catalog` assigns the events in order, from the magnitude `least` up."""
         import pyarrow as pa
         import pyarrow.compute as pc
         from pyarrow import csv
 
+        if least is not None:
+            kept = events.magnitude >= least - TOLERANCE
+            events, catalog = events.take(kept), catalog[kept]
         assert events.x is not None and events.y is not None
         depth = events.depth
         if depth is None:

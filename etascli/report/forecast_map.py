@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 
 from etascli.arrays import Floats
 from etascli.forecasting.days import span
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.surfaces import Surface
+from etascli.geometry.region import Region
+from etascli.io.places import Town
 from etascli.report.console import number
-from etascli.report.figures import legend_below, new_figure
+from etascli.report.figures import label, legend_below, new_figure
 from etascli.report.fit import short_time
+from etascli.report.maps import geography
 from etascli.report.maps.frame import RATES, Frame, MarkerScale
+from etascli.shaking.equation import INTENSITIES
 
 _Field = tuple[Floats, Floats, Floats]  # x, y and values
 _DECADES = 4  # of the colour scale, at most
@@ -28,21 +33,35 @@ _RINGS = MarkerScale(4.0, 7.3, 22.0)
 _CHANCES = np.array(
     [1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 0.9, 1]
 )
+# A page has one scale, so that its maps can be compared with each other and with those of earlier issues.
+PAGE_LEVELS = np.array([3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 0.9, 1])
+PAGE_COLOURS = RATES(np.linspace(0.05, 0.86, len(PAGE_LEVELS) - 1))
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastMap:
-    """`surfaces` has one for each horizon. With a `magnitude` they are chances within `radius`, else rates."""
+    """`surfaces` has one for each horizon. They are rates, or chances of an `intensity`, or of a `magnitude` nearby.
+
+    The towns `first` are named before others. By default they are those where most people meet the highest values.
+    """
 
     forecast: Forecast
     origin: Origin
     frame: Frame
     surfaces: Sequence[Surface]
+    first: Sequence[Town] = ()
+    intensity: int | None = None
     magnitude: float | None = None
     radius: float = 0.0
 
     @property
+    def _of_rates(self) -> bool:
+        return self.magnitude is None and self.intensity is None
+
+    @property
     def subject(self) -> str:
+        if self.intensity is not None:
+            return f"Chance of intensity {INTENSITIES[self.intensity]} or more"
         if self.magnitude is None:
             return f"Expected events of M ≥ {self.forecast.mc:g} per {'km²' if self._geographic else 'unit area'}"
         return (
@@ -53,41 +72,61 @@ class ForecastMap:
     def _geographic(self) -> bool:
         return self.frame.region.geographic
 
-    def draw(self, only: int | None = None) -> Figure:
-        """Every horizon on one scale, or `only` one without a heading, for a page that has its own."""
-        shown = range(len(self.surfaces)) if only is None else [only]
-        across = 2 if len(shown) == 4 else min(len(shown), 3)
-        down, shape = math.ceil(len(shown) / across), self.frame.shape
-        inches = (4.3 if len(self.surfaces) == 1 and only is None else 3.4) / max(shape / 1.15, 1.0)
+    def draw(self) -> Figure:
+        """Every horizon on one scale."""
+        count, shape = len(self.surfaces), self.frame.shape
+        across = 2 if count == 4 else min(count, 3)
+        down, inches = math.ceil(count / across), (4.3 if count == 1 else 3.4) / max(shape / 1.15, 1.0)
         figure = new_figure(
-            max(across * (inches + 0.65) + 0.85, 4.9),
-            down * (max(inches * shape, 2.0) + 0.55) + (0.85 if only is None else 0.45),
+            max(across * (inches + 0.65) + 0.85, 4.9), down * (max(inches * shape, 2.0) + 0.55) + 0.85
         )
         figure.set_layout_engine("compressed")
-        surfaces, every = [self.surfaces[k] for k in shown], []
-        values = np.concatenate([surface.values[self._in_view(surface)] for surface in surfaces])
-        for place, k in enumerate(shown, 1):
-            axes, surface = figure.add_subplot(down, across, place), self.surfaces[k]
-            paint = _paint_rates if self.magnitude is None else _paint_chances
-            drawn, bar = paint(axes, _to_the_edges(surface), values)
-            self.frame.clip(axes, drawn)
-            axes.set_title(self._title(k) if only is None else "", size=9.5)
-            heading = self._rings(axes)
-            self.frame.draw(axes, inches, *self._busy(surface))
-            every.append(axes)
-        figure.colorbar(drawn, ax=every, label=self.subject, aspect=25, **bar)
-        if only is None:
-            zone = " UTC" * isinstance(self.forecast.at, str)
-            figure.suptitle(f"Forecast from {short_time(self.forecast.at)}{zone}")
-        handles, names = every[0].get_legend_handles_labels()
-        if handles:
-            spacing = {"columnspacing": 1.2, "labelspacing": 0.9, "borderpad": 0.7}
-            legend_below(figure, 5, handles, names, fontsize=9, title=heading, title_fontsize=9, **spacing)
+        values = np.concatenate([surface.values[self._in_view(surface)] for surface in self.surfaces])
+        for k, surface in enumerate(self.surfaces):
+            axes = figure.add_subplot(down, across, k + 1)
+            drawn, bar = (_paint_rates if self._of_rates else _paint_chances)(
+                axes, _to_the_edges(surface), values
+            )
+            axes.set_title(self._title(k), size=9.5)
+            heading = self._finish(axes, drawn, surface, inches)
+        figure.colorbar(drawn, ax=figure.axes, label=self.subject, aspect=25, **bar)
+        figure.suptitle(
+            f"Forecast from {short_time(self.forecast.at)}{' UTC' * isinstance(self.forecast.at, str)}"
+        )
+        _legend(figure, heading, "Faults")
         return figure
+
+    def for_page(self, horizon: int, area: Region | None, faults: str) -> Figure:
+        """One horizon, with the outline of an `area`. The page has the words and the key to the colours."""
+        inches, surface = 3.4 / max(self.frame.shape, 1.0), self.surfaces[horizon]
+        figure = new_figure(4.0, inches * self.frame.shape + 0.35)
+        axes = figure.subplots()
+        drawn = axes.contourf(*_to_the_edges(surface), PAGE_LEVELS, colors=PAGE_COLOURS, zorder=1)
+        if area is not None:
+            axes.add_artist(
+                PathPatch(Frame.of(area).outline(), fill=False, linestyle=":", linewidth=1.1, zorder=4)
+            )
+        self._finish(axes, drawn, surface, inches)
+        _legend(figure, None, faults)
+        return figure
+
+    def _finish(self, axes: Any, drawn: Any, surface: Surface, inches: float) -> str | None:
+        self.frame.clip(axes, drawn)
+        heading, towns = self._rings(axes), self.first
+        if not towns and self._geographic:
+            x, y, values = surface.x, surface.y, surface.values
+            towns = sorted(
+                geography.without_districts(geography.towns(self.frame.view), 200),
+                key=lambda t: (
+                    -t.population * values[abs(y - t.latitude).argmin(), abs(x - t.longitude).argmin()]
+                ),
+            )[:4]
+        self.frame.draw(axes, inches, *self._busy(surface), towns)
+        return heading
 
     def _title(self, k: int) -> str:
         horizon = self.forecast.horizons[k]
-        if self.magnitude is not None:
+        if not self._of_rates:
             return f"Within {span(horizon.days)}"
         count = horizon.magnitudes[0]
         least = "at least " * count.expected_events_is_lower_bound
@@ -104,7 +143,7 @@ class ForecastMap:
         values = np.where(shown, surface.values, 0.0)
         high = values > max(np.quantile(values[shown], 0.85), 2 * np.median(values[shown]))
         peak = high & (values > values.max() / 3) & (values >= np.quantile(values[shown], 0.985))
-        return places[high], places[peak if self.magnitude is None else np.zeros_like(peak)]
+        return places[high], places[peak if self._of_rates else np.zeros_like(peak)]
 
     def _rings(self, axes: Any) -> str | None:
         """Thin rings round the few largest recent events, which hide nothing. Returns the legend's heading."""
@@ -122,6 +161,21 @@ class ForecastMap:
         axes.scatter(x[rows], events.y[rows], _RINGS.area(magnitude), facecolors="none", zorder=5, **_RING)
         _RINGS.keys(axes, magnitude.min(), magnitude.max(), **_RING)
         return f"{which} of the last {span(_RECENT_DAYS)}, up to M {magnitude.max():.1f}"
+
+
+def _legend(figure: Figure, heading: str | None, faults: str) -> None:
+    """Under the maps, with room for the largest ring."""
+    handles, names = figure.axes[0].get_legend_handles_labels()
+    if handles:
+        ring = (
+            max([9, *(math.sqrt(h.get_sizes()[0]) for h in handles if hasattr(h, "get_sizes"))]) / 9
+        )  # in ems
+        figure.set_figheight(figure.get_figheight() + (ring + 1) / 8 - 0.3 * bool(heading))
+        legend_below(
+            figure, 5, handles, [label(faults) if name == "Faults" else name for name in names], title=heading,
+            fontsize=9, title_fontsize=9, handlelength=ring, borderpad=ring / 2 - 0.3, labelspacing=ring / 2,
+            scatteryoffsets=[0.5], columnspacing=1, handletextpad=0.3,
+        )  # fmt: skip
 
 
 def _to_the_edges(surface: Surface) -> _Field:

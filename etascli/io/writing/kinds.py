@@ -100,7 +100,11 @@ CSEP_GRID = Kind("a forecast's grid for pyCSEP", r"(\S+\t){8}\d\.\d{7}e[-+]\d+\t
 RUNS = Kind("a forecast's runs", rf"(?={_CSEP})(?!{_ONE_CATALOG})")
 POSTERIOR = Kind("draws of --posterior", r"\x89HDF(?s:.*)etascli_posterior")
 DIAGNOSIS = Kind("a report of `diagnose`", r"<!DOCTYPE html>(?s:.*)<title>Model diagnosis")
-BULLETIN = Kind("a report of `forecast`", r"\s*<!DOCTYPE html>(?s:.*)<title>Earthquake forecast from")
+BULLETIN = Kind(
+    "a report of `forecast`",
+    r'\s*<!DOCTYPE html>(?s:.*)(<meta name="generator" content="etascli forecast">|<title>Earthquake forecast from)',
+)
+SHAKING = Kind("a table of --shaking", r"name,days,intensity,probability\n")
 # Matplotlib names itself at the start of a PNG or SVG, and opens a PDF with bytes of its own.
 FIGURE = Kind(
     "a figure drawn with Matplotlib",

@@ -1,61 +1,78 @@
-"""A forecast as one HTML page."""
+"""A forecast as one HTML page. Its sentences, and the choice between them, are in `page.html`."""
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from etascli.forecasting.result import Forecast, Sequence
+from etascli.forecasting.job import Plan
+from etascli.forecasting.result import Forecast
 from etascli.report import forecast as terminal
-from etascli.report.bulletin import words
-from etascli.report.bulletin.charts import RECENT_DAYS
-from etascli.report.forecast_map import ForecastMap
-from etascli.report.maps.frame import degrees
+from etascli.report.bulletin import situation, words
+from etascli.report.bulletin.agency import Agency
+from etascli.report.bulletin.archive import Archive, Chances, Issue
+from etascli.report.bulletin.language import Language
+from etascli.report.bulletin.towns import SHOWN, TownChances
+from etascli.report.forecast_map import PAGE_COLOURS, PAGE_LEVELS, ForecastMap
 from etascli.report.pages import image, render
+from etascli.shaking import equation
+
+Folder = str | Path | None
 
 
-def mapped_horizon(forecast: Forecast) -> int:
-    """The one nearest to a week."""
-    return min(range(len(forecast.horizons)), key=lambda k: abs(forecast.horizons[k].days - 7))
+class Bulletin:
+    """What is settled before the runs. The page leads with the horizon `week`, and the magnitude `damaging` or more.
 
+    `files` are those that no output may replace.
+    """
 
-def page(
-    forecast: Forecast, magnitude: float, figures: Mapping[str, Figure], mapped: ForecastMap | None
-) -> bytes:
-    """It leads with the chances of `magnitude`, which is one of the forecast's."""
-    # Reproducible builds set this variable in place of the clock.
-    given = os.environ.get("SOURCE_DATE_EPOCH", "")
-    now = int(given) if given.isdecimal() else int(time.time())
-    domain, sequence = forecast.selection, next(iter(forecast.sequences), None)
-    at, outlooks = domain.days(forecast.at), forecast.horizons[0].magnitudes
-    late = now / 86_400 - at if domain.dated else 0.0
-    if mapped is not None:
-        figures = {**figures, "report_map": mapped.draw(mapped_horizon(forecast))}
-    return render(
-        "bulletin/page.html",
-        forecast=forecast,
-        words=words,
-        lead=[outlook.magnitude for outlook in outlooks].index(magnitude),
-        week=forecast.horizons[mapped_horizon(forecast)],
-        issued=datetime.fromtimestamp(now, UTC).isoformat(),
-        late=late if late > min(forecast.horizons[0].days, 1.0) / 4 else 0.0,
-        sequence=sequence,
-        since=at - domain.days(sequence.mainshock) if sequence else 0.0,
-        where=lambda sequence: _where(forecast, sequence),
-        region=words.area(terminal.counted_region(forecast)),
-        model=terminal.describe_model(forecast),
-        technical=[terminal.describe_sequence(forecast, s) for s in forecast.sequences[:1]]
-        + terminal.assumptions(forecast),
-        mapped=mapped,
-        recent_days=RECENT_DAYS,
-        images={name: image(figure, 220) for name, figure in figures.items()},
-    )
+    def __init__(self, plan: Plan, template: Folder, code: str, archive: Folder, inputs: Sequence[str]):
+        language, self._plan, self._agency = Language(code, template), plan, Agency(template, code)
+        self.words = words.Words(language, self._agency.zone, plan.job.simulations, plan.counted.dated)
+        read = [*inputs, *map(str, (*self._agency.files, *language.files))]
+        self.archive = None if archive is None else Archive(archive, plan.origin, read)
+        self.files = [*read, *(self.archive.files if self.archive else ())]
+        self.now = situation.situation(plan)
+        self.week = min(range(len(plan.days)), key=lambda k: abs(plan.days[k] - 7))
+        # Where a catalog is of tiny events, as at a volcano, smaller ones than usual are news.
+        least, possible = min(situation.DAMAGING, plan.law.mc + 3), plan.law.survival(plan.thresholds) > 0
+        *lower, highest = plan.thresholds[possible].tolist()
+        self.damaging: float = next((magnitude for magnitude in lower if magnitude >= least), highest)
 
-
-def _where(forecast: Forecast, sequence: Sequence) -> str:
-    if not (sequence.zone and forecast.selection.geographic):
-        return ""
-    x, y = sequence.zone[0].x, sequence.zone[0].y
-    return words.place(x, y) or f"at {degrees(round(y, 1), 'NS')} {degrees(round(x, 1), 'EW')}"
+    def issue(
+        self,
+        forecast: Forecast,
+        charts: Mapping[str, Figure],
+        maps: Mapping[str, ForecastMap],
+        towns: TownChances | None,
+        chosen: float | None,
+    ) -> bytes:
+        """The page, which also goes into the archive. It leads with the `chosen` magnitude, if it has that."""
+        plan, now, archive, _ = self._plan, self.now, self.archive, self.words.language.gettext
+        area = whole = Chances(plan.counted, forecast.horizons)
+        if outline := now.area if now.circle else None:
+            # The seed gives the same runs again, this time counted in the stricken area.
+            part = plan.asking(replace(plan.job, region=outline.geometry))
+            area = Chances(part.counted, part.run().forecast.horizons)
+        # Reproducible builds set this variable in place of the clock.
+        given = os.environ.get("SOURCE_DATE_EPOCH", "")
+        clock = int(given if given.isdecimal() else time.time())
+        issue = Issue(datetime.fromtimestamp(clock, UTC).isoformat(), forecast.at, area, whole)
+        figures = {name: each.for_page(self.week, outline, _("Faults")) for name, each in maps.items()}
+        self.words.least = words.resolution(forecast.simulations)
+        page = render(
+            "bulletin/page.html", _=_, ngettext=self.words.language.ngettext, say=self.words, agency=self._agency,
+            forecast=forecast, plan=plan, now=now, issue=issue, issued=clock / 86_400, archive=archive, maps=maps,
+            week=self.week, damaging=self.damaging, chosen=chosen, towns=towns, shown=SHOWN,
+            key=list(zip(PAGE_LEVELS.tolist(), map(to_hex, PAGE_COLOURS), strict=False)),
+            images={name: image(figure, 220) for name, figure in {**charts, **figures}.items()},
+            likely_range=words.likely_range, situation=situation, equation=equation, terminal=terminal,
+        )  # fmt: skip
+        if archive:
+            archive.add(issue, page, forecast, towns.columns() if towns else None)
+        return page

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,16 @@ from matplotlib.transforms import Bbox, IdentityTransform
 
 from etascli.arrays import Floats
 from etascli.geometry.projection import KM_A_DEGREE
+from etascli.io.places import Town
 from etascli.report.figures import has_glyphs, label
-from etascli.report.maps.geography import CREDIT, Town, View
+from etascli.report.maps.geography import CREDIT, View
 
 _INK = "#1a1a1a"
 _FONT = 7.5
 # In points: the least distance between two towns, and the area of map that each needs.
 _APART, _AREA_A_TOWN = 34.0, 5500.0
 _GAPS = (3.5, 14.0, 26.0)
-_MOST_TOWNS, _CANDIDATES, _LONGEST = 9, 400, 22
+_MOST_TOWNS, _CANDIDATES, _LONGEST = 9, 400, 26
 _SIDES = (
     ("left", "center", 1, 0),
     ("right", "center", -1, 0),
@@ -37,14 +38,20 @@ class Annotations(Artist):
 
     zorder = 8
 
-    def __init__(self, view: View, towns: list[Town], avoid: Floats, clear: Floats) -> None:
+    def __init__(
+        self, view: View, towns: list[Town], avoid: Floats, clear: Floats, first: Sequence[Town]
+    ) -> None:
         super().__init__()
         self.set_in_layout(False)
         self._view, self._avoid, self._clear = view, avoid, clear
         # A map is about what lies in its middle, so the largest town there comes first.
         middle = View(*np.reshape(view, (2, 2)).dot([[2 / 3, 1 / 3], [1 / 3, 2 / 3]]).ravel())
         central = [town for town in towns if middle.holds(np.array(town.longitude), np.array(town.latitude))]
-        self._towns = [town for town in central[:1] + towns[:_CANDIDATES] if len(town.name) <= _LONGEST]
+        self._first = [
+            town for town in first if view.holds(np.array(town.longitude), np.array(town.latitude))
+        ]
+        every = (self._first or central[:1]) + towns[:_CANDIDATES]
+        self._towns = [town for town in every if len(town.name) <= _LONGEST]
         # What the last drawing showed.
         self.named: list[str] = []
         self.kilometres = 0.0
@@ -101,7 +108,7 @@ class Annotations(Artist):
             rounds = np.array([1, 2, 5]) * 10 ** np.floor(np.log10(across / 3))
             km = rounds[rounds <= across / 3][-1]
             length, scales = frame.width * km / across, np.cos(np.radians([view.south, latitude, view.north]))
-            where = f" at {abs(latitude):.0f}°{'NS'[int(latitude < 0)]}" * bool(
+            where = f" ({abs(latitude):.0f}°{'NS'[int(latitude < 0)]})" * bool(
                 np.ptp(scales) > 0.15 * scales[1]
             )
             for side, x in (("left", frame.x0 + 7 * point), ("right", frame.x1 - 7 * point)):
@@ -126,7 +133,7 @@ class Annotations(Artist):
         for town in self._towns:
             at = self._to_pixels((town.longitude, town.latitude))
             dot = Bbox([at, at]).padded(2 * point)
-            if (np.hypot(*(tried - at).T) < _APART * point).any():
+            if (np.hypot(*(tried - at).T) < _APART * point / (3 if town in self._first else 1)).any():
                 continue
             # A suburb does not stand in for a city that found no room.
             tried = np.vstack([tried, at])
@@ -141,14 +148,14 @@ class Annotations(Artist):
                 yield self._in_pixels(Line2D(*np.transpose([at, text.get_position()]), color=_INK, lw=0.5))
             yield self._in_pixels(Line2D(*at[:, None], marker="s", ms=3, mfc="white", mec=_INK, mew=0.7))
             yield text
-            if len(self.named) >= min(max(room, 3), _MOST_TOWNS):
+            if len(self.named) >= max(min(room, _MOST_TOWNS), 3, min(len(self._first), _MOST_TOWNS + 1)):
                 return
 
     def _name(self, town: Town, at: Floats) -> tuple[Text, bool] | None:
         """On the side where it hides least, and whether it had to move off so far that a line must lead to it."""
-        # Only a town at the very peak is worth such a line.
+        # Only a town at risk, or at the very peak, is worth such a line.
         at_peak = Bbox([at, at]).padded(8 * self._point).count_contains(self._cleared)
-        for gap in _GAPS if at_peak else _GAPS[:1]:
+        for gap in _GAPS if at_peak or town in self._first else _GAPS[:1]:
             step = gap * self._point
             texts = [
                 self._text(at[0] + step * dx, at[1] + step * dy, _legible(town.name), ha=ha, va=va)

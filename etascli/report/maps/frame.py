@@ -14,7 +14,9 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from etascli.arrays import Floats
+from etascli.geometry.grid import Box
 from etascli.geometry.region import Region
+from etascli.io.places import Town
 from etascli.report.maps import geography
 from etascli.report.maps.annotations import Annotations
 from etascli.report.maps.geography import View
@@ -38,10 +40,10 @@ class Frame:
     faults: Sequence[Floats] = ()
 
     @classmethod
-    def of(cls, region: Region, faults: Sequence[Floats] = (), view: View | None = None) -> Frame:
+    def of(cls, region: Region, faults: Sequence[Floats] = (), box: Box | None = None) -> Frame:
         """By default the whole region is shown."""
         west, south, east, north = region.shape.bounds
-        view = view or View(west, east, south, north)
+        view = View(*box or (west, east, south, north))
         shape = cls(region, view).shape
         dx = (view.east - view.west) * max(shape * _THINNEST - 1, 0) / 2
         dy = (view.north - view.south) * max(_THINNEST / shape - 1, 0) / 2
@@ -62,12 +64,22 @@ class Frame:
 
     def clip(self, axes: Any, drawn: Any) -> None:
         """Cut what was drawn to the region."""
-        drawn.set_clip_path(self._outline(), axes.transData)
+        drawn.set_clip_path(self.outline(), axes.transData)
 
-    def draw(self, axes: Any, inches: float, avoid: Floats = _NOWHERE, clear: Floats = _NOWHERE) -> None:
-        """Finish a map about so many `inches` wide. Its text spares the places `avoid`, and never covers `clear`."""
+    def draw(
+        self,
+        axes: Any,
+        inches: float,
+        avoid: Floats = _NOWHERE,
+        clear: Floats = _NOWHERE,
+        first: Sequence[Town] = (),
+    ) -> None:
+        """Finish a map about so many `inches` wide. Its text spares the places `avoid`, and never covers `clear`.
+
+        The towns `first` are named before the largest.
+        """
         view = self.view
-        axes.add_artist(PathPatch(self._outline(), fill=False, edgecolor="black", linewidth=0.6, zorder=4))
+        axes.add_artist(PathPatch(self.outline(), fill=False, edgecolor="black", linewidth=0.6, zorder=4))
         if self.faults:
             lines = [self._near(line) for line in self.faults]
             axes.plot(*geography.broken(lines).T, color=FAULT, linewidth=0.7, zorder=4, label="Faults")
@@ -80,12 +92,12 @@ class Frame:
             axes.xaxis.set_major_formatter(lambda value, _: degrees(value, "EW"))
             axes.yaxis.set_major_formatter(lambda value, _: degrees(value, "NS"))
             _draw_geography(axes, view)
-            axes.add_artist(Annotations(view, geography.towns(view), avoid, clear))
+            axes.add_artist(Annotations(view, geography.towns(view), avoid, clear, first))
         else:
             axes.set(xlabel="x (catalog units)", ylabel="y (catalog units)")
         axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north), aspect=self.aspect)
 
-    def _outline(self) -> Path:
+    def outline(self) -> Path:
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self.region.shape)))
         return Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
 

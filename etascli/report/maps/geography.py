@@ -15,12 +15,15 @@ import numpy as np
 import pyarrow.csv
 
 from etascli.arrays import Floats, Ints
+from etascli.geometry.projection import rough_distance
+from etascli.io.places import Town
 
 CREDIT = "Coasts and borders: GSHHG. Towns: GeoNames."
 # GSHHG's levels. The others are land: continents and islands, islands in lakes, and Antarctica.
 _LAKES = (2, 4)
 # A view this many degrees across cannot show more than the crude or the low resolution.
 _CRUDE, _LOW = 120.0, 25.0
+_DENSITY = 3000.0  # people to a km² of a city with its suburbs
 
 
 class View(NamedTuple):
@@ -43,13 +46,6 @@ class View(NamedTuple):
 
     def unwrap(self, longitude: Floats) -> Floats:
         return longitude + 360.0 * np.round(((self.west + self.east) / 2 - longitude) / 360.0)
-
-
-class Town(NamedTuple):
-    name: str
-    longitude: float
-    latitude: float
-    population: int
 
 
 class _Curves(NamedTuple):
@@ -136,3 +132,15 @@ def towns(view: View, enough: int = 8) -> list[Town]:
     large = shown & (every["population"].to_numpy() >= 15_000)
     found = every.set_column(1, "longitude", [longitude]).filter(large if large.sum() >= enough else shown)
     return [Town(**row) for row in found.to_pylist()]
+
+
+def without_districts(largest_first: list[Town], most: int) -> list[Town]:
+    """GeoNames lists districts beside their cities. A place is taken for one if it lies within a larger one."""
+    kept, discs = [], np.empty((3, 0))
+    for town in largest_first:
+        if (rough_distance(discs[0], discs[1], town.longitude, town.latitude) > discs[2]).all():
+            kept.append(town)
+            discs = np.c_[discs, [town.longitude, town.latitude, np.sqrt(town.population / np.pi / _DENSITY)]]
+            if len(kept) == most:
+                break
+    return kept
