@@ -107,6 +107,14 @@ def test_a_swarm_leads_and_a_mainshock_of_nine_months_before_does_not(struck):
     assert text_of(page(plan, doubtful, known)).startswith("Earthquake forecast The forecast starts")
 
 
+def test_a_mainshock_is_not_dropped_for_its_own_early_aftershocks(struck):
+    plan, forecast = struck
+    # An aftershock every ten days by then, against 60 in the first hours.
+    fading = replace(forecast.sequences[0], p=1.0, a_main=forecast.mc - 6.2 + 0.2)
+    later = replace(forecast, at=stamp(plan.origin.at + 15, True), sequences=[fading])
+    assert situation_of(later, plan.origin.observed.sources, plan.counted.to_region()).episodes
+
+
 def test_a_mainshock_leads_beside_a_swarm_and_without_the_update(struck):
     (plan, forecast), known = struck, struck[0].origin.observed.sources
     for changed in ({"swarms": [swarm_of(forecast, known)]}, {"sequences": [], "regime": None}):

@@ -137,9 +137,10 @@ def _episode(
             return None
         events = events.take(np.any([_distances(events, c, region) <= c.radius for c in record.zone], axis=0))
     if isinstance(record, Sequence) and at - start > _NEWS:
-        # An older mainshock must still bring an aftershock a month, and a tenth of its zone's events.
+        # An older mainshock must still bring an aftershock a month, and a tenth of its zone's latest events.
         rate = 10 ** (record.a_main + record.magnitude - forecast.mc) * (at - start) ** -record.p
-        if rate * RECENT_DAYS < max(sum(events.time > at - RECENT_DAYS) / 10, 1):
+        lately = min(RECENT_DAYS, (at - start) / 2)
+        if rate < max(sum(events.time > at - lately) / lately / 10, 1 / RECENT_DAYS):
             return None
     return Episode(record, start, largest, record.zone, events) if len(events) else None
 
