@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import re
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
@@ -49,6 +50,11 @@ def _with_flags(text: str) -> Any:
 
 def render(template: str, **values: Any) -> bytes:
     """Fill a template of this package. Users' text is escaped."""
+    return _environment().get_template(template).render(**values).encode(errors="replace")
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("etascli.report", "."),
         autoescape=True,
@@ -58,4 +64,4 @@ def render(template: str, **values: Any) -> bytes:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": number, "time": short_time, "flags": _with_flags}
-    return environment.get_template(template).render(**values).encode(errors="replace")
+    return environment

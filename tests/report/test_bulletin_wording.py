@@ -99,7 +99,7 @@ def test_a_swarm_leads_and_a_mainshock_of_nine_months_before_does_not(struck):
     text = text_of(page(plan, replace(quiet, swarms=[swarm_of(forecast, known)]), known, whole=False))
     assert text.startswith("Forecast for the earthquake swarm") and "magnitude 5.0" not in text
     assert (
-        "A swarm began on" in text
+        "A swarm began around" in text
         and "The largest: magnitude 3.9" in text
         and "of the swarm’s centre" in text
     )
