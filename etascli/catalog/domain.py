@@ -13,10 +13,12 @@ from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog import magnitudes
 from etascli.catalog.clock import format_time, parse_time
 from etascli.catalog.events import Catalog
+from etascli.catalog.local_steps import LocalSteps
 from etascli.catalog.steps import Steps
-from etascli.catalog.varying_mc import Completeness, exposure
+from etascli.catalog.varying_mc import Completeness
 from etascli.errors import InputError
 from etascli.geometry.region import Region
+from etascli.geometry.zones import Zones
 from etascli.records import replace
 
 
@@ -70,8 +72,8 @@ class Observed:
     """The events that a domain selects: `sources` in time order, of which `is_target` marks the targets.
 
     `notes` are warnings, and `choices` say what was decided for the user, such as an automatic Mc.
-    Where Mc varies, `mc_steps` is Mc(t), and `is_below` marks the sources that only their magnitude keeps from
-    being targets.
+    Where Mc varies, `local_mc` is its value by time and zone, and `is_below` marks the sources that only their
+    magnitude keeps from being targets.
     """
 
     domain: Domain
@@ -80,7 +82,7 @@ class Observed:
     is_target: Bools
     notes: tuple[str, ...] = ()
     choices: tuple[str, ...] = ()
-    mc_steps: Steps | None = None
+    local_mc: LocalSteps | None = None
     is_below: Bools | None = None
 
     @cached_property
@@ -113,19 +115,58 @@ class Observed:
         return ~self.is_target if self.is_below is None else ~self.is_target & ~self.is_below
 
     @cached_property
+    def mc_steps(self) -> Steps | None:
+        """Mc(t) by period and after shocks, as if the region were one zone."""
+        rule, found = self.domain.completeness, self.local_mc
+        if rule is None or found is None:
+            return None
+        return rule.steps(self.sources, self.domain.mc, (found.edges[0], found.edges[-1]))
+
+    @property
+    def zones(self) -> Zones | None:
+        return self.local_mc.zones if self.local_mc else None
+
+    @cached_property
+    def zone(self) -> Ints:
+        """Each source's zone."""
+        return self.zones.of(*self.xy) if self.zones else np.zeros(len(self.sources), np.int64)
+
+    def at_sources(self, steps: LocalSteps) -> Floats:
+        """The values of steps that have this selection's zones."""
+        return steps.in_zone(self.sources.time, self.zone)
+
+    @cached_property
+    def own_mc(self) -> Floats:
+        """The Mc of each source's time and place."""
+        return (
+            np.full(len(self.sources), self.domain.mc)
+            if self.local_mc is None
+            else self.at_sources(self.local_mc)
+        )
+
+    @cached_property
     def is_complete(self) -> Bools:
-        """The sources at or above the Mc of their time."""
-        if self.mc_steps is None:
-            return np.ones(len(self.sources), bool)
-        return self.sources.magnitude >= self.mc_steps.at(self.sources.time) - magnitudes.TOLERANCE
+        """The sources at or above their own Mc."""
+        return self.sources.magnitude >= self.own_mc - magnitudes.TOLERANCE
+
+    @cached_property
+    def recorded(self) -> LocalSteps | None:
+        """The factor on λ that gives the targets' intensity: mainly the share of events above their own Mc."""
+        rule = self.domain.completeness
+        if self.local_mc is None or rule is None:
+            return None
+        shares = self.local_mc.map(lambda mc: 10 ** (-rule.b_value * (mc - self.domain.mc)))
+        return shares.joined(rule.local_factors(self.zones), np.multiply)
+
+    def for_background(self, steps: LocalSteps) -> Steps:
+        """The mean over the zones, by their shares of the background."""
+        assert self.domain.completeness is not None
+        return steps.mean([zone.share for zone in self.domain.completeness.zones])
 
     @cached_property
     def exposure(self) -> Steps | None:
-        """The factor on λ that gives the targets' intensity: mainly the share of events above Mc(t)."""
-        rule = self.domain.completeness
-        if self.mc_steps is None or rule is None:
-            return None
-        return exposure(self.mc_steps, self.domain.mc, rule.b_value).times(rule.factor_steps())
+        """`recorded` for the background of the whole region."""
+        return self.for_background(self.recorded) if self.recorded else None
 
     def exposed_days(self, edges: Floats) -> Floats:
         """The days between each two edges, weighted by the exposure."""
@@ -138,10 +179,10 @@ class Observed:
 
     @cached_property
     def reduced_magnitudes(self) -> Floats:
-        """The targets' magnitudes less the rise of Mc at their time, which follow one law from Mc up."""
-        if self.mc_steps is None:
+        """The targets' magnitudes less the rise of their own Mc, which follow one law from Mc up."""
+        if self.local_mc is None:
             return self.targets.magnitude
-        return (self.targets.magnitude - (self.mc_steps.at(self.targets.time) - self.domain.mc)).round(9)
+        return (self.targets.magnitude - (self.own_mc[self.target_rows] - self.domain.mc)).round(9)
 
     def b_value(self) -> tuple[float, float]:
         """The targets' b-value and its standard error."""
@@ -157,13 +198,17 @@ class Observed:
                 f"Too few events above Mc(t): the {len(self.targets):,} give no b-value, which sets the share that "
                 "is recorded. Widen the selection, lower Mc(t), or hold b with --b-value."
             )
-        return self.with_rule(b_value=value, factors=())
+        zones = tuple(replace(zone, factor=1.0) for zone in self.domain.completeness.zones)
+        return self.with_rule(b_value=value, factors=(), zones=zones, hidden=(), decay=())
 
     def with_rule(self, **changes: Any) -> Observed:
         """With changes to the completeness that leave Mc(t) as it is."""
         assert self.domain.completeness is not None
         rule = replace(self.domain.completeness, **changes)
-        return replace(self, domain=replace(self.domain, completeness=rule))
+        found = replace(self, domain=replace(self.domain, completeness=rule))
+        # What is known of the events still holds.
+        vars(found).update({k: v for k, v in vars(self).items() if k in ("xy", "targets", "zone", "own_mc")})
+        return found
 
     def only_targets(self) -> Observed:
         """The same selection with no earlier or outside sources."""
@@ -211,7 +256,8 @@ def observe(catalog: Catalog, domain: Domain, region: Region | None = None) -> O
     if domain.completeness is None:
         return observed
     first = float(sources.time.min(initial=start))
-    observed = replace(observed, mc_steps=domain.completeness.steps(sources, domain.mc, (first, end)))
+    zones = domain.completeness.to_zones(region)
+    observed = replace(observed, local_mc=domain.completeness.local(sources, domain.mc, (first, end), zones))
     complete = observed.is_complete
     return replace(observed, is_target=observed.is_target & complete, is_below=observed.is_target & ~complete)
 

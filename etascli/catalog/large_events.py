@@ -11,6 +11,8 @@ from etascli.arrays import Floats
 RUPTURE_MAGNITUDE = 5.5
 # A shock this far above Mc hides smaller events for a while.
 LARGE_SHOCK = 1.5
+# Events within this many km of a shock are located by the stations that its waves flood.
+LEAST_REACH = 100.0
 
 
 def least_mainshock(mc: float) -> float:
@@ -26,3 +28,8 @@ def rupture_length(magnitude: Floats) -> Floats:
 def patch_reach(magnitude: Floats) -> Floats:
     """How far from its epicentre a rupture's patches may lie: its length at depth, 10^(−2.44 + 0.59 M) km, plus 2."""
     return 10 ** (-2.44 + 0.59 * magnitude) + 2
+
+
+def hiding_reach(magnitude: Floats) -> Floats:
+    """How far a shock hides smaller events: across its aftershock zone, and as far as they share its stations."""
+    return 2 * rupture_length(magnitude) + LEAST_REACH

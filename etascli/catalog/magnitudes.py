@@ -170,10 +170,8 @@ def b_value(magnitudes: ArrayLike, mc: float, bin_width: float) -> tuple[float, 
 def b_positive(magnitudes: Floats, bin_width: float) -> tuple[float, float, int]:
     """The b-value of van der Elst (2021), its standard error, and the number of differences that it rests on.
 
-    It takes each step up of 0.2 or more between successive magnitudes. Whatever hid small events at the time, an
+    It takes each step up of 0.1 or more between successive magnitudes. Whatever hid small events at the time, an
     event that is larger than the last recorded one was recorded too.
     """
-    least = bin_width * math.ceil(2 * _TENTH / bin_width - 1e-6) if bin_width else 2 * _TENTH
-    steps = np.diff(magnitudes)
-    steps = np.rint(steps / bin_width) * bin_width if bin_width else steps
+    least, steps = max(bin_width, _TENTH), np.diff(magnitudes).round(6)
     return *b_value(steps, least, bin_width), int(np.count_nonzero(steps >= least - TOLERANCE))

@@ -37,6 +37,11 @@ class Steps(NamedTuple):
         edges = np.r_[start, self.edges[(self.edges > start) & (self.edges < end)], end]
         return Steps(edges, self.at(edges[:-1]))
 
+    def merged(self) -> Steps:
+        """Without the edges at which nothing changes."""
+        changes = np.r_[True, np.diff(self.values) != 0]
+        return Steps(self.edges[np.r_[changes, True]], self.values[changes])
+
     def times(self, other: Steps | None) -> Steps:
         """The product with another, over this one's span. None stands for 1."""
         if other is None:

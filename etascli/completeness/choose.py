@@ -9,25 +9,29 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.catalog.domain import Observed, stamp
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.varying_mc import Completeness, parse_rise
+from etascli.catalog.varying_mc import Completeness, Zone, parse_rise
 from etascli.completeness.periods import Periods
 from etascli.completeness.through_time import estimate_rise
 from etascli.records import replace
 
 
 def choose(
-    observed: Observed, periods: Periods | None, short_term: str | Sequence[float] | None
+    observed: Observed,
+    periods: Periods | None,
+    short_term: str | Sequence[float] | None,
+    zones: tuple[Zone, ...] = (),
 ) -> tuple[Completeness | None, list[str]]:
     """Mc(t) for events that were selected with one Mc, and what was chosen for the user."""
     domain, magnitudes = observed.domain, observed.targets.magnitude
-    found, choices = Completeness(bin_width=observed.targets.magnitude_bin()), []
+    found, choices = Completeness(bin_width=observed.targets.magnitude_bin(), zones=zones), []
     distinct, counts = np.unique(magnitudes, return_counts=True)
     on_grid = float(distinct[counts.argmax()])
     if periods is not None:
         periods.check(domain.mc, observed.window, domain.dated)
         found = with_periods(found, periods, domain.mc, domain.dated, on_grid)
     if short_term == "auto":
-        lowest = found.periods(domain.mc, observed.window).at(observed.targets.time)
+        lasting = found.lasting(domain.mc, observed.window, found.to_zones(observed.region))
+        lowest = lasting.at(observed.sources.time, *observed.xy)[observed.is_target]
         kept = magnitudes >= lowest - TOLERANCE
         lowest = _first_bin(lowest[kept], found.bin_width, on_grid)
         rise = estimate_rise(observed.sources, observed.target_rows[kept], lowest, domain.mc, found.bin_width)
@@ -36,7 +40,7 @@ def choose(
             choices.append("The magnitudes show no loss after large shocks, so none is allowed for.")
     elif short_term is not None:
         found = replace(found, short_term=parse_rise(short_term))
-    return (found if found.starts or found.short_term else None), choices
+    return (found if found.starts or found.zones or found.short_term else None), choices
 
 
 def with_periods(

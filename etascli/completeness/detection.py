@@ -59,9 +59,16 @@ class Curves:
         """The log-likelihood of each curve for these counts by bin, less the evidence that a loss needs."""
         return counts @ self.log_chance - self._doubt
 
+    def _best(self, bins: Ints) -> int:
+        return int(self.scores(np.bincount(bins, minlength=len(self.cuts))).argmax())
+
+    def likeliest(self, bins: Ints) -> Floats:
+        """The log of each bin's chance under the likeliest curve."""
+        return self.log_chance[:, self._best(bins)]
+
     def mc(self, bins: Ints) -> float:
         """The magnitude of completeness of the likeliest curve."""
-        return float(self._mc[self.scores(np.bincount(bins, minlength=len(self.cuts))).argmax()])
+        return float(self._mc[self._best(bins)])
 
 
 def _cuts(values: Floats, width: float) -> Floats:

@@ -33,6 +33,9 @@ class Periods:
     mc: Floats
     until: float = math.inf
 
+    def at(self, time: Floats) -> Floats:
+        return self.mc[np.searchsorted(self.starts[1:], time, side="right")]
+
     def check(self, mc: float, window: tuple[float, float], dated: bool) -> None:
         """Refuse periods that do not suit the selection."""
         if self.mc.min() < mc - TOLERANCE:

@@ -10,16 +10,17 @@ import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.events import Catalog
-from etascli.catalog.large_events import LARGE_SHOCK
+from etascli.catalog.large_events import LARGE_SHOCK, hiding_reach
 from etascli.catalog.magnitudes import TOLERANCE, bin_width
 from etascli.catalog.varying_mc import Rise, level_step, short_term_mc
 from etascli.completeness.detection import SIGNIFICANT, WIDEST, Curves, log_recorded
 from etascli.completeness.periods import Periods
+from etascli.geometry.plane import km_between
 from etascli.records import replace
 
 # A network changes slowly. Whatever is shorter than this many days is a sequence, or a temporary array.
 _SEASON = 90.0
-_FEWEST = 50  # events in a period
+FEWEST = 50  # events in a period or a zone
 # A change must gain this much log-likelihood, and this much for each event, however large the catalog.
 _CHANGE, _CHANGE_PER_EVENT = 2 * SIGNIFICANT, 0.003
 _SAMPLE = 30_000  # events that settle the rise well enough, and quickly
@@ -44,7 +45,7 @@ class Recording:
         magnitude = self.catalog.magnitude[self.rows]
         heap = magnitude == magnitude.min()
         near = int((magnitude[~heap] < magnitude.min() + 0.5 + bin_width(magnitude)).sum())
-        return self.rows[~heap] if heap.sum() > 10 * max(near, 1) and (~heap).sum() >= _FEWEST else self.rows
+        return self.rows[~heap] if heap.sum() > 10 * max(near, 1) and (~heap).sum() >= FEWEST else self.rows
 
     @cached_property
     def _events(self) -> Catalog:
@@ -60,10 +61,10 @@ class Recording:
         curves, time = self._curves, self._events.time
         first, bins = time[:1], curves.bins(self._events.magnitude)
         usual = curves.mc(bins)
-        calm = ~_soon_after(*_shocks_before(self.catalog, self._used, usual), usual + 1.0)
-        if calm.sum() < 2 * _FEWEST:
+        kept = calm(self.catalog, self._used, usual)
+        if kept.sum() < 2 * FEWEST:
             return Periods("the estimate", first, np.array([usual]))
-        time, bins = time[calm], bins[calm]
+        time, bins = time[kept], bins[kept]
         cuts = [0, *_changes(curves, time, bins), len(time)]
         mc = np.array([curves.mc(bins[a:b]) for a, b in itertools.pairwise(cuts)])
         # To whole days, each the way that lengthens the higher Mc.
@@ -74,7 +75,7 @@ class Recording:
 
     @cached_property
     def _lowest(self) -> Floats:
-        return self.periods.mc[np.searchsorted(self.periods.starts[1:], self._events.time, side="right")]
+        return self.periods.at(self._events.time)
 
     @cached_property
     def rise(self) -> Rise | None:
@@ -114,22 +115,34 @@ class Recording:
 
 def _changes(curves: Curves, time: Floats, bins: Ints) -> list[int]:
     """The places at which the curve changes, by binary segmentation."""
-    n, size = len(time), len(curves.cuts)
-    places = np.arange(_FEWEST, n - _FEWEST + 1)
+    places = np.arange(FEWEST, len(time) - FEWEST + 1)
     places = places[np.minimum(time[places] - time[0], time[-1] - time[places - 1]) >= _SEASON]
-    if not len(places):
+    gain, k = best_cut(curves, bins, places)
+    if gain < 0:
         return []
+    later = _changes(curves, time[k:], bins[k:])
+    return [*_changes(curves, time[:k], bins[:k]), k, *(k + place for place in later)]
+
+
+def best_cut(curves: Curves, bins: Ints, places: Ints) -> tuple[float, int]:
+    """By how much the best change of curve beats the gain that it needs, and at which of `places` it lies."""
+    if not len(places):
+        return -np.inf, 0
     tried = places[:: len(places) // 40 + 1]
-    counts = np.cumsum([np.bincount(part, minlength=size) for part in np.split(bins, tried)], axis=0)
+    counts = np.cumsum(
+        [np.bincount(part, minlength=len(curves.cuts)) for part in np.split(bins, tried)], axis=0
+    )
     before, after = curves.scores(counts[:-1]), curves.scores(counts[-1] - counts[:-1])
     best = (before.max(axis=1) + after.max(axis=1)).argmax()
     gain = before[best].max() + after[best].max() - curves.scores(counts[-1]).max()
-    if gain < _CHANGE + _CHANGE_PER_EVENT * n:
-        return []
     odds = curves.log_chance[:, before[best].argmax()] - curves.log_chance[:, after[best].argmax()]
     k = int(places[np.cumsum(odds[bins])[places - 1].argmax()])
-    later = _changes(curves, time[k:], bins[k:])
-    return [*_changes(curves, time[:k], bins[:k]), k, *(k + place for place in later)]
+    return float(gain - _CHANGE - _CHANGE_PER_EVENT * len(bins)), k
+
+
+def calm(sources: Catalog, rows: Ints, mc: float) -> Bools:
+    """Those of the events at `rows` that do not closely follow a large shock."""
+    return ~_soon_after(*_shocks_before(sources, rows, mc), mc + 1.0)
 
 
 def _soon_after(shock: Floats, log_lag: Floats, lowest: float | Floats) -> Bools:
@@ -181,7 +194,10 @@ def estimate_rise(sources: Catalog, rows: Ints, lowest: Floats, mc: float, bin_w
 
 
 def _shocks_before(sources: Catalog, rows: Ints, mc: float) -> tuple[Floats, Floats]:
-    """A column for each event: the magnitudes and log10 lags of the earlier shocks that no later one outdoes."""
+    """A column for each event: the magnitudes and log10 lags of the earlier shocks that no later one outdoes.
+
+    One that is too far away counts as none.
+    """
     large = sources.magnitude >= mc + LARGE_SHOCK - TOLERANCE
     # The last element stands for no shock.
     time, magnitude = np.r_[sources.time[large], -np.inf], np.r_[sources.magnitude[large], mc - 10]
@@ -195,4 +211,9 @@ def _shocks_before(sources: Catalog, rows: Ints, mc: float) -> tuple[Floats, Flo
     found = [np.searchsorted(time[:-1], t) - 1]
     while (t - time[larger_before[found[-1]]] < _SEASON).any():
         found.append(larger_before[found[-1]])
-    return magnitude[np.array(found)], np.log10(np.minimum(t - time[np.array(found)], 1e9))
+    shock = np.array(found)
+    if sources.x is not None and sources.y is not None and large.any():
+        x, y = sources.x, sources.y
+        apart = km_between(x[large][shock], y[large][shock], x[rows], y[rows], geographic=sources.geographic)
+        shock[apart > hiding_reach(magnitude[shock])] = -1
+    return magnitude[shock], np.log10(np.minimum(t - time[shock], 1e9))

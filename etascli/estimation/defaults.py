@@ -45,9 +45,11 @@ def guide(job: Job, observed: Observed) -> Fit | None:
 
 
 def fullest(spec: ModelSpec, observed: Observed, job: Job, earlier: Fit | None) -> ModelSpec:
-    """The model with the taper and the ruptures that are worth a try, or that an `earlier` fit kept."""
+    """The model with the parts that are worth a try, or that an `earlier` fit kept."""
     if spec.integral == "approx":
         return spec
+    if "hidden_aftershocks" in job.automatic and (rule := observed.domain.completeness) and rule.short_term:
+        spec = replace(spec, hidden_aftershocks=spec.triggers and not spec.ignore_unrecorded)
     had = earlier.model if earlier is not None else None
     named = _named(job)
     # The value of a held productivity belongs to one kernel.

@@ -91,13 +91,19 @@ def estimate(
     search = Search(likelihood)
     earlier = start.earlier if start.earlier and warm_start.continues(start.earlier, search) else None
     density = _density(search, start.density, held, earlier)
-    parts = [density, Unrecorded(), *([smooth] if smooth else []), *delays.parts(smooth)]
+    unrecorded = Unrecorded()
+    parts = [density, unrecorded, *([smooth] if smooth else []), *delays.parts(smooth)]
 
     # The first maximum, then the parts in turn, then the last steps.
     optimum = warm_start.maximum(search, earlier) if earlier and isinstance(density, FixedDensity) else None
     if optimum is None:
         is_rough = problem.fast or (isinstance(density, KernelBackground) and density.weighted)
         optimum = search.first(values, search.rough_tolerance if is_rough else TOLERANCE)
+        # The density's weights depend on these, and its rounds then carry the maximum along.
+        if is_rough and unrecorded.renew(likelihood, optimum):
+            optimum = search.climb(optimum.point, tolerance=search.rough_tolerance) or search.first(
+                values, TOLERANCE
+            )
     optimum, log_likelihood, error = finish(search, alternate(parts, search, optimum))
 
     uncertainty = Uncertainty(likelihood, optimum, parts)

@@ -59,7 +59,12 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
             auto_region = had_auto_region(earlier, catalog)
             if auto_region and donor is None:
                 selection, growth = _grown(selection, job.selection, earlier.selection, catalog)
-        observed = select(catalog, defaults.with_losses(selection, job), spatial=spatial)
+        observed = select(
+            catalog,
+            defaults.with_losses(selection, job),
+            spatial=spatial,
+            zoned=spatial and not spec.has_trend,
+        )
     except InputError as error:
         if selection == job.selection:
             raise

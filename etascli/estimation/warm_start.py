@@ -47,7 +47,7 @@ def _form(spec: ModelSpec) -> ModelSpec:
 
 def _choices(domain: Domain) -> Domain:
     """A selection without its end, and without what the fit estimated."""
-    rule = domain.completeness and replace(domain.completeness, b_value=1.0, factors=())
+    rule = domain.completeness and replace(domain.completeness.without_factors(), b_value=1.0)
     return replace(domain, end=domain.start, end_included=False, completeness=rule)
 
 
@@ -88,7 +88,7 @@ def kept_note(density: StoredDensity) -> str:
 def maximum(search: Search, earlier: Fit) -> Optimum | None:
     """Near the maximum, in passes that may also be the last. None where the earlier one is no sound start."""
     point, rule = expected_point(earlier, search.likelihood), earlier.selection.completeness
-    if rule is None or not rule.factors:  # those are yet to settle
+    if rule is None or not (rule.factors or rule.hidden):  # those are yet to settle
         search.accuracy.plan_last(point, point)
     optimum = search.climb(point, tolerance=1.0)
     return optimum if optimum is not None and optimum.converged else None

@@ -10,9 +10,8 @@ import shapely
 
 from etascli.catalog.clock import format_day
 from etascli.catalog.events import Catalog
+from etascli.catalog.local_steps import LocalSteps
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.steps import Steps
-from etascli.catalog.varying_mc import exposure
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.packing import unpack
@@ -111,7 +110,7 @@ def _in_selection(a: Fit, b: Fit) -> str | None:
 def share_completeness(a: Fit, b: Fit) -> bool:
     """Whether both take the same share of the events as recorded, so that their likelihoods count alike."""
     first, second = (fit.selection.completeness for fit in (a, b))
-    return (first and replace(first, factors=())) == (second and replace(second, factors=()))
+    return (first and first.without_factors()) == (second and second.without_factors())
 
 
 def on_common_events(fits: Sequence[Fit], catalogs: Sequence[Catalog]) -> list[Fit]:
@@ -121,23 +120,30 @@ def on_common_events(fits: Sequence[Fit], catalogs: Sequence[Catalog]) -> list[F
     """
     selected = [fit.observe(catalog) for fit, catalog in zip(fits, catalogs, strict=True)]
     mc, window = fits[0].selection.mc, fits[0].selection.window
-    varying = [each.mc_steps.between(*window) for each in selected if each.mc_steps is not None]
-    edges = np.unique(np.concatenate([steps.edges for steps in varying]))
-    highest, found = Steps(edges, np.max([steps.at(edges[:-1]) for steps in varying], axis=0)), []
+    highest, found = LocalSteps(np.array(window), np.full((1, 1), mc)), []
+    for each in selected:
+        highest = highest.joined(each.local_mc, np.maximum)
     for fit, observed in zip(fits, selected, strict=True):
         rule, model, rows = fit.selection.completeness, fit.to_model(), observed.target_rows
-        share = exposure(highest, mc, rule.b_value if rule else fit.model.b_value or observed.b_value()[0])
-        factors = Steps(np.array(window), np.ones(1)).times(rule.factor_steps() if rule else None)
-        t, (x, y) = observed.targets.time, observed.xy
-        kept = observed.targets.magnitude >= highest.at(t) - TOLERANCE
-        rho, lost = fit.density_at_targets(observed)[~kept], rows[~kept]
-        at_lost = Intensity(model, observed.sources, exposure=factors).at(t[~kept], x[lost], y[lost], rho)
+        b_value = rule.b_value if rule else fit.model.b_value or observed.b_value()[0]
+        share = LocalSteps(
+            highest.edges, 10 ** (-b_value * (highest.values - fit.selection.mc)), highest.zones
+        )
+        factors = rule.local_factors(observed.zones) if rule else None
+        t, x, y = (v[rows] for v in (observed.sources.time, *observed.xy))
+        kept = observed.targets.magnitude >= highest.at(t, x, y) - TOLERANCE
+        lost = t[~kept], x[~kept], y[~kept], fit.density_at_targets(observed)[~kept]
+        at_lost = Intensity(model, observed.sources, exposure=factors).at(*lost)
         before, after = (
             Intensity(model, observed.sources, exposure=steps).in_time(np.array(window))[1][-1]
-            for steps in (observed.exposure, share.times(factors))
+            for steps in (observed.recorded, share.joined(factors, np.multiply))
         )
         value = float(
-            fit.log_likelihood - np.log(at_lost).sum() + np.log(share.at(t[kept])).sum() + before - after
+            fit.log_likelihood
+            - np.log(at_lost).sum()
+            + np.log(share.at(t, x, y)[kept]).sum()
+            + before
+            - after
         )
         n, free = int(kept.sum()), fit.n_parameters
         aic, bic = 2 * free - 2 * value, free * math.log(n) - 2 * value

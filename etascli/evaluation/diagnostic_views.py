@@ -99,7 +99,7 @@ def kernel_profiles(data: FittedData) -> tuple[Profile, Profile | None]:
     weight = data.n / size / data.at_events[1][rows]
     targets = data.t[rows], data.x[rows], data.y[rows]
     by_lag, by_distance = np.zeros(len(lag_edges) - 1), np.zeros(len(distance_edges) - 1)
-    recorded = weight * intensity.recorded(targets[0])
+    recorded = weight * intensity.recorded(*targets)
     for part in intensity.triggering.parts:
         found = _by_parent(part, intensity, targets, recorded, lag_edges, distance_edges)
         by_lag, by_distance = by_lag + found[0], by_distance + found[1]

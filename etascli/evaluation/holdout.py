@@ -14,6 +14,7 @@ from etascli.catalog.clock import format_day, parse_time
 from etascli.catalog.delays import continued, cover_delayed
 from etascli.catalog.domain import Observed, observe, stamp
 from etascli.catalog.events import Catalog
+from etascli.catalog.local_steps import LocalSteps
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import exposure
@@ -132,27 +133,34 @@ def score_blocks(
     return Scored(holdout, log_likelihoods, counts)
 
 
-def _recorded(fit: Fit, fitted: Observed, tested: Observed, method: Method) -> Steps | None:
+def _recorded(fit: Fit, fitted: Observed, tested: Observed, method: Method) -> LocalSteps | None:
     """The factor on λ that gives the rate of every recorded event from Mc up, below Mc(t) or not.
 
     A network records many events below Mc(t). So the share at each raised Mc is what the fit's window recorded there,
     over what λ expects. It is drawn towards the share above Mc(t) with the weight of one event.
     """
     rule, mc = fit.selection.completeness, fit.selection.mc
-    if rule is None or fitted.mc_steps is None or tested.mc_steps is None:
+    if rule is None or fitted.local_mc is None or tested.local_mc is None:
         return None
-    past, steps = fitted.mc_steps.between(*fitted.window), tested.mc_steps
-    levels = np.union1d(past.values, steps.values)
-    intensity = Intensity(fit.to_model(), fitted.sources, method, rule.factor_steps())
-    expected = np.bincount(
-        np.searchsorted(levels, past.values), np.diff(intensity.in_time(past.edges)[1]), len(levels)
-    )
+    factors = rule.local_factors(fitted.zones)
+
+    def levels(observed: Observed) -> LocalSteps:
+        """Mc, and as its imaginary part that of the period and zone, since a rise to the same Mc has another share."""
+        lasting = rule.lasting(mc, observed.window, observed.zones).joined(factors, lambda own, _: own)
+        return lasting.joined(observed.local_mc, lambda own, risen: risen + 1j * own)
+
+    past, steps = levels(fitted), levels(tested)
+    keys, ones = np.union1d(past.values, steps.values), past.map(lambda own: np.ones(own.shape))
+    counts = Intensity(fit.to_model(), fitted.sources, method, ones).in_zones(past.edges)
+    counts *= ones.joined(factors, np.multiply).values
+    expected = np.bincount(np.searchsorted(keys, past.values).ravel(), counts.ravel(), len(keys))
     came = np.bincount(
-        np.searchsorted(levels, past.at(fitted.sources.time[~fitted.is_history])), minlength=len(levels)
+        np.searchsorted(keys, fitted.at_sources(past)[~fitted.is_history]), minlength=len(keys)
     )
-    shares = np.where(levels > mc, (came + 1) / (expected + 10 ** (rule.b_value * (levels - mc))), 1.0)
-    shares = np.minimum(shares, 1.0)
-    return Steps(steps.edges, shares[np.searchsorted(levels, steps.values)]).times(rule.factor_steps())
+    shares = np.where(keys.real > mc, (came + 1) / (expected + 10 ** (rule.b_value * (keys.real - mc))), 1.0)
+    return steps.map(lambda own: np.minimum(shares, 1.0)[np.searchsorted(keys, own)]).joined(
+        factors, np.multiply
+    )
 
 
 def _test_events(fit: Fit, fitted: Observed, catalog: Catalog, end: float) -> Observed:

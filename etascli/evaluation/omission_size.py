@@ -40,7 +40,7 @@ def term_size(
 
     `rho` is a kernel background that they share, at the targets.
     """
-    whole, rest = (Intensity(model, observed.sources, exposure=observed.exposure) for model in (full, held))
+    whole, rest = (Intensity(model, observed.sources, exposure=observed.recorded) for model in (full, held))
     rows = observed.target_rows
     targets = observed.sources.time[rows], whole.x[rows], whole.y[rows]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -87,18 +87,18 @@ def _unsigned(intensity: Intensity) -> Intensity:
 
 def _draw(intensity: Intensity, observed: Observed, rng: np.random.Generator) -> tuple[Floats, float]:
     """Rows t, x, y of those draws from λ that fall in the region, and the mass that all were drawn from."""
-    model, rate = intensity.model, intensity.background_steps(*observed.window)
+    model, rate, top = intensity.model, intensity.model.rate_steps(*observed.window), intensity.most_recorded
     offspring = None
     if model.spec.triggers and model.parameters["kappa0"] > 0:
         offspring = Offspring(model, intensity.triggering, observed.window)
-    masses = np.r_[rate.total, [] if offspring is None else intensity.most_recorded * offspring.mean]
+    masses = top * np.r_[rate.total, [] if offspring is None else offspring.mean]
     origin = rng.choice(len(masses), _POINTS, p=masses / masses.sum())
     size, j = int((origin == 0).sum()), origin[origin > 0] - 1
     points = np.array([rate.sample(rng, size), *model.sample_places(rng, size)])
     if offspring is not None:
-        drawn = np.array([offspring.times(rng, j), *offspring.places(rng, j)])
-        is_recorded = intensity.most_recorded * rng.random(len(j)) < intensity.recorded(drawn[0])
-        points = np.hstack([points, drawn[:, is_recorded]])
+        points = np.hstack([points, np.array([offspring.times(rng, j), *offspring.places(rng, j)])])
+    if intensity.exposure is not None:
+        points = points[:, top * rng.random(_POINTS) < intensity.recorded(*points)]
     if model.spec.spatial and model.region is not None:
         points = points[:, model.region.covers(points[1], points[2])]
     return points, float(masses.sum())

@@ -7,10 +7,21 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.geometry.region import Region
 
+EARTH_RADIUS = 6371.0
+
 
 def distance(x: Any, y: Any, other_x: Any, other_y: Any) -> Floats:
     """Between places, or arrays of them that broadcast."""
     return np.hypot(x - other_x, y - other_y)
+
+
+def km_between(x: Any, y: Any, other_x: Any, other_y: Any, *, geographic: bool) -> Floats:
+    """Between places in a catalog's own coordinates, along the great circle where those are geographic."""
+    if not geographic:
+        return distance(x, y, other_x, other_y)
+    x, y, other_x, other_y = (np.radians(v) for v in (x, y, other_x, other_y))
+    half = np.sin((y - other_y) / 2) ** 2 + np.cos(y) * np.cos(other_y) * np.sin((x - other_x) / 2) ** 2
+    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(half, 1.0)))
 
 
 def displaced(x: Any, y: Any, length: Any, angle: Any) -> tuple[Floats, Floats]:

@@ -172,7 +172,9 @@ class Region:
             return self.shape
         west, south, east, north = self.shape.bounds
         dense = shapely.segmentize(self.shape, max(east - west, north - south) / 256)
-        image = shapely.transform(dense, lambda p: np.column_stack(self.project(p[:, 0], p[:, 1])))
+        image = self._mended(
+            shapely.transform(dense, lambda p: np.column_stack(self.project(p[:, 0], p[:, 1])))
+        )
         if not np.isfinite(shapely.get_coordinates(image)).all() or not image.is_valid:
             raise InputError(
                 f"The region does not fit on one map in the projection '{self.projection.definition}'. "
@@ -180,6 +182,9 @@ class Region:
             )
         west, south, east, north = image.bounds
         return shapely.simplify(image, _EDGE_TOLERANCE * np.hypot(east - west, north - south))
+
+    def _mended(self, image: Any) -> Any:
+        return image
 
     @cached_property
     def edges(self) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,14 @@ class KernelDensity:
         smoother = Smoother(np.ravel(x), np.ravel(y))
         kernels = smoother.density(self.x, self.y, self.weight, self.hx, self.hy)
         return (kernels + self.uniform_share / region.area).reshape(np.shape(x))
+
+    def in_regions(self, regions: Sequence[Region]) -> Floats:
+        """The mass of the kernels in each."""
+        from etascli.numerics.polygons import gaussian_mass
+
+        return np.array(
+            [self.weight @ gaussian_mass(self.x, self.y, self.hx, self.hy, r.edges) for r in regions]
+        )
 
     @functools.lru_cache(maxsize=1)  # noqa: B019
     def levels(self, region: Region) -> tuple[Floats, Floats]:

@@ -15,10 +15,13 @@ from etascli.catalog.delays import Delay, delayed
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
+from etascli.catalog.varying_mc import Completeness
 from etascli.errors import InputError, attempts
 from etascli.geometry.region import Region
+from etascli.geometry.zones import Zones
 from etascli.model.density import KernelDensity
 from etascli.model.groups import source_groups
+from etascli.model.hidden import log_weights
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS, Curve, Shape, SpaceKernel
 from etascli.model.productivity import Term, design
 from etascli.model.spec import ModelSpec
@@ -41,6 +44,7 @@ class EtasModel:
 
     Places are in the region's plane. A model without space has a density and an `area` of 1.
     `series` are as they were given, before any lag or memory. `drift` is a smooth background's factor on b(t).
+    `recording` says how many aftershocks a catalog's sources hid, for which they then stand.
     """
 
     spec: ModelSpec
@@ -51,6 +55,7 @@ class EtasModel:
     series: Mapping[str, Series] = field(default_factory=dict)
     terms: tuple[Term, ...] = ()
     drift: Steps | None = None
+    recording: Completeness | None = None
 
     def delay(self, name: str) -> Delay:
         """A series' lag and memory."""
@@ -77,8 +82,10 @@ class EtasModel:
 
     def all_recorded(self) -> EtasModel:
         """For catalogs that miss nothing, such as simulated ones, where no source stands for unrecorded events."""
-        terms = tuple(replace(term, values=(0.0,) * len(term.values)) for term in self.terms)
-        return self if terms == self.terms else replace(self, terms=terms)
+        terms = tuple(replace(term, values=(0.0,) * len(term.values), zones=()) for term in self.terms)
+        return (
+            self if terms == self.terms and not self.recording else replace(self, terms=terms, recording=None)
+        )
 
     def without_ruptures(self) -> EtasModel:
         """With round kernels alone, for events that are not one catalog in time order."""
@@ -103,6 +110,7 @@ class EtasModel:
             events,
             source_groups(self.spec, events, x, y, self.region),
             self.area,
+            log_weights(self.recording, self.mc, events, x, y, self.region),
         )
 
     def productivity(self, events: Catalog) -> Floats:
@@ -158,6 +166,13 @@ class EtasModel:
         if self.density is not None and self.region is not None:
             return self.density.at(x, y, self.region)
         return np.full(np.shape(x), 1 / self.area)
+
+    def shares_of(self, zones: Zones) -> Floats:
+        """Each zone's share of ρ."""
+        shares, density = np.array([zone.area for zone in zones.regions]) / self.area, self.density
+        return (
+            shares if density is None else density.in_regions(zones.regions) + density.uniform_share * shares
+        )
 
     def density_nodes(self) -> tuple[Floats, Floats]:
         """Values of ρ, and the area over which each holds, for integrating a function of ρ."""

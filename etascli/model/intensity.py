@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 
 import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.catalog.events import Catalog
+from etascli.catalog.local_steps import LocalSteps, local
 from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.model.etas import EtasModel
-from etascli.model.kernels import Shape
+from etascli.model.kernels import Parameters, Shape, SpaceKernel
+from etascli.model.sources import Sources
 from etascli.model.summation import FINAL, ROUGH, Method, Summation
-from etascli.model.trigger_integral import OverRegion, OverTime
+from etascli.model.trigger_integral import OverTime, Piece, pieces
 from etascli.model.triggering import Triggering
 from etascli.numerics import decay
 from etascli.numerics.exposure import Exponentials
@@ -22,14 +25,20 @@ from etascli.numerics.exposure import Exponentials
 class Intensity:
     """λ of a model, given the sources in time order. Places are in the region's plane.
 
-    With an `exposure`, the share of events that is recorded at each time, it is the intensity of the recorded
+    With an `exposure`, the share of events that is recorded at each time and place, it is the intensity of the recorded
     events. Large jobs go through the fast method, with a relative error of about 1e-4.
     """
 
     def __init__(
-        self, model: EtasModel, sources: Catalog, method: Method = "auto", exposure: Steps | None = None
+        self,
+        model: EtasModel,
+        sources: Catalog,
+        method: Method = "auto",
+        exposure: Steps | LocalSteps | None = None,
     ) -> None:
-        self.model, self.sources, self.exposure, self._method = model, sources, exposure, method
+        self.model, self.sources, self.exposure, self._method = model, sources, local(exposure), method
+        self.zones = self.exposure.zones if self.exposure else None
+        self._known: dict[int, list[tuple[Sources, Floats]]] = {}
         self.x, self.y = model.places(sources)
         self._kappa = model.parameters["kappa0"] if model.spec.triggers and len(sources) else 0.0
 
@@ -37,9 +46,22 @@ class Intensity:
     def triggering(self) -> Triggering:
         return self.model.triggering(self.sources, self.x, self.y)
 
-    def recorded(self, t: Floats) -> Floats | float:
-        """The exposure at some times."""
-        return 1.0 if self.exposure is None else self.exposure.at(t)
+    def recorded(self, t: Floats, x: Floats, y: Floats) -> Floats | float:
+        """The exposure at some points."""
+        return 1.0 if self.exposure is None else self.exposure.at(t, x, y)
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each zone's share of the background."""
+        return self.model.shares_of(self.zones) if self.zones else np.ones(1)
+
+    @cached_property
+    def _mean_exposure(self) -> Steps | None:
+        return self.exposure.mean(self._shares) if self.exposure else None
+
+    @cached_property
+    def _layers(self) -> Mapping[int, Steps | None]:
+        return {0: None} if self.exposure is None else self.exposure.layers()
 
     @property
     def most_recorded(self) -> float:
@@ -48,7 +70,7 @@ class Intensity:
 
     def background_steps(self, start: float, end: float) -> Steps:
         """The background's part of ∫ λ over the region."""
-        return self.model.rate_steps(start, end).times(self.exposure)
+        return self.model.rate_steps(start, end).times(self._mean_exposure)
 
     def parts(self, t: Floats, x: Floats, y: Floats, rho: Floats | None = None) -> tuple[Floats, Floats]:
         """The background and the triggered intensity. λ is their sum, or zero if that is negative.
@@ -56,7 +78,7 @@ class Intensity:
         At a fit's own targets, give its `density_at_targets` as `rho`.
         """
         rho = self.model.density_at(x, y) if rho is None else rho
-        background = self.model.rate(t) * rho * self.recorded(t)
+        background = self.model.rate(t) * rho * self.recorded(t, x, y)
         return background, self.triggered(t, x, y, background)
 
     def at(self, t: Floats, x: Floats, y: Floats, rho: Floats | None = None) -> Floats:
@@ -68,7 +90,7 @@ class Intensity:
         if self._kappa == 0 or not len(t):
             return np.zeros(len(t))
         summation, theta = Summation(self.triggering, t, x, y, self._method, 1), self.model.parameters
-        log_kappa, recorded = float(np.log(abs(self._kappa))), self.recorded(t)
+        log_kappa, recorded = float(np.log(abs(self._kappa))), self.recorded(t, x, y)
         background = background / recorded
         rough: Floats = np.zeros(len(t))
         if summation.fast:
@@ -84,31 +106,33 @@ class Intensity:
             return np.full(len(t), -1), np.zeros(len(t))
         summation = Summation(self.triggering, t, x, y, "fast", 1)
         source, term = summation.strongest(self.model.parameters, float(np.log(self._kappa)))
-        return source, term * self.recorded(t)
+        return source, term * self.recorded(t, x, y)
 
     @cached_property
-    def _strengths(self) -> list[Floats]:
-        """For each group, each source's productivity times the mass of its space kernel inside the region."""
-        theta, found = self.model.parameters, []
-        for part in self.triggering.parts:
-            strength = np.sign(self._kappa) * np.exp(part.log_productivity(theta) + np.log(abs(self._kappa)))
-            if part.sources.kernel.radial and self.model.region is not None:
-                shape = part.sources.kernel.shape(theta)
-                mass = OverRegion(part.sources, self.model.region).integrate(
-                    lambda low, high, shape=shape: shape.integral(low, high)[:, None],  # type: ignore[misc]
-                    part.log_scale(theta),
+    def _pieces(self) -> list[Piece]:
+        return pieces(self.triggering, self.model.region, self.zones)
+
+    def _strengths(self, layer: int) -> list[tuple[Sources, Floats]]:
+        """The sources of a layer's pieces, and each one's productivity times the mass of its space kernel there."""
+        if layer not in self._known:
+            theta, self._known[layer] = self.model.parameters, []
+            for piece in (piece for piece in self._pieces if piece.layer == layer):
+                eta = piece.part.log_productivity(theta)[piece.rows] + np.log(abs(self._kappa))
+                mass = piece.in_space(partial(_mass_between, piece.sources.kernel, theta), theta)[:, 0]
+                self._known[layer].append(
+                    (piece.sources, np.sign(self._kappa) * np.exp(eta) * np.maximum(mass, 0.0))
                 )
-                strength *= np.maximum(mass[:, 0], 0.0)
-            found.append(strength)
-        return found
+        return self._known[layer]
 
     def offspring(self, start: float, end: float) -> Floats:
         """Each event's expected number of direct offspring in the region, from `start` to `end`."""
         total, g = np.zeros(len(self.sources)), self.model.time_kernel
-        for part, strength in zip(self.triggering.parts, self._strengths, strict=True) if self._kappa else ():
-            in_time = OverTime(part.sources, (start, end), self.exposure)
-            mass = in_time.integrate(lambda low, high: g.integral(low, high)[:, None])[:, 0]
-            total += np.bincount(part.sources.event, strength * mass, len(total))
+        for layer, steps in self._layers.items() if self._kappa else ():
+            for sources, strength in self._strengths(layer):
+                mass = OverTime(sources, (start, end), steps).integrate(
+                    lambda low, high: g.integral(low, high)[:, None]
+                )
+                total += np.bincount(sources.event, strength * mass[:, 0], len(total))
         return total
 
     def in_time(self, times: Floats) -> tuple[Floats, Floats]:
@@ -116,19 +140,29 @@ class Intensity:
 
         Takes linear time, is good to about 1e-9, and counts a self-correcting λ only where it is positive.
         """
-        if self.exposure is None or times[0] == times[-1]:
-            rate, count = self._all_in_time(times)
-            return rate * self.recorded(times), count
-        cuts = np.union1d(times, self.exposure.between(times[0], times[-1]).edges)
-        rate, count = self._all_in_time(cuts)
-        recorded, rows = self.exposure.at(cuts), np.searchsorted(cuts, times)
-        return (rate * recorded)[rows], np.r_[0.0, np.cumsum(np.diff(count) * recorded[:-1])][rows]
+        if self.zones is None or self._kappa <= 0:
+            return _exposed(self._all_in_time, self._mean_exposure, times)
+        parts = [_exposed(self._background_in_time, self._mean_exposure, times)] + [
+            _exposed(partial(self._triggered_in_time, layer=k), layer, times)
+            for k, layer in self._layers.items()
+        ]
+        rate, count = np.sum(parts, axis=0)
+        return rate, count
+
+    def in_zones(self, edges: Floats) -> Floats:
+        """∫ λ over each zone between each two edges, for all events, recorded or not."""
+        if self.zones is None or self._kappa <= 0:
+            return np.outer(self._shares, np.diff(self._all_in_time(edges)[1]))
+        triggered = [self._triggered_in_time(edges, k + 1)[1] for k in range(len(self.zones))]
+        return np.diff(np.outer(self._shares, self._background_in_time(edges)[1]) + triggered)
+
+    def _background_in_time(self, times: Floats) -> tuple[Floats, Floats]:
+        steps = self.model.rate_steps(float(times[0]), float(times[-1]))
+        return steps.at(times), steps.cumulative(times)
 
     def _all_in_time(self, times: Floats) -> tuple[Floats, Floats]:
         """`in_time` for all events, recorded or not."""
-        model = self.model
-        steps = model.rate_steps(float(times[0]), float(times[-1]))
-        level, count = steps.at(times), steps.cumulative(times)
+        model, (level, count) = self.model, self._background_in_time(times)
         if self._kappa == 0:
             return level, count
         rate, triggered_count = self._triggered_in_time(times)
@@ -140,7 +174,7 @@ class Intensity:
             for rho, a in zip(density, areas, strict=True)
         )
         inner = self.sources.time[(self.sources.time > times[0]) & (self.sources.time < times[-1])]
-        cuts = np.union1d(np.r_[steps.edges, inner], times)
+        cuts = np.union1d(np.r_[model.rate_steps(float(times[0]), float(times[-1])).edges, inner], times)
         if len(cuts) < 2:
             return np.asarray(positive), count
         depth = -self._triggered_in_time(np.nextafter(cuts[:-1], np.inf))[0] / model.area
@@ -149,12 +183,11 @@ class Intensity:
         negative = np.r_[0.0, np.cumsum(lost[:, 0])][np.searchsorted(cuts, times)]
         return np.asarray(positive), count + triggered_count + negative
 
-    def _triggered_in_time(self, times: Floats) -> tuple[Floats, Floats]:
+    def _triggered_in_time(self, times: Floats, layer: int = 0) -> tuple[Floats, Floats]:
         amplitudes, rates = self._exponentials(max(float(times[-1] - self.sources.time[0]), 0.0))
         # A source arrives when it starts to act, already of some age, and is taken away when it stops.
-        arrivals = []
-        for part, strength in zip(self.triggering.parts, self._strengths, strict=True):
-            sources = part.sources
+        arrivals = [[np.empty(0)] * 3]
+        for sources, strength in self._strengths(layer):
             if sources.spans is None:
                 arrivals.append(
                     [sources.time + sources.delay, strength, np.full(len(sources), sources.delay)]
@@ -181,3 +214,20 @@ class Intensity:
                 f"The time kernel '{self.model.spec.time_kernel}' is not smooth. Use one that is."
             )
         return masses * fitted.rates, fitted.rates
+
+
+def _mass_between(kernel: SpaceKernel, theta: Parameters, low: Floats, high: Floats) -> Floats:
+    return kernel.shape(theta).integral(low, high)[:, None]
+
+
+def _exposed(
+    in_time: Callable[[Floats], tuple[Floats, Floats]], exposure: Steps | None, times: Floats
+) -> tuple[Floats, Floats]:
+    """A rate and its integral at some times, under an exposure."""
+    if exposure is None or times[0] == times[-1]:
+        rate, count = in_time(times)
+        return rate * (1.0 if exposure is None else exposure.at(times)), count
+    cuts = np.union1d(times, exposure.between(times[0], times[-1]).edges)
+    rate, count = in_time(cuts)
+    recorded, rows = exposure.at(cuts), np.searchsorted(cuts, times)
+    return (rate * recorded)[rows], np.r_[0.0, np.cumsum(np.diff(count) * recorded[:-1])][rows]

@@ -12,22 +12,26 @@ from numpy.typing import NDArray
 
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_time
+from etascli.catalog.domain import is_inside
 from etascli.catalog.events import Catalog
+from etascli.catalog.varying_mc import Zone
 from etascli.errors import InputError
+from etascli.geometry.region import Region
 from etascli.records import replace
 
 Transform = Literal["identity", "square", "log", "category", "periods"]
 _FORMS: dict[Transform, str] = {"square": r"(.+)\^2", "log": r"log\((.+)\)", "category": r"category\((.+)\)"}
 _ALIASES = {"mag": "magnitude", "lat": "latitude", "lon": "longitude", "long": "longitude"}
 _MAX_LEVELS = 25
-# How far a source's period lies above Mc. Its coefficient stands for the unrecorded events around the source.
+# How far a source's period or zone lies above Mc. Its coefficient stands for the unrecorded events around the source.
 MC_RISE = "mc_rise"
 
 
 class Term(msgspec.Struct, frozen=True, kw_only=True):
     """One entry of `--productivity`. A category's first level is the reference and has no coefficient.
 
-    The term `MC_RISE` is no column: it has the `values` of the periods that begin at `starts`.
+    The term `MC_RISE` is no column: it has the `values` of the periods that begin at `starts`, or the
+    `mc` of its `zones` if that is more.
     """
 
     name: str
@@ -36,6 +40,7 @@ class Term(msgspec.Struct, frozen=True, kw_only=True):
     levels: tuple[str, ...] = ()
     starts: tuple[float, ...] = ()
     values: tuple[float, ...] = ()
+    zones: tuple[Zone, ...] = ()
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -94,9 +99,7 @@ def design(terms: Sequence[Term], catalog: Catalog) -> Floats:
     columns: list[Floats] = []
     for term in terms:
         if term.transform == "periods":
-            columns.append(
-                np.array(term.values)[np.searchsorted(term.starts[1:], catalog.time, side="right")]
-            )
+            columns.append(_rise(term, catalog))
             continue
         values = column(catalog, term.column)
         if term.transform == "category":
@@ -116,6 +119,15 @@ def design(terms: Sequence[Term], catalog: Catalog) -> Floats:
             values = np.log(values)
         columns.append(values**2 if term.transform == "square" else values)
     return np.column_stack(columns) if columns else np.empty((len(catalog), 0))
+
+
+def _rise(term: Term, catalog: Catalog) -> Floats:
+    rise = np.array(term.values)[np.searchsorted(term.starts[1:], catalog.time, side="right")]
+    for zone in term.zones:
+        rise = np.maximum(
+            rise, zone.mc * is_inside(catalog, Region(zone.geometry, geographic=catalog.geographic))
+        )
+    return rise
 
 
 def _numeric(values: NDArray[Any]) -> bool:

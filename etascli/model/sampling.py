@@ -44,14 +44,18 @@ def draw_points(
     """`copies` superposed draws from λ over the window and the region."""
     model = intensity.model
     steps = intensity.background_steps(*window)
+    if intensity.zones:
+        steps = model.rate_steps(*window)
+        steps = steps._replace(values=steps.values * intensity.most_recorded)
     size = int(rng.poisson(copies * steps.total))
     t, (x, y) = rng.permutation(steps.sample(rng, size)), model.sample_places(rng, size)
     simulated = Points(t, x, y, np.full(size, BACKGROUND), copies)
+    simulated = _recorded(simulated, intensity, rng) if intensity.zones else simulated
     kappa = model.parameters["kappa0"] if model.spec.triggers else 0.0
     if kappa < 0:
         # Events only lower the intensity, so the background bounds it.
-        background, triggered = intensity.parts(t, x, y)
-        return simulated.take(rng.random(size) * background < background + triggered)
+        background, triggered = intensity.parts(simulated.t, simulated.x, simulated.y)
+        return simulated.take(rng.random(len(background)) * background < background + triggered)
     parts = [simulated, *(_offspring(intensity, window, copies, rng) if kappa > 0 else ())]
     t, x, y, parent = (
         np.concatenate([getattr(p, name) for p in parts]) for name in ("t", "x", "y", "parent")
@@ -72,7 +76,11 @@ def _offspring(
         points = Points(t, x, y, offspring.event[j], copies)
         if model.space_kernel.radial and model.region is not None:
             points = points.take(model.region.covers(x, y))
-        if intensity.exposure is not None:
-            points = points.take(top * rng.random(len(points.t)) < intensity.exposure.at(points.t))
-        parts.append(points)
+        parts.append(points if intensity.exposure is None else _recorded(points, intensity, rng))
     return parts
+
+
+def _recorded(points: Points, intensity: Intensity, rng: np.random.Generator) -> Points:
+    """Of points that were drawn under the highest exposure."""
+    chance = intensity.recorded(points.t, points.x, points.y)
+    return points.take(intensity.most_recorded * rng.random(len(points.t)) < chance)

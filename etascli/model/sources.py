@@ -65,6 +65,21 @@ class Sources:
     def __len__(self) -> int:
         return len(self.event)
 
+    def places(self, rows: Ints) -> Sources:
+        """Some of them, for their times and places alone."""
+        spans = self.spans and (self.spans[0][rows], self.spans[1][rows])
+        return Sources(
+            self.kernel,
+            self.event[rows],
+            self.time[rows],
+            self.x[rows],
+            self.y[rows],
+            (),
+            None,
+            self.delay,
+            spans,
+        )
+
     def log_factor(self, theta: Parameters, names: Sequence[str]) -> Jet:
         return sum((factor(theta, names) for factor in self.factors), Jet.constant(0.0, len(names)))
 

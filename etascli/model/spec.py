@@ -79,7 +79,10 @@ class ModelSpec:
     )
     b_value: float | None = _option(None, "Hold the b-value at this. Default: estimated.", "B")
     tie_alpha: bool = _option(False, "Hold alpha at b · ln 10.")
-    ignore_unrecorded: bool = _option(False, "Let the events that a period missed trigger nothing.")
+    ignore_unrecorded: bool = _option(False, "Let the events that went unrecorded trigger nothing.")
+    hidden_aftershocks: bool = _option(
+        False, "Let the aftershocks that the rise in Mc hid trigger too. On unless --plain.", negatable=True
+    )
     ruptures: bool = _option(
         False,
         "Let early aftershocks draw the ruptures of events of M ≥ 5.5. Default: where they show them.",

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from etascli.arrays import Floats, Ints
+from etascli.catalog.large_events import hiding_reach
+from etascli.catalog.local_steps import LocalSteps
 from etascli.catalog.steps import Steps
 from etascli.geometry.region import Region
+from etascli.geometry.zones import Zones, within
 from etascli.model.kernels import Parameters
 from etascli.model.kernels.derivatives import derivatives_of
 from etascli.model.sources import Sources
@@ -58,6 +62,42 @@ class OverRegion:
         return table[self._place]
 
 
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The sources at `rows` of a group, as they act on a `share` of the area, under one of `LocalSteps.layers`."""
+
+    part: GroupTerms
+    rows: Ints | slice
+    sources: Sources
+    region: Region | None
+    layer: int = 0
+    share: float = 1.0
+
+    @cached_property
+    def _over_region(self) -> OverRegion | None:
+        return OverRegion(self.sources, self.region) if self.region and self.sources.kernel.radial else None
+
+    def in_space(self, integral: Callable[[Floats, Floats], Floats], theta: Parameters) -> Floats:
+        if self._over_region is None:
+            return np.full((len(self.sources), 1), self.share)
+        return self._over_region.integrate(integral, self.part.log_scale(theta)[self.rows])
+
+
+def pieces(triggering: Triggering, region: Region | None, zones: Zones | None) -> list[Piece]:
+    """Every group over the whole region, and then the sources near each zone over that zone.
+
+    A source's few offspring in far zones thus count as if they fell in the best recorded one.
+    """
+    found = [Piece(part, slice(None), part.sources, region) for part in triggering.parts]
+    for layer, zone in enumerate(zones.regions if zones else (), start=1):
+        for part in triggering.parts:
+            group = part.sources
+            reach = hiding_reach(triggering.magnitude[group.event]) if group.kernel.radial else np.inf
+            if len(rows := np.flatnonzero(within(zone, group.x, group.y, reach))):
+                found.append(Piece(part, rows, group.places(rows), zone, layer, zone.area / triggering.area))
+    return found
+
+
 class TriggerIntegral:
     """With `whole`, every event counts its mass over all time and the plane (Schoenberg 2013)."""
 
@@ -67,20 +107,20 @@ class TriggerIntegral:
         window: tuple[float, float],
         region: Region | None,
         whole: bool,
-        exposure: Steps | None = None,
+        exposure: LocalSteps | None = None,
     ) -> None:
-        self._triggering, self._region, self._whole = triggering, region, whole
-        self._window = window
+        self._triggering, self._whole, self._window = triggering, whole, window
+        self._all = pieces(triggering, region, exposure.zones if exposure else None)
         self.expose(exposure)
 
-    def expose(self, exposure: Steps | None) -> None:
-        self._exposure = exposure
-        self._over_time = [OverTime(part.sources, self._window, exposure) for part in self._triggering.parts]
+    def expose(self, exposure: LocalSteps | None) -> None:
+        """Another exposure, with the same zones."""
+        self._layers: Mapping[int, Steps | None] = {0: None} if exposure is None else exposure.layers()
+        self._pieces = [piece for piece in self._all if piece.layer in self._layers]
+        self._over_time = self._within(self._window)
 
-    @cached_property
-    def _over_region(self) -> list[OverRegion | None]:
-        region, groups = self._region, (part.sources for part in self._triggering.parts)
-        return [OverRegion(g, region) if region is not None and g.kernel.radial else None for g in groups]
+    def _within(self, window: tuple[float, float]) -> list[OverTime]:
+        return [OverTime(piece.sources, window, self._layers[piece.layer]) for piece in self._pieces]
 
     def log_mass(self, theta: Parameters) -> Jet:
         """log of the expected number of triggered events, for kappa0 = 1."""
@@ -90,26 +130,17 @@ class TriggerIntegral:
 
     def log_masses(self, theta: Parameters, edges: Floats) -> list[Jet]:
         """`log_mass` between each two edges."""
-        in_space, parts = self._in_space(theta), self._triggering.parts
+        in_space = self._in_space(theta)
         return [
-            self._log_mass(
-                theta, [OverTime(part.sources, window, self._exposure) for part in parts], in_space
-            )
+            self._log_mass(theta, self._within(window), in_space)
             for window in itertools.pairwise(edges.tolist())
         ]
 
-    def _in_space(self, theta: Parameters) -> list[Floats | None]:
-        return [
-            None
-            if over is None
-            else over.integrate(partial(part.in_space.moments, theta), part.log_scale(theta))
-            for part, over in zip(self._triggering.parts, self._over_region, strict=True)
-        ]
+    def _in_space(self, theta: Parameters) -> list[Floats]:
+        return [piece.in_space(partial(piece.part.in_space.moments, theta), theta) for piece in self._pieces]
 
-    def _log_mass(self, theta: Parameters, over_time: list[OverTime], in_space: list[Floats | None]) -> Jet:
-        found = [
-            _mass(*each, theta) for each in zip(self._triggering.parts, over_time, in_space, strict=True)
-        ]
+    def _log_mass(self, theta: Parameters, over_time: list[OverTime], in_space: list[Floats]) -> Jet:
+        found = [_mass(*each, theta) for each in zip(self._pieces, over_time, in_space, strict=True)]
         top = max(log_unit for _, log_unit in found)
         jets = [jet * float(np.exp(log_unit - top)) for jet, log_unit in found]
         return sum(jets[1:], jets[0]).log() + top
@@ -131,16 +162,14 @@ class TriggerIntegral:
         return jet.log() + float(eta.max())
 
 
-def _mass(
-    part: GroupTerms, in_time: OverTime, in_space: Floats | None, theta: Parameters
-) -> tuple[Jet, float]:
-    """One group's mass, and the log of the unit that it is in."""
-    eta = part.log_productivity(theta)
+def _mass(piece: Piece, in_time: OverTime, space: Floats, theta: Parameters) -> tuple[Jet, float]:
+    """One piece's mass, and the log of the unit that it is in."""
+    part = piece.part
+    eta = part.log_productivity(theta)[piece.rows]
     time = in_time.integrate(lambda low, high: part.in_time.moments(theta, low, high))
-    space = np.ones((len(time), 1)) if in_space is None else in_space
     log_unit = float(eta.max()) + part.in_time.log_peak(theta)
-    if in_space is not None:
+    if piece.region is not None and part.sources.kernel.radial:
         log_unit += part.in_space.log_peak(theta)
-    own = np.column_stack([np.ones(len(eta)), part.own_features(theta)])
+    own = np.column_stack([np.ones(len(eta)), part.own_features(theta)[piece.rows]])
     products = combine(np.exp(eta - eta.max()), time, space, own, part.picks(), len(part.features))
     return part.jet(theta, products), log_unit

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 
 class Triggering:
-    """Every source of a catalog, as one `GroupTerms` for each group. Derivatives are in the order of `names`."""
+    """Every source of a catalog, as one `GroupTerms` for each group. Derivatives are in the order of `names`.
+
+    `log_weights` are added to the log of each event's productivity.
+    """
 
     def __init__(
         self,
@@ -32,7 +35,10 @@ class Triggering:
         events: Catalog,
         groups: Sequence[Sources],
         area: float,
+        log_weights: Floats | None = None,
     ) -> None:
+        self.magnitude = events.magnitude
+        self.log_weights = np.zeros(len(events)) if log_weights is None else log_weights
         self.spec, self.names, self.time, self.area = spec, shape_names(spec, terms), events.time, area
         self.time_kernel, self.space_kernel = TIME_KERNELS[spec.time_kernel], SPACE_KERNELS[spec.space_kernel]
         self.covariates = np.column_stack([events.magnitude - mc, design(terms, events)])
@@ -48,6 +54,7 @@ class GroupTerms:
 
     def __init__(self, whole: Triggering, sources: Sources) -> None:
         self.sources, self.names, self._coefficients = sources, whole.names, whole.coefficients
+        self._log_weights = whole.log_weights
         self.vectorised = whole.time_kernel.vectorised and sources.kernel.vectorised
         kind = Derivatives if self.vectorised else Differences
         self.in_time, self.in_space = kind(whole.time_kernel), kind(sources.kernel)
@@ -62,7 +69,7 @@ class GroupTerms:
     def log_productivity(self, theta: Parameters) -> Floats:
         """alpha · m + beta · z, with the log of each source's weight."""
         eta = self._covariates @ np.array([theta[name] for name in self._coefficients])
-        return eta + self.sources.log_weight(theta, self.names)
+        return eta + self._log_weights[self.sources.event] + self.sources.log_weight(theta, self.names)
 
     def log_scale(self, theta: Parameters) -> Floats:
         """log s = gamma · m."""

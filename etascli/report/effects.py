@@ -17,7 +17,7 @@ _MOST_SPANS, _EVENTS_A_SPAN, _CLASSES = 80, 12, 10
 def draw(fit: Fit, observed: Observed) -> Any:
     """A row for each series. Every event counts as its probability of being background."""
     model, rows, time = fit.to_model(), observed.target_rows, observed.targets.time
-    intensity = Intensity(model, observed.sources, exposure=observed.exposure)
+    intensity = Intensity(model, observed.sources, exposure=observed.recorded)
     background, triggered = intensity.parts(
         time, intensity.x[rows], intensity.y[rows], fit.density_at_targets(observed)
     )

@@ -45,8 +45,10 @@ def describe_completeness(rule: Completeness) -> str:
     parts = [f"has {len(rule.mc):,} periods from {min(rule.mc):g} to {max(rule.mc):g}"] if rule.mc else []
     if max(rule.factors, default=1.0) > 1.005:
         parts[0] += f" (unrecorded events add up to {max(rule.factors) - 1:.0%} to their rates)"
+    if len(levels := {zone.mc for zone in rule.zones}) > 1:
+        parts.append(f"has {len(levels)} zones from {min(levels):g} to {max(levels):g}")
     if rule.short_term is not None:
-        parts.append(f"rises to {formula(rule.short_term)} after shocks")
+        parts.append(f"rises to {formula(rule.short_term)} after {'nearby ' * bool(rule.zones)}shocks")
     return " and ".join(parts)
 
 

@@ -15,6 +15,8 @@ from etascli.catalog.clock import format_time, parse_time
 from etascli.catalog.domain import Domain, Observed, is_inside, is_shallow, observe, stamp
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE
+from etascli.catalog.varying_mc import Zone
+from etascli.completeness import in_space
 from etascli.completeness.choose import choose
 from etascli.completeness.periods import Periods, PeriodTable, periods_of
 from etascli.completeness.through_time import Recording
@@ -57,11 +59,16 @@ class Selection:
     )
 
 
-def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> Observed:
-    """Apply a selection. Without `spatial`, no region is needed and none is made up."""
+def select(catalog: Catalog, selection: Selection, *, spatial: bool = True, zoned: bool = False) -> Observed:
+    """Apply a selection. Without `spatial`, no region is needed and none is made up.
+
+    With `zoned`, Mc may vary in space.
+    """
     catalog.check()
     table = selection.completeness
     periods = None if table is None or table == "auto" else periods_of(table, catalog)
+    by_place = catalog.columns[table] if zoned and periods is not None and isinstance(table, str) else None
+    by_place = by_place if by_place is not None and in_space.varies_in_space(catalog, by_place) else None
     edge_notes: list[str] = []
     if isinstance(selection.region, dict) and catalog.geographic:
         geometry, edge_notes = settle_long_edges(selection.region)
@@ -72,8 +79,15 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True) -> O
         raise _nothing("within the window and the region", catalog)
     if table == "auto":
         periods = recording.periods_above(domain.mc, observed.window[0])
-    if periods is not None or selection.short_term_mc is not None:
-        rule, chosen = choose(observed, periods, selection.short_term_mc)
+    if table is not None or selection.short_term_mc is not None:
+        zones: tuple[Zone, ...] = ()
+        if by_place is not None:
+            periods, zones = None, in_space.from_column(observed, catalog, by_place)
+        elif zoned and table == "auto":
+            zones = in_space.estimated(observed, periods)
+        rule, chosen = choose(observed, periods, selection.short_term_mc, zones)
+        if rule is not None and zoned:
+            rule = replace(rule, zones=in_space.for_rise(observed, rule))
         choices += chosen
         observed = observe(catalog, replace(domain, completeness=rule), observed.region)
         if not observed.is_target.any():

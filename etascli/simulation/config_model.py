@@ -167,10 +167,12 @@ def _with_completeness(
 ) -> Domain:
     """With the Mc(t) of a config's keys, which change a fit's own."""
     rule = replace(
-        domain.completeness or Completeness(), bin_width=law.bin_width, b_value=law.b_value, factors=()
+        (domain.completeness or Completeness()).without_factors(),
+        bin_width=law.bin_width,
+        b_value=law.b_value,
     )
     if settings.completeness == "none":
-        rule = replace(rule, starts=(), mc=(), until=None)
+        rule = replace(rule, starts=(), mc=(), until=None, zones=())
     elif settings.completeness is not None:
         table = read_periods(settings.completeness, reading)
         if isinstance(table, str):
@@ -185,7 +187,7 @@ def _with_completeness(
     if settings.short_term_mc is not None:
         rise = None if settings.short_term_mc == "none" else parse_rise(settings.short_term_mc)
         rule = replace(rule, short_term=rise)
-    return replace(domain, completeness=rule if rule.starts or rule.short_term else None)
+    return replace(domain, completeness=rule if rule.starts or rule.zones or rule.short_term else None)
 
 
 def _with_delays(spec: ModelSpec, values: Mapping[str, float]) -> ModelSpec:

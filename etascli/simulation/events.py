@@ -41,10 +41,13 @@ def is_recorded(catalog: Catalog, history: Catalog | None, domain: Domain) -> Bo
     if domain.completeness is None:
         return np.ones(len(catalog), bool)
     both = catalog if history is None else joined([catalog, history])
-    steps = domain.completeness.steps(
-        both.take(np.argsort(both.time, kind="stable")), domain.mc, domain.window
+    rule, shocks = domain.completeness, both.take(np.argsort(both.time, kind="stable"))
+    zones = rule.to_zones(domain.to_region() if rule.zones else None)
+    places = (catalog.time, catalog.time) if zones is None else zones.whole.project(catalog.x, catalog.y)  # type: ignore[arg-type]
+    return (
+        catalog.magnitude
+        >= rule.local(shocks, domain.mc, domain.window, zones).at(catalog.time, *places) - TOLERANCE
     )
-    return catalog.magnitude >= steps.at(catalog.time) - TOLERANCE
 
 
 def recorded(catalog: Catalog, history: Catalog | None, domain: Domain) -> Catalog:

@@ -167,7 +167,7 @@ def _as_assumed(observed: Observed, estimator: Estimator) -> Observed:
     if estimator.completeness and truth.starts:
         periods = from_table(PeriodTable("the truth", truth.starts, truth.mc), domain.dated)
     rise = truth.short_term if estimator.short_term_mc is None else estimator.short_term_mc
-    rule = choose(plain, periods, None if rise == "none" else rise)[0]
+    rule = choose(plain, periods, None if rise == "none" else rise, truth.zones * estimator.completeness)[0]
     found = observe(observed.sources, replace(domain, completeness=rule), observed.region)
     return replace(found, is_target=found.is_target & plain.is_target)
 

@@ -19,7 +19,7 @@ from etascli.catalog.varying_mc import Completeness
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.problem import Problem
 from etascli.estimation.fitting import estimate
-from etascli.estimation.temporal.unrecorded import period_factors
+from etascli.estimation.temporal.unrecorded import with_factors
 from etascli.model.intensity import Intensity
 from etascli.model.sampling import draw_points
 from etascli.records import replace
@@ -98,6 +98,6 @@ def test_the_factors_are_the_share_of_events_that_recorded_sources_do_not_explai
         explained += np.diff(
             Intensity(process.model, observed.sources).in_time(np.array([0.0, 1000, 2000]))[1]
         )
-        factors += period_factors(process.model, observed)[0] / 20
+        factors += np.array(with_factors(process.model, observed)[0].factors) / 20
     assert factors[0] > 1.3
     np.testing.assert_allclose(factors, counts / explained, rtol=0.03)

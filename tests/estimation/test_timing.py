@@ -40,7 +40,7 @@ def stored_log_likelihood(fit, catalog):
     events = fit.observe(catalog)
     intensity = Intensity(fit.to_model(), events.sources, exposure=events.exposure)
     t, rule = events.targets.time, fit.selection.completeness
-    logs = np.log(intensity.at(t, 0 * t, 0 * t) / intensity.recorded(t))
+    logs = np.log(intensity.at(t, 0 * t, 0 * t) / intensity.recorded(t, 0 * t, 0 * t))
     if rule is not None:  # its factors for unrecorded events are part of λ
         logs += np.log(rule.factor_steps().at(t))
     return logs.sum() - intensity.in_time(np.array(events.window))[1][1]

@@ -5,6 +5,7 @@ import numpy as np
 from etascli.catalog.events import Catalog
 from etascli.completeness.through_time import Recording
 from etascli.model.magnitudes import GutenbergRichter
+from etascli.records import replace
 
 BOX = [0, 300, 0, 300]
 CALIFORNIA = (1.0, 4.5, 0.75)
@@ -38,3 +39,9 @@ def naive_mc(sources, t, mc, rise, step=0.1):
     raw = np.minimum(sources.magnitude, f * sources.magnitude - g - h * np.log10(np.where(lag > 0, lag, 1.0)))
     raw = np.where((lag > 0) & large, raw, mc).max(axis=1, initial=mc)
     return mc + step * np.ceil((raw - mc) / step - 1e-7)
+
+
+def land_and_sea(catalog):
+    """Without the events below M 2.7 beyond a slanting coast, and with each event's Mc as a column."""
+    mc = np.where(catalog.x + 0.4 * catalog.y > 220, 2.7, 2.0)
+    return replace(catalog, columns={"mc": mc}).take(catalog.magnitude >= mc - 1e-9)

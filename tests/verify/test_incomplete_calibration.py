@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from incomplete_cases import BOX, CALIFORNIA, truth
+from incomplete_cases import BOX, CALIFORNIA, land_and_sea, truth
 
 import etascli
 from etascli.completeness.cautions import one_sequence, unusual_b
@@ -15,11 +15,6 @@ LOSSES = {
     "by period": {"completeness": [[0, 2.8], [750, 2.0]]},
     "after an M 7": {"short_term_mc": "california", "history": MAINSHOCK},
 }
-DOMINANT = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="the offspring of a dominant mainshock's unrecorded aftershocks pass for its own, which raises alpha",
-)
 SOCAL = {
     "mc": 3,
     "region": (-122, -114, 32, 37),
@@ -35,9 +30,12 @@ def socal(shared):
 
 
 @pytest.mark.parametrize("alpha", [1.2, 2.0])
-@pytest.mark.parametrize("loss", ["after shocks", "by period", pytest.param("after an M 7", marks=DOMINANT)])
+@pytest.mark.parametrize("loss", ["after shocks", "by period", "after an M 7"])
 def test_intervals_cover_the_truth(loss, alpha):
-    models = [{"name": "with"}, {"name": "without", "completeness": False, "short-term-mc": "none"}]
+    models = [
+        {"name": "with", "hidden-aftershocks": True},
+        {"name": "without", "completeness": False, "short-term-mc": "none"},
+    ]
     config = {"truth": truth(alpha, 1500, 2.0, region=BOX, **LOSSES[loss]), "models": models}
     (scenario,) = etascli.study(config, replicates=CATALOGS, seed=1).scenarios
     coverage = {m.name: [m.parameters[name].coverage.value for name in NAMES] for m in scenario.models}
@@ -49,6 +47,24 @@ def test_intervals_cover_the_truth(loss, alpha):
         )
     assert not scenario.models[0].failures
     assert min(coverage["with"]) >= 0.88
+
+
+@pytest.mark.parametrize("loss", ["none", "after an M 7", "at sea"])
+def test_the_default_covers_the_truth(loss):
+    config = truth(2.0, 1500, 2.0, region=BOX, with_history=True, **LOSSES.get(loss, {}))
+    wanted, covered, kept = config["parameters"] | {"b_value": 1.0}, [], []
+    for catalog in etascli.simulate_many(config, CATALOGS // 2, seed=1):
+        catalog = land_and_sea(catalog) if loss == "at sea" else catalog
+        fit = etascli.fit(catalog, mc=2, region=BOX, start=0, end=1500)
+        ends = [(fit.parameters | fit.derived)[name].ci95 for name in NAMES]
+        covered.append([low <= wanted[name] <= high for name, (low, high) in zip(NAMES, ends, strict=True)])
+        kept.append(fit.n_events / (catalog.time >= 0).sum())
+    coverage = np.mean(covered, axis=0)
+    print(
+        f"\n{loss}: keeps {np.mean(kept):.1%}; covers",
+        *(f"{n} {v:.0%}" for n, v in zip(NAMES, coverage, strict=True)),
+    )
+    assert coverage.min() >= 0.9 and np.mean(kept) > (0.99 if loss == "none" else 0.8)
 
 
 @pytest.mark.parametrize("rise", [CALIFORNIA, (0.8, 3.0, 1.0)])

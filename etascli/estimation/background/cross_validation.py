@@ -96,7 +96,7 @@ def _normalised(
 ) -> KernelDensity | None:
     x, y = smoothing.x[used], smoothing.y[used]
     mass = weight @ gaussian_mass(x, y, hx, hy, smoothing.region.edges)
-    return KernelDensity(x, y, weight / mass, hx, hy) if mass > 1e-100 else None
+    return smoothing.balanced(KernelDensity(x, y, weight / mass, hx, hy), used) if mass > 1e-100 else None
 
 
 def own_kernels(smoothing: Smoothing, pilot: KernelDensity, rate: Floats, triggered: Floats) -> Mixture:
@@ -130,7 +130,7 @@ def _at_scales(smoothing: Smoothing, count: Floats, scales: list[float]) -> Cand
     """For each scale, kernels that cover so many background events. Each source counts as `count` of those."""
     problem, x, y, block = smoothing.problem, smoothing.x, smoothing.y, _blocks(smoothing)
     # Squaring counts doubtful events for less, which mostly scored better on later years.
-    weight, has_kernel = count**2, count > 0
+    weight, has_kernel = count**2 * smoothing.counts, count > 0
     size = float(np.sqrt(problem.area))
     least = min(max(problem.rounding_step, 1e-4 * size), size / _LADDER_STEP)
     ladder = np.geomspace(least, size, int(np.log(size / least) / np.log(_LADDER_STEP)) + 2)

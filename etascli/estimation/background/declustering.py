@@ -40,9 +40,8 @@ class Declustering:
         self.weights: Floats = np.ones(len(self._problem.observed.sources))
 
     def use(self, density: KernelDensity) -> None:
-        problem = self._problem
         self._rho = self.smoothing.at_sources(density)
-        problem.density, problem.rho = density, self._rho[problem.observed.target_rows]
+        self._search.likelihood.use_density(density, self._rho[self._problem.observed.target_rows])
 
     def _follow(self, optimum: Optimum, allowed: float) -> Optimum:
         optimum, self._expected = self._search.follow(optimum, self._expected, allowed)
@@ -113,13 +112,12 @@ class Declustering:
         else:
             assert problem.density is not None
             mixture = own_kernels(smoothing, problem.density, *pilot)
-        problem.density = mixture.density()
         if not problem.spec.cross_fits:
-            problem.rho = smoothing.at_sources(problem.density)[rows]
+            self.use(mixture.density())
         self.settled = not problem.spec.cross_fits
         while not self.settled and self.rounds < MAX_ROUNDS:
             progress.update("Cross-fitting, round", self.rounds)
-            problem.density, problem.rho = mixture.density(), mixture.cross_fitted()
+            likelihood.use_density(mixture.density(), mixture.cross_fitted())
             optimum = self._follow(optimum, _FOR_SHARES if self._search.spared else FORESEEN)
             self.settled = self.cross_fitted and optimum.first_decrement < _DECREMENT
             self.cross_fitted = True
@@ -155,7 +153,9 @@ class Declustering:
             if search.accuracy.stale(optimum.point) or change > 0.1:
                 mixer = _Anderson()
             self.weights = target if fresh else mixer.next(self.weights, target)
-            self.use(self.smoothing.density(self.weights, rates))
+            smoothing = self.smoothing
+            smoothing.use_probabilities(self.weights)
+            self.use(smoothing.balanced(smoothing.density(self.weights * smoothing.counts, rates)))
             optimum, fresh = self._follow(optimum, allowed), False
         return optimum
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from etascli.arrays import Floats
 from etascli.estimation.background.declustering import MAX_ROUNDS, Declustering
 from etascli.estimation.background.smoothing import SMOOTHINGS
 from etascli.estimation.core.likelihood import Likelihood
+from etascli.estimation.core.linearised import level_direction
 from etascli.estimation.core.parts import ModelPart
 from etascli.estimation.core.search import Search
 from etascli.estimation.results.density import CrossFitted, StoredDensity
@@ -24,7 +26,9 @@ class FixedDensity(ModelPart):
     def __init__(self, search: Search, stored: StoredDensity | None, notes: tuple[str, ...] = ()) -> None:
         problem, self._stored, self._notes = search.likelihood.problem, stored, notes
         if stored is not None and problem.region is not None:
-            problem.density, problem.rho = stored.to_density(), stored.at_targets(problem.observed)
+            search.likelihood.use_density(stored.to_density(), stored.at_targets(problem.observed))
+        else:
+            search.likelihood.use_density(problem.density, problem.rho)
 
     def settle(self, search: Search, optimum: Optimum) -> tuple[Optimum, bool]:
         is_rough = search.likelihood.problem.fast and not search.spared
@@ -55,7 +59,7 @@ class KernelBackground(ModelPart):
         smoothing = SMOOTHINGS[problem.spec.background](problem)
         self._declustering, self.weighted = Declustering(search, smoothing), smoothing.weighted
         warm = first if smoothing.weighted and problem.spec.triggers else None
-        self._declustering.use(warm or smoothing.density(np.ones(len(problem.observed.sources)), None))
+        self._declustering.use(warm or smoothing.density(smoothing.counts, None))
 
     def settle(self, search: Search, optimum: Optimum) -> tuple[Optimum, bool]:
         likelihood, self._turns = search.likelihood, self._turns + 1
@@ -84,6 +88,18 @@ class KernelBackground(ModelPart):
         ):  # the sums changed under the weights
             optimum = search.polish(declustering.settle(optimum))
         return optimum
+
+    def added_covariance(self, likelihood: Likelihood, w: Floats) -> Floats | None:
+        """A poorly recorded zone's few events stand for many, so the level is less sure than their number says."""
+        observed = likelihood.problem.observed
+        if observed.zones is None:
+            return None
+        background, triggered = likelihood.parts(w)
+        recorded = background / (background + np.maximum(triggered, 0.0))
+        every = recorded * self._declustering.smoothing.counts[observed.is_target]
+        extra = (every @ every) / every.sum() ** 2 - (recorded @ recorded) / recorded.sum() ** 2
+        direction = level_direction(likelihood, w)
+        return np.outer(direction, direction) * extra if extra > 0 else None
 
     def record(self, fit: Fit, likelihood: Likelihood, optimum: Optimum) -> None:
         problem, declustering = likelihood.problem, self._declustering

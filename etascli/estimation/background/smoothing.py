@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from etascli.arrays import Floats
+from etascli.arrays import Bools, Floats
 from etascli.catalog.magnitudes import TOLERANCE
+from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.estimation.background import bandwidths
 from etascli.estimation.core.problem import Problem
@@ -20,6 +21,7 @@ from etascli.numerics.smoothing import COARSE, FINE, Smoother
 NEIGHBOURS = 5
 # The default background's pilot is broad, so that it cannot take clusters for background.
 _PILOT_NEIGHBOURS = 32
+_BALANCING_ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,49 @@ class Smoothing:
         self.smallest = max(problem.rounding_step / np.sqrt(12), 1e-6 * np.sqrt(problem.area))
         self.settings: dict[str, float] = {}
         self.notes: list[str] = []
+        self._in_zones: Floats | None = None
+
+    @property
+    def counts(self) -> Floats:
+        """How many events each source stands for, where its zone is recorded worse than the best."""
+        observed = self.problem.observed
+        if observed.zones is None or observed.recorded is None:
+            return np.ones(len(self.x))
+        means = np.array(
+            [
+                Steps(observed.recorded.edges, row).between(*observed.window).mean
+                for row in observed.recorded.values
+            ]
+        )
+        return (means.max() / means)[observed.zone]
+
+    def use_probabilities(self, probability: Floats) -> None:
+        """Count the background events of each zone, recorded or not."""
+        observed = self.problem.observed
+        if observed.zones is not None:
+            every = probability * self.counts * observed.is_target
+            self._in_zones = np.bincount(observed.zone, every, len(observed.zones)).astype(float)
+
+    def balanced(self, density: KernelDensity, rows: Bools | slice = slice(None)) -> KernelDensity:
+        """The kernels of the sources at `rows`, reweighted so that the zones of each Mc get their share of those.
+
+        A poorly recorded zone has wider kernels, which lose more across its borders than it gains.
+        """
+        observed, rule = self.problem.observed, self.problem.observed.domain.completeness
+        if self._in_zones is None or observed.zones is None or rule is None:
+            return density
+        levels, level = np.unique([zone.mc for zone in rule.zones], return_inverse=True)
+        if len(levels) < 2:
+            return density
+        own, mass = level[observed.zone[rows]], np.zeros((len(levels), len(levels)))
+        for k, zone in zip(level, observed.zones.regions, strict=True):
+            inside = gaussian_mass(density.x, density.y, density.hx, density.hy, zone.edges)
+            mass[k] += np.bincount(own, density.weight * inside, len(levels))
+        wanted, factors = np.bincount(level, self._in_zones) + 1.0, np.ones(len(levels))
+        for _ in range(_BALANCING_ROUNDS):
+            factors *= wanted / np.maximum(mass @ factors, 1e-6 * (mass @ factors).sum())
+            factors /= (mass @ factors).sum()
+        return replace(density, weight=density.weight * factors[own])
 
     @cached_property
     def _smoother(self) -> Smoother:

@@ -17,9 +17,11 @@ from etascli.arrays import Floats, Ints
 from etascli.estimation.core.background_term import BackgroundTerm
 from etascli.estimation.core.coordinates import Coordinates
 from etascli.estimation.core.problem import Problem
+from etascli.model.density import KernelDensity
 from etascli.model.parameters import log_scaled, parameter_names
 from etascli.model.summation import Sums
 from etascli.numerics.jet import Jet
+from etascli.records import replace
 
 
 class Likelihood:
@@ -41,6 +43,17 @@ class Likelihood:
             problem.spec, problem.observed, problem.acting, self.fixed, problem.drift, problem.discount
         )
         self.coordinates = Coordinates(problem, self.background, self.names, self.fixed)
+
+    def use_density(self, density: KernelDensity | None, rho: Floats) -> None:
+        """Take up ρ, and its values at the targets. Where Mc varies in space, ρ decides how much is recorded."""
+        problem, rule = self.problem, self.problem.observed.domain.completeness
+        problem.density, problem.rho = density, rho
+        if rule is not None and (zones := problem.observed.zones):
+            shares = zip(rule.zones, problem.model({}).shares_of(zones).tolist(), strict=True)
+            problem.observed = problem.observed.with_rule(
+                zones=tuple(replace(zone, share=s) for zone, s in shares)
+            )
+            self.background.exposed = problem.observed.exposed_days(self.background.edges)
 
     def __call__(self, point: Floats) -> Jet | None:
         with np.errstate(all="ignore"):

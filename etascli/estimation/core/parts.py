@@ -29,7 +29,7 @@ class ModelPart:
         """The maximum over this part too, and whether it changed the background, on which the others depend."""
         return optimum, False
 
-    def added_covariance(self) -> Floats | None:
+    def added_covariance(self, likelihood: Likelihood, w: Floats) -> Floats | None:
         """What its own uncertainty adds to the working vector's covariance."""
         return None
 

@@ -14,8 +14,10 @@ from etascli.catalog.domain import Observed
 from etascli.catalog.resolution import repeat_resolution
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
+from etascli.catalog.varying_mc import Completeness
 from etascli.model.density import KernelDensity
 from etascli.model.etas import EtasModel
+from etascli.model.hidden import log_weights
 from etascli.model.kernels import Parameters, Scales
 from etascli.model.productivity import Term
 from etascli.model.spec import ModelSpec
@@ -23,6 +25,7 @@ from etascli.model.summation import Method, Summation, Sums
 from etascli.model.trigger_integral import TriggerIntegral
 from etascli.model.triggering import Triggering
 from etascli.numerics.jet import Jet
+from etascli.records import as_dict
 
 _PASSES_A_FIT = 12
 
@@ -100,7 +103,7 @@ class Problem:
     def integral(self) -> TriggerIntegral:
         whole = self.spec.integral == "approx"
         return TriggerIntegral(
-            self.triggering, self.observed.window, self.region, whole, self.observed.exposure
+            self.triggering, self.observed.window, self.region, whole, self.observed.recorded
         )
 
     @cached_property
@@ -175,13 +178,18 @@ class Problem:
         self._sums = None
         self.summation.plan(shape, -self.log_mass(shape).value, allowed)
 
-    def use_factors(self, factors: Floats) -> None:
-        """Multiply each period's intensity by a factor."""
-        self.observed = observed = self.observed.with_rule(factors=tuple(factors.tolist()))
-        steps = observed.domain.completeness.factor_steps() if observed.domain.completeness else None
-        assert steps is not None
-        self.log_factors = float(np.log(steps.at(observed.targets.time)).sum())
-        self.integral.expose(observed.exposure)
+    def use_rule(self, rule: Completeness) -> None:
+        """Take up new allowances for unrecorded events."""
+        before = self.observed.domain.completeness
+        self.observed = observed = self.observed.with_rule(**as_dict(rule))
+        if before is None or (before.factors, before.zones) != (rule.factors, rule.zones):
+            factors = rule.local_factors(observed.zones)
+            assert factors is not None
+            self.log_factors = float(np.log(observed.at_sources(factors)[observed.is_target]).sum())
+            self.integral.expose(observed.recorded)
+        self.triggering.log_weights[:] = log_weights(
+            rule, observed.domain.mc, observed.sources, *self.xy, self.region
+        )
         self._mass = self._sums = None
 
     def model(self, parameters: Parameters) -> EtasModel:
@@ -198,4 +206,5 @@ class Problem:
             self.series,
             self.terms,
             self.drift,
+            observed.domain.completeness,
         )

@@ -25,8 +25,7 @@ from etascli.numerics.jet import Jet
 from etascli.numerics.newton import Constraints, maximise, tangents
 
 LAWS = ("gutenberg-richter", "pareto", "truncated", "tapered")
-# b-positive counts a rise of at least this, or of one bin where bins are wider.
-_LEAST_RISE = 0.1
+
 _DEPENDS = {
     "drift": "time",
     "rate": "the wait since the last event",
@@ -64,22 +63,13 @@ class LawFit:
     log_likelihood: float
 
 
-def b_positive(values: Floats, width: float) -> tuple[float, float]:
-    """Van der Elst's (2021) b-value from the rises between successive magnitudes, and its standard error.
-
-    A small event missed after a large one would have been a fall, so short-term incompleteness leaves
-    this estimate alone.
-    """
-    return magnitudes.b_value(np.diff(values).round(6), max(width, _LEAST_RISE), width)
-
-
 def fit_marks(observed: Observed, request: Request, max_magnitude: float | None) -> Component:
     """Fit `request.law` to the targets' magnitudes, or to the column `request.mark`."""
     is_magnitude = request.mark is None or request.mark.lower() in ("magnitude", "mag")
     law = request.law or LAWS[not is_magnitude]
     if law not in LAWS:
         raise InputError(f"--law '{law}' is unknown. Use {', '.join(LAWS)}.")
-    if is_magnitude and observed.mc_steps is not None and law != LAWS[0]:
+    if is_magnitude and observed.local_mc is not None and law != LAWS[0]:
         raise InputError(
             f"--law {law} bends at a fixed magnitude, which a varying Mc would blur. Omit --law, or raise "
             "--mc to where the catalog is always complete."
@@ -108,7 +98,7 @@ def fit_marks(observed: Observed, request: Request, max_magnitude: float | None)
         warnings += [f"The marks show no taper, so there is no {corner_name}."] * (corner is None)
     derived: dict[str, PartialEstimate] = {}
     if is_magnitude:
-        b, b_se = b_positive(observed.targets.magnitude, scale.settings["bin_width"])
+        b, b_se, _ = magnitudes.b_positive(observed.targets.magnitude, scale.settings["bin_width"])
         derived = {"b_positive": PartialEstimate.of(wald(b, b_se, positive=True))} if math.isfinite(b) else {}
     condition = marks_condition(scale.events, scale.excess, request)
     return Component(

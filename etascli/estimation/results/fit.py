@@ -268,6 +268,7 @@ class Fit(msgspec.Struct, Tabular, kw_only=True):
             series,
             self.terms,
             self.time_background.to_steps() if self.time_background else None,
+            self.selection.completeness,
         )
 
     def density_at_targets(self, observed: Observed) -> Floats:

@@ -157,7 +157,7 @@ class LagFit(ModelPart):
         level = level_direction(likelihood, w) if effect.base is None else axes[0]
         return np.vstack([level, axes[likelihood.names.index(f"nu.{self.name}")], effect.local.moves])
 
-    def added_covariance(self) -> Floats:
+    def added_covariance(self, likelihood: Likelihood, w: Floats) -> Floats:
         """Of the working vector: how far its best value moves with the delay, weighted by the likelihood."""
         profile = self._profile
         moves = (profile.table - profile.peak()[1])[:, :, 1:].reshape(

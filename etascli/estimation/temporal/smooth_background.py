@@ -180,7 +180,7 @@ class SmoothFit(ModelPart):
             )
         return optimum
 
-    def added_covariance(self) -> Floats:
+    def added_covariance(self, likelihood: Likelihood, w: Floats) -> Floats:
         """Of the working vector, from the spline's own uncertainty."""
         return self._added
 

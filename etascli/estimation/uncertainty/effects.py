@@ -58,7 +58,7 @@ def effects_of(fit: Fit, observed: Observed, uncertainty: Uncertainty) -> dict[s
         return {}
     model, found = fit.to_model(), {}
     offspring = np.maximum(
-        Intensity(model, observed.sources, exposure=observed.exposure).offspring(*observed.window), 0.0
+        Intensity(model, observed.sources, exposure=observed.recorded).offspring(*observed.window), 0.0
     )
     rate = model.rate_steps(*observed.window).times(observed.exposure)
     # Every event descends from the background, or from a source that was no target.

@@ -8,7 +8,6 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.magnitudes import LN10
-from etascli.catalog.steps import Steps
 from etascli.estimation.core.likelihood import Likelihood
 
 
@@ -16,14 +15,17 @@ def gradient_change(likelihood: Likelihood, w: Floats) -> Floats | None:
     """The change in the gradient of log L if b rises by its standard error; None where b does not matter."""
     problem, background, k = likelihood.problem, likelihood.background, likelihood.amplitude
     observed = problem.observed
-    if observed.mc_steps is None or observed.exposure is None or problem.spec.b_value is not None:
+    if observed.local_mc is None or observed.recorded is None or problem.spec.b_value is not None:
         return None
     # Minus the derivative of the exposure by b.
-    rise = Steps(observed.mc_steps.edges, LN10 * (observed.mc_steps.values - observed.domain.mc))
-    slope = rise.times(observed.exposure)
+    slope = observed.local_mc.map(lambda mc: LN10 * (mc - observed.domain.mc)).joined(
+        observed.recorded, np.multiply
+    )
     if not slope.values.any():
         return None
-    in_time = background.in_time.total(w[:k], np.diff(slope.cumulative(background.edges)))
+    in_time = background.in_time.total(
+        w[:k], np.diff(observed.for_background(slope).cumulative(background.edges))
+    )
     total = (in_time * background.in_space.total(w[:k], background.areas)).placed(0, len(w))
     if problem.spec.triggers:
         integral = copy.copy(problem.integral)  # shares the integrals over the region

@@ -32,7 +32,8 @@ class Uncertainty:
     def __init__(self, likelihood: Likelihood, optimum: Optimum, parts: Sequence[ModelPart] = ()) -> None:
         self._coordinates = coordinates = likelihood.coordinates
         self._converged = optimum.converged and all(part.settled for part in parts)
-        added = [more for part in parts if (more := part.added_covariance()) is not None]
+        w = coordinates.working(optimum.point)
+        added = [more for part in parts if (more := part.added_covariance(likelihood, w)) is not None]
         basis = tangents(coordinates.constraints.normals[optimum.binding])
         curvature, axes = np.linalg.eigh(-basis.T @ optimum.jet.hessian @ basis)
         self._root = basis @ axes / np.sqrt(np.maximum(curvature, 1e-10))
@@ -41,7 +42,7 @@ class Uncertainty:
         spreads = zip(coordinates.free_names, np.linalg.norm(self._root, axis=1), strict=True)
         self._flat = {name for name, spread in spreads if spread > _UNDETERMINED}
         # The b-value is estimated apart, so its error is one more independent column.
-        change = gradient_change(likelihood, coordinates.working(optimum.point))
+        change = gradient_change(likelihood, w)
         if change is not None:
             shift = self._root @ (self._root.T @ (change[coordinates.free] * coordinates.scale))
             self._root = np.column_stack([self._root, shift])
@@ -57,7 +58,6 @@ class Uncertainty:
         self.notes: list[str] = []
         self._wide = self._root
         if self._converged and likelihood.problem.spec.errors == "robust":
-            w = coordinates.working(optimum.point)
             axes = self._axes(likelihood, w)
             self._widen(likelihood, w, axes @ inverse_hessian, np.diag(axes @ inverse_hessian @ axes.T))
             widening = {name: ratio.widening for name, ratio in self.ratios.items()}

@@ -40,7 +40,7 @@ class FittedData:
     def __init__(self, fit: Fit, observed: Observed, *, seed: int, simulations: int) -> None:
         self.fit, self.observed, self.seed, self.simulations = fit, observed, seed, simulations
         self.model = fit.to_model()
-        self.intensity = Intensity(self.model, observed.sources, exposure=observed.exposure)
+        self.intensity = Intensity(self.model, observed.sources, exposure=observed.recorded)
         self.window, self.dated = observed.window, observed.domain.dated
         self.duration = self.window[1] - self.window[0]
         rows = observed.target_rows
@@ -109,7 +109,7 @@ class FittedData:
         # A series need not reach past the window, whose last instant may hold an event.
         before_end = np.minimum(t, np.nextafter(self.window[1], -np.inf))
         rho = self.model.density_at(x, y) if rho is None else rho
-        background = self.model.rate(before_end) * rho * self.intensity.recorded(t)
+        background = self.model.rate(before_end) * rho * self.intensity.recorded(t, x, y)
         total = background + self.intensity.triggered(t, x, y, background)
         return background, np.maximum(total, 1e-30 * self.n / (self.duration * self.model.area))
 
