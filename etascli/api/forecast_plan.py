@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from etascli.api.command import Call
@@ -26,8 +27,9 @@ from etascli.forecasting.future import EVERY, Choice
 from etascli.forecasting.generic import generic_fit
 from etascli.forecasting.options import Job, Question, Runs
 from etascli.forecasting.sequences.regimes import REGIMES
-from etascli.io.geojson import read_region
+from etascli.io.geojson import read_region, read_traces
 from etascli.io.paths import Files, files_in, paths
+from etascli.model.rupture_kernel import Trace
 from etascli.options import among, option
 from etascli.records import as_dict, replace
 
@@ -51,7 +53,7 @@ class _First:
 
     fit: Fit | str | Path | None = option(
         None,
-        "A fit, or its file. Without one, the aftershocks in `catalog` are forecast from a generic prior.",
+        "A fit, or its file. Without one, the sequence or swarm in `catalog` is forecast from a generic prior.",
         "FIT.json",
     )
 
@@ -61,6 +63,7 @@ class Planning(WithSeries, Running, Question, _First):
     days: float | str | Sequence[float | str] = Question.days
     _: KW_ONLY
     region: RegionLike = None
+    rupture_traces: str | Path | Mapping[str, Any] | None = None
     catalog: Catalog | Files | None = option(
         None, "The catalog, if it has moved or grown. Without a fit, the sequence so far.", "FILE..."
     )
@@ -70,6 +73,8 @@ class Planning(WithSeries, Running, Question, _First):
         region = None if self.region is None else read_region(self.region)
         days = parse_days(self.days, "--days")
         own: dict[str, Any] = {"days": days, "quantiles": _numbers(self.quantiles), "region": region}
+        if self.rupture_traces is not None:
+            own["rupture_traces"] = msgspec.convert(read_traces(self.rupture_traces), tuple[Trace, ...])
         return Job(**among(self.given, Question) | self.runs() | own)
 
 
@@ -78,7 +83,9 @@ def plan_of(call: Planning, asked: Job, check: Callable[[Fit], None]) -> tuple[j
     reading, catalog = call.read_options(), call.catalog
     if call.fit is None:
         if catalog is None or not (isinstance(catalog, Catalog) or paths(catalog)):
-            raise InputError("Give a fit, or for aftershocks alone the sequence so far with --catalog FILE.")
+            raise InputError(
+                "Give a fit, or for aftershocks or a swarm alone the events so far with --catalog FILE."
+            )
         if call.no_update:
             raise InputError("--no-update leaves the regional model alone, and there is none. Give a fit.")
         path, catalog = None, load(catalog, {}, reading)[0]

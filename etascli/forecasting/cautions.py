@@ -10,7 +10,6 @@ from etascli.estimation.results.fit import Fit
 from etascli.forecasting.days import span
 from etascli.forecasting.result import Draws, Horizon
 from etascli.forecasting.runs import Group, Runner
-from etascli.simulation.branching import branching_ratio
 
 UNSTEADY_MEAN = "rests on a few very large runs"
 _BUDGET = 1e7  # events; some seconds' work
@@ -35,15 +34,13 @@ def triggering_warnings(fit: Fit) -> list[str]:
 
 
 def affordable(
-    runner: Runner, ends: Floats, *, doubtful: bool, adjustable: bool
+    runner: Runner, ends: Floats, ratio: float, *, doubtful: bool, adjustable: bool
 ) -> tuple[Sequence[Group], list[str]]:
-    """The groups, with fewer runs where an unstable fit would take minutes, and warnings."""
+    """The groups, with fewer runs where an unstable fit would take minutes, and warnings. `ratio` is its branching."""
     fit, groups, days = runner.fit, runner.groups, float(ends[-1]) - runner.origin.at
     if not fit.model.triggers or fit.values["kappa0"] <= 0:
         return groups, []
-    marks = fit.marks.to_catalog(fit.selection) if fit.marks else None
-    law = sorted((group.law for group in groups), key=lambda law: law.b_value)[len(groups) // 2]
-    ratio, found = branching_ratio(runner.model, law, days, marks), []
+    law, found = groups[0].law, []
     if not ratio < 1:
         found.append(
             f"The fit is explosive over {span(round(days, 8))}: an event has {ratio:.3g} direct aftershocks on "

@@ -21,8 +21,8 @@ from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.results.fit import Estimate, Fit
 from etascli.estimation.results.inference import Posterior
 from etascli.estimation.results.packing import unpack
+from etascli.forecasting.constants import MAX_BRANCHING
 from etascli.forecasting.result import Draws
-from etascli.forecasting.sequences.prior import MAX_BRANCHING
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import TREND, background_names, declared, is_positive, kernel_mass, shape_names

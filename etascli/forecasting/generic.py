@@ -19,10 +19,10 @@ from etascli.errors import InputError
 from etascli.estimation.results import fit as result
 from etascli.estimation.results.fit import Estimate, Fit
 from etascli.estimation.results.hashes import events_hash, source_hashes
+from etascli.forecasting.constants import BURST, FIRST_DAYS, YEAR
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.result import Sequence
 from etascli.forecasting.sequences.regimes import Generic, Regime
-from etascli.forecasting.sequences.zones import YEAR
 from etascli.geometry.projection import KM_A_DEGREE, rough_distance
 from etascli.geometry.region import Region, box, pole_error
 from etascli.model.spec import ModelSpec
@@ -77,7 +77,7 @@ def generic_fit(
     threshold: float | None,
     part: Any = None,
 ) -> Fit:
-    """The generic model round the most active sequence before `at`, and round the `part` that is asked for."""
+    """The generic model round the most active sequence or burst before `at`, and round the `part` that is asked for."""
     catalog.check()
     instant = math.inf if at is None else parse_instant(at, catalog.dated, "--at")
     known = catalog.take(catalog.time <= instant)
@@ -100,7 +100,9 @@ def generic_fit(
     threshold = least_mainshock(mc) if threshold is None else threshold
     row = _leading(events, mc, threshold, end if at is None else instant, asked)
     if catalog.geographic:
-        region = Region(_box_round(events, row, mc, asked), geographic=True)
+        region = Region(
+            _box_round(events, row, max(events.magnitude[row], threshold + 1), mc, asked), geographic=True
+        )
         domain = replace(domain.with_region(region), source_buffer=0.0)
     return _stored(observe(known, domain), regime.above(mc))
 
@@ -113,20 +115,30 @@ def _reach(magnitude: Floats, mc: float) -> Floats:
 
 
 def _leading(events: Catalog, mc: float, threshold: float, at: float, asked: Region | None) -> int:
-    """The row of the mainshock whose sequence is the most active."""
+    """The row of the mainshock whose sequence is the most active, or without a fresh one the largest of a burst."""
     recent = np.flatnonzero(events.time >= at - YEAR)
     if asked is not None and events.x is not None and events.y is not None:
         distance = asked.distance(*asked.project(events.x[recent], events.y[recent]))
         recent = recent[distance <= _reach(events.magnitude[recent], mc) / 2]
     rows = recent[events.magnitude[recent] >= threshold - TOLERANCE]
+    lately = recent[events.time[recent] >= at - FIRST_DAYS][-1000:]
+    if len(lately) >= BURST and not (events.time[rows] >= at - _FRESH_DAYS).any():
+        near = np.ones((1, len(lately)), bool)
+        if events.geographic and events.x is not None and events.y is not None:
+            x, y = events.x[lately], events.y[lately]
+            distance = np.array([rough_distance(x, y, *each) for each in zip(x, y, strict=True)])
+            near = distance <= _reach(np.full(1, threshold), mc) / 2
+        if len(burst := lately[near[near.sum(axis=1).argmax()]]) >= BURST:
+            return int(burst[events.magnitude[burst].argmax()])
     if not len(rows):
         where = " near --region" * (asked is not None)
         has = f"has no event{where} in the year before {format_time(at, events.dated)}"
         if len(recent):
             has = f"has no event{where} above M {events.magnitude[recent].max():g} in its last year"
         raise InputError(
-            f"Without a fit only aftershocks can be forecast, which takes a mainshock of M ≥ {threshold:g}, and "
-            f"{events.name} {has}. Fit the region with `etascli fit`, and forecast from that. "
+            f"Without a fit a forecast takes a mainshock of M ≥ {threshold:g}, or a burst of {BURST} events in the "
+            f"last {FIRST_DAYS:g} days. {events.name} {has}, and no burst. "
+            "Fit the region with `etascli fit`, and forecast from that. "
             "--sequence-magnitude lets a smaller event start a sequence."
         )
     row = rows[np.argmax(10 ** events.magnitude[rows] / (at - events.time[rows] + 0.01))]
@@ -136,11 +148,13 @@ def _leading(events: Catalog, mc: float, threshold: float, at: float, asked: Reg
     return int(rows[events.magnitude[rows].argmax()])
 
 
-def _box_round(events: Catalog, row: int, mc: float, asked: Region | None) -> dict[str, Any]:
+def _box_round(
+    events: Catalog, row: int, magnitude: float, mc: float, asked: Region | None
+) -> dict[str, Any]:
     """A box of whole tenths of a degree."""
     assert events.x is not None and events.y is not None
     x, y = float(events.x[row]), float(events.y[row])
-    north = float(_reach(events.magnitude[row : row + 1], mc)[0]) / KM_A_DEGREE
+    north = float(_reach(np.full(1, magnitude), mc)[0]) / KM_A_DEGREE
     east = north / math.cos(math.radians(min(abs(y) + north, 89.9)))
     if east > 80:
         raise pole_error(f"The aftershock zone at latitude {y:g} reaches too near the pole")

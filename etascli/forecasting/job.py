@@ -10,14 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.catalog.domain import stamp
+from etascli.catalog.domain import is_inside, stamp
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import least_mainshock
 from etascli.catalog.series import Series
 from etascli.errors import InputError, NoAnswerError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.hashes import events_hash
-from etascli.forecasting import cautions, magnitudes
+from etascli.estimation.traces import matched
+from etascli.forecasting import cautions, magnitudes, result
+from etascli.forecasting.constants import MAX_BRANCHING
 from etascli.forecasting.draws import PosteriorSampler, Sampler, draw_parameters, has_rate
 from etascli.forecasting.future import future_series
 from etascli.forecasting.generic import (
@@ -34,17 +36,22 @@ from etascli.forecasting.result import Draws, Forecast, Horizon, Sources
 from etascli.forecasting.runs import Group, Runner, Sink, group_sizes, warn_of_runs
 from etascli.forecasting.sequences import regimes
 from etascli.forecasting.sequences.history import History
+from etascli.forecasting.sequences.regional_level import recent_level
 from etascli.forecasting.sequences.update import Update
 from etascli.forecasting.sequences.zones import under_way
 from etascli.forecasting.subregion import narrowed
 from etascli.forecasting.tally import Tally
 from etascli.geometry.grid import Grid
 from etascli.model.etas import EtasModel
+from etascli.model.rupture_kernel import Trace
+from etascli.simulation.branching import branching_ratio
+from etascli.simulation.known import Known, with_ruptures
 from etascli.simulation.process import seed_or_fresh
 
 _MAX_COUNTS = 1e8  # runs × horizons × magnitudes
 _LAST_DATE = 2_932_896  # 9999-12-31
 _MAGNITUDE_BIN = 0.1
+_WHOLE_EVENTS = 300  # direct aftershocks that a thinned run holds in full
 _AS_FITTED = "Such a forecast can be a hundred times too high. Omit --no-update."
 _REPLACED = (
     "The forecast uses the generic prior in its place, and is of aftershocks alone. "
@@ -83,7 +90,6 @@ class Plan:
         self.origin, self._series, self._reread = find_origin(fit, catalog, job.at), series or {}, reread
         self.seed = seed_or_fresh(job.seed)
         mc = fit.selection.mc
-        prior = regimes.REGIMES[job.regime_name].above(mc)
         threshold = least_mainshock(mc) if job.sequence_magnitude is None else job.sequence_magnitude
         if threshold < mc + 0.5:
             raise InputError(
@@ -96,25 +102,49 @@ class Plan:
                 f"sequence will die away. {_AS_FITTED if job.no_update else _REPLACED}"
             )
             if not job.no_update:
-                fit, generic, self._series, job = in_place_of(fit, prior), True, {}, replace(job, future={})
+                fit, generic, self._series, job = (
+                    in_place_of(fit, regimes.REGIMES[job.regime_name].above(mc)),
+                    True,
+                    {},
+                    replace(job, future={}),
+                )
         self.fit, self.generic = fit, generic
         self._doubtful = not generic and (fresh or bool(cautions.triggering_warnings(fit)))
         self.law = magnitudes.magnitude_law(fit, self.origin, job.b_value, job.max_magnitude)
+        self._fitted, self._learnt = fit.to_model(), []  # type: EtasModel, list[str]
+        self._xy = self._fitted.places(self.origin.sources)
+        if job.rupture_traces:
+            self._trace(job.rupture_traces)
         self._ask(job)
-        self.update = None if job.no_update else self._learn(prior, threshold)
+        self.update = None if job.no_update else self._learn(threshold)
 
-    def _learn(self, prior: regimes.Generic, threshold: float) -> Update | None:
-        """The update, or None where no sequence is under way or the model has no aftershocks."""
-        fit, origin = self.fit, self.origin
-        if not fit.model.triggers or fit.values["kappa0"] < 0 or not len(origin.sources):
+    def _trace(self, traces: Sequence[Trace]) -> None:
+        if (model := with_ruptures(self._fitted)) is None or model.region is None:
+            raise InputError(
+                "--rupture-traces needs longitude and latitude, and a space kernel of finite mass. Omit it, or fit "
+                "with --ruptures."
+            )
+        traces, self._learnt = matched(traces, self.origin.sources, model.region)
+        self._fitted = with_ruptures(model, traces) or model
+
+    def _learn(self, threshold: float) -> Update | None:
+        """The update, or None where nothing is under way or the model has no aftershocks."""
+        fit, origin, job, sources = self.fit, self.origin, self.job, self.origin.sources
+        if not fit.model.triggers or fit.values["kappa0"] <= 0 or not len(sources):
             return None
-        background = float(self.model.rate_steps(*self.window).values[0])
         history = History(
-            fit.to_model(), self.law, origin.sources, fit.selection.window[0], origin.known, background, prior,
-            threshold, rise_for(fit.selection, fit.automatic), origin.observed.mc_steps,
+            with_ruptures(self.model) or self.model, self.law, sources, self._xy, is_inside(sources, self.model.region),
+            fit.selection.window[0], origin.known, float(self.model.rate_steps(*self.window).values[0]),
+            job.regime and job.regime_name, threshold, rise_for(fit.selection, fit.automatic), origin.observed.mc_steps,
         )  # fmt: skip
-        zones = under_way(history)
-        return Update(history, zones, trusted=not (self.generic or self._doubtful)) if zones else None
+        (zones, notes), trusted = under_way(history), not (self.generic or self._doubtful)
+        self._learnt += notes
+        if not zones and notes and self.generic:
+            raise InputError(f"{notes[0]} Without a fit there is nothing else to forecast. Mend the catalog.")
+        if not zones:
+            return None
+        level = recent_level(history, self._fitted) if trusted else (0.0, 0.0)
+        return Update(history, zones, level, trusted=trusted)
 
     def _ask(self, job: Job) -> None:
         """Settle what depends on the horizons, the magnitudes and the region."""
@@ -137,11 +167,22 @@ class Plan:
                 "That many --simulations, --days and --magnitudes would not fit in memory. Ask fewer."
             )
         self.future = future_series(fit, self.window, self._series, job.future, self._reread)
-        self.model: EtasModel = replace(fit.to_model().all_recorded(), series=self.future.series)
+        self.model: EtasModel = replace(self._fitted.all_recorded(), series=self.future.series)
         with np.errstate(over="ignore"):
             if not np.isfinite(self.model.rate_steps(*self.window)[1]).all():
                 raise InputError("These values of the series make the background rate infinite. Check them.")
         of_cut, self._notes = magnitudes.cut_effects(self.law, self.origin, self.thresholds)
+        marks, theta = fit.marks.to_catalog(fit.selection) if fit.marks else None, self.model.parameters
+        self._ratio = (
+            branching_ratio(self.model, self.law, self.days[-1], marks) if theta.get("kappa0", 0) > 0 else 0.0
+        )
+        # Real sequences die out, so an explosive fit is taken as it is only on request.
+        self._cut = MAX_BRANCHING / self._ratio if 1 <= self._ratio < math.inf and not job.no_update else 1.0
+        if self._cut < 1:
+            of_cut.append(
+                f"The fit is explosive, with {self._ratio:.3g} direct aftershocks an event over the forecast. Outside "
+                f"the zones that is lowered to {MAX_BRANCHING:g}."
+            )
         self.counted, self.warnings = fit.selection, [*self._doubts, *of_cut, *self.future.warnings]
         if job.region is not None:
             if not fit.model.spatial:
@@ -158,13 +199,20 @@ class Plan:
     def groups(self) -> tuple[list[Group], Draws]:
         """The parameters, magnitude law and sequences of each group of runs."""
         groups, record = self._regional_groups()
+        if self._cut < 1:
+            groups = [
+                replace(g, parameters=g.parameters | {"kappa0": g.parameters["kappa0"] * self._cut})
+                for g in groups
+            ]
         if (update := self.update) is None:
             return groups, record
         rng = None if self.job.fixed_parameters else np.random.default_rng([self.seed, 2])
         record.count = 0 if rng is None else len(groups)
         return [
-            replace(group, parameters=update.at_recent_level(group.parameters, rng), sequences=drawn)
-            for group, drawn in zip(groups, update.draw(len(groups), rng), strict=True)
+            replace(group, parameters=update.at_recent_level(group.parameters, rng), zones=drawn)
+            for group, drawn in zip(
+                groups, zip(*(each.draw(len(groups), rng) for each in update.zones), strict=True), strict=True
+            )
         ], record
 
     def _regional_groups(self) -> tuple[list[Group], Draws]:
@@ -181,7 +229,7 @@ class Plan:
             fit,
             len(sizes),
             rng,
-            lambda theta: has_rate(replace(self.model, parameters=theta), self.window),
+            self._is_possible,
         )
         b_value, spread = fit.derived.get("b_value"), 0.0
         if self.job.b_value is None and b_value is not None and b_value.se:
@@ -192,6 +240,19 @@ class Plan:
         drawn = self.law.b_value * rng.lognormal(0, spread, len(sizes))
         laws = [replace(self.law, b_value=b) for b in drawn.tolist()]
         return [Group(*each) for each in zip(sets, laws, sizes, strict=True)], record
+
+    def _is_possible(self, theta: dict[str, float]) -> bool:
+        """A rupture takes the whole mass of the round kernel, so that must be finite."""
+        is_finite = not self.model.spec.ruptures or math.isfinite(self.model.space_kernel.total(theta))
+        return is_finite and has_rate(replace(self.model, parameters=theta), self.window)
+
+    def _whole(self) -> float | None:
+        """The magnitude from which every event is simulated, where the zones would hold too many from Mc."""
+        days = self.window[1] - self.window[0]
+        due = sum(z.posterior.weight @ z.ahead(days) for z in self.update.zones) if self.update else 0.0
+        if due < max(self.job.max_events, MAX_EVENTS) / 5:
+            return None
+        return math.ceil(2 * (self.law.mc + math.log10(due / _WHOLE_EVENTS) / self.law.b_value)) / 2
 
     def run(
         self, grid: Grid | None = None, sink: Sink | None = None, shares: Floats | None = None
@@ -204,16 +265,20 @@ class Plan:
         warn_of_runs(job.simulations, len(group_sizes(job.simulations)))
         groups, draws = self.groups()
         part = None if job.region is None else self.counted
+        known, whole = Known(self.model, origin.sources, self._xy, self.window), self._whole()
         runner = Runner(
-            self.fit, self.model, origin, groups, self.thresholds, job.max_events, self.seed, part=part
-        )
+            self.fit, self.model, origin, groups, self.thresholds, job.max_events, self.seed, known, self.update, whole,
+            part=part,
+        )  # fmt: skip
         fewer, of_explosion = cautions.affordable(
-            runner, self.ends, doubtful=self._doubtful, adjustable=job.max_events == MAX_EVENTS
+            runner,
+            self.ends,
+            self._ratio * self._cut,
+            doubtful=self._doubtful,
+            adjustable=job.max_events == MAX_EVENTS,
         )
         runs, limit, normal = sum(group.runs for group in fewer), job.max_events, self._normal_rate()
-        integrator = (
-            None if grid is None else Integrator(grid, self.model, origin.sources, origin.at, runs, shares)
-        )
+        integrator = None if grid is None else Integrator(grid, self.model, origin.at, runs, shares)
         runner = replace(runner, groups=fewer, integrator=integrator)
         horizons: list[Horizon] = []
         tallies: list[Tally] = []
@@ -230,7 +295,7 @@ class Plan:
                     mean, se = sums.mean()
                     cells.insert(0, _scaled(mean[h], se[h], horizons[0].magnitudes[0].expected_events))
         sources = origin.sources
-        sequences = self.update.describe() if self.update else []
+        sequences = self.update.sequences() if self.update else []
         forecast = Forecast(
             warnings=[
                 *self.warnings,
@@ -240,7 +305,7 @@ class Plan:
                 *of_explosion,
                 *cautions.run_warnings(horizons, runs, limit),
             ],
-            notes=[*origin.notes, *self._notes, *self._update_notes()],
+            notes=[*origin.notes, *self._notes, *self._learnt, *self._update_notes(sequences, whole)],
             at=stamp(origin.at, dated),
             complete_until=stamp(origin.known, dated),
             at_is_end_of_data=job.at is None,
@@ -249,6 +314,7 @@ class Plan:
             mc=self.law.mc,
             b_value=self.law.b_value,
             max_magnitude=self.law.max_magnitude,
+            corner_magnitude=self.law.corner_magnitude,
             max_events=limit,
             horizons=horizons,
             incomplete_catalogs=np.flatnonzero(tallies[0].stopped).tolist(),
@@ -265,9 +331,10 @@ class Plan:
             selection=self.fit.selection,
             fit_events_hash=self.fit.inputs.events_hash,
             region=None if part is None else part.region,
-            regime=None if job.no_update else job.regime_name,
+            regime=None if job.no_update else sequences[0].regime if sequences else job.regime_name,
             generic=self.generic,
             sequences=sequences,
+            swarms=self.update.swarms() if self.update else [],
         )
         if grid is None:
             return Outcome(forecast, origin, None, counts)
@@ -301,8 +368,15 @@ class Plan:
         days = end - start if observed.exposure is None else observed.exposure.between(start, end).total
         return count / days if count else None
 
-    def _update_notes(self) -> list[str]:
+    def _update_notes(self, sequences: Sequence[result.Sequence], whole: float | None) -> list[str]:
         notes, update = [], self.update
+        if self.origin.sources.geographic and any(sequence.depth is None for sequence in sequences):
+            notes.append("A mainshock has no depth, so it is taken to be shallow.")
+        if whole is not None:
+            notes.append(
+                f"The sequence is too large to simulate whole. Below M {whole:g} a sample of the events stands for "
+                "all, and simulated catalogs leave them out."
+            )
         if self.fit.posterior and not self.job.fixed_parameters:
             notes.append("The parameters are drawn from the fit's posterior, which takes the model as true.")
         if update is not None and abs(update.level[0]) >= 0.05:
@@ -310,7 +384,9 @@ class Plan:
                 f"Outside the zones the regional rate is multiplied by {math.exp(update.level[0]):.2f}, "
                 "as the region's recent counts compare with the fit."
             )
-        if self.fit.selection.completeness is not None or (update is not None and update.misses_events):
+        if self.fit.selection.completeness is not None or any(
+            z.record.recorded.values[-1] < 1 for z in (update.zones if update else ())
+        ):
             notes.append(
                 f"The forecast is of all events of M ≥ {self.law.mc:g}, also those that a catalog will miss "
                 "while Mc is raised."

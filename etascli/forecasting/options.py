@@ -7,6 +7,7 @@ from typing import Any
 
 from etascli.errors import InputError
 from etascli.forecasting.sequences import regimes
+from etascli.model.rupture_kernel import Trace
 from etascli.options import option
 
 MAX_EVENTS = 100_000
@@ -17,9 +18,9 @@ _MAX_DAYS = 1e6
 class Runs:
     """How the runs are made, in `forecast` and in `backtest`."""
 
-    no_update: bool = option(False, "Use the regional model alone; learn nothing from sequences.")
+    no_update: bool = option(False, "Use the regional model alone; learn no sequence or swarm.")
     regime: str | None = option(
-        None, "Tectonic regime of the prior, like subduction. Default: global.", "NAME"
+        None, "Tectonic regime of the prior, like subduction. Default: by the epicentre.", "NAME"
     )
     sequence_magnitude: float | None = option(
         None, "Least magnitude that starts a sequence. Default: 5, but 1 to 2.5 above Mc.", "M"
@@ -52,7 +53,10 @@ class Question(Runs):
         None, "Count events in this part of the fit's region.", "W,E,S,N|FILE"
     )
     quantiles: Sequence[float] = option((0.025, 0.05, 0.5, 0.95, 0.975), "Quantiles of the count.", "P,...")
-    max_magnitude: float | None = option(None, "Largest simulated magnitude. Default: at least 7.5.", "M")
+    max_magnitude: float | None = option(None, "Cut magnitudes here. Default: they taper off.", "M")
+    rupture_traces: tuple[Trace, ...] = option(
+        (), "Known ruptures, as GeoJSON lines, besides the fit's.", "FILE"
+    )
     b_value: float | None = option(None, "Hold the b-value at this. Default: the fit's.", "B")
 
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.catalog.events import Catalog
+from etascli.forecasting.sequences.offspring import Updated
 from etascli.geometry.grid import Grid
 from etascli.geometry.region import Region
 from etascli.model.etas import EtasModel
 from etascli.model.offspring import Offspring
-from etascli.simulation.generations import Batch, OwnLaws, left_to_model
+from etascli.simulation.generations import Batch
 
 # The triggering kernels are sampled at this many points a run, or more where runs are few for the cells.
 _POINTS_A_RUN, _POINTS_A_CELL = 200, 100
@@ -60,14 +60,12 @@ class Integrator:
         self,
         grid: Grid,
         model: EtasModel,
-        sources: Catalog,
         at: float,
         simulations: int,
         shares: Floats | None = None,
     ) -> None:
         self._points = max(_POINTS_A_RUN, _POINTS_A_CELL * min(len(grid), 10_000) // simulations)
-        self.grid, self._sources, self._at = grid, sources, at
-        self._xy = model.places(sources)
+        self.grid, self._at = grid, at
         self._even = grid.area / grid.area.sum()
         assert model.region is not None
         self._of_area = self._of_background = 1.0
@@ -87,7 +85,8 @@ class Integrator:
         batch: Batch,
         ends: Floats,
         rng: np.random.Generator,
-        own_laws: OwnLaws | None = None,
+        known: list[Offspring],
+        updated: Updated | None = None,
         part: Region | None = None,
     ) -> Floats:
         """By horizon and cell, the sum over the batch's runs. `part` is the caller's copy of the grid's region."""
@@ -104,7 +103,16 @@ class Integrator:
             shares = np.maximum(model.density_at(grid.x, grid.y), 0.0) * grid.area
         background = model.rate_steps(self._at, float(ends[-1])).cumulative(ends) * self._of_background
         total = np.outer(runs * background, shares / shares.sum())
-        parents = self._parents(model, batch, float(ends[-1]), own_laws)
+        # Known events have offspring in every run.
+        parents, places = [(each, runs) for each in known], model.places(events)
+        if updated is not None:
+            time, x, y, *_ = updated.background(rng, runs)
+            kept = updated.thinned.kept if updated.thinned else 1.0
+            total += grid.total(region, x, y, (time < ends[:, None]) / kept)
+            parents += [(each, 1) for each in updated.offspring(events, *places, None)]
+        elif model.spec.triggers and model.parameters["kappa0"] > 0:
+            triggering = model.without_ruptures().triggering(events, *places)
+            parents.append((Offspring(model, triggering, (self._at, float(ends[-1]))), 1))
         if not parents:
             return total
         due = np.array([np.concatenate([w * each.mean_until(end) for each, w in parents]) for end in ends])
@@ -121,25 +129,6 @@ class Integrator:
         pieces = zip(parents, firsts, np.split(j, np.searchsorted(j, firsts[1:-1])), strict=False)
         x, y, weight = np.hstack([each.weighted_places(rng, own - first) for (each, _), first, own in pieces])
         return total + grid.total(region, x, y, due[:, j] * (weight / chance[j] * cumulative[-1] / n))
-
-    def _parents(
-        self, model: EtasModel, batch: Batch, end: float, own_laws: OwnLaws | None
-    ) -> list[tuple[Offspring, Floats | float]]:
-        """The offspring of known and simulated events, with the number of runs in which each source has them."""
-        found: list[tuple[Offspring, Floats | float]] = []
-        places = model.places(batch.events)
-        known = own_laws.known() if own_laws else []
-        simulated = own_laws.simulated(batch.events, *places, None) if own_laws else []
-        for law, events, xy, runs, by_own_laws in (
-            (model, self._sources, self._xy, len(batch.exploded), known),
-            (model.without_ruptures(), batch.events, places, 1, simulated),
-        ):
-            found += [(own.offspring, runs) for own in by_own_laws]
-            if model.spec.triggers and model.parameters["kappa0"] > 0:
-                offspring = Offspring(law, law.triggering(events, *xy), (self._at, end))
-                left = left_to_model(by_own_laws, len(events))
-                found.append((offspring, runs * left[offspring.event].astype(float)))
-        return found
 
 
 class RateSum:

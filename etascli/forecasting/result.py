@@ -117,7 +117,7 @@ class Sequence(msgspec.Struct, kw_only=True):
     `n_complete` lie above Mc(t).
     `productivity` is the mainshock's over the usual one for its magnitude, which rests on `n_past_mainshocks`
     and the regime. `a_main` and `a` are log10 of the factor on 10^(M − Mc) (t + c)^−p, for the mainshock and for
-    small events. `regional_share` of the runs use the regional model instead, as it explains the sequence too.
+    small events. `regional_share` is 0, but in earlier formats.
     """
 
     mainshock: str | float
@@ -133,10 +133,11 @@ class Sequence(msgspec.Struct, kw_only=True):
     p: float
     c: float
     short_term_mc: tuple[float, float, float]
-    regional_share: float
+    regional_share: float = 0.0
     other_large_events: list[LargeEvent]
     so_far: Progress
     depth: float | None = None
+    regime: str | None = None
 
 
 class Swarm(msgspec.Struct, kw_only=True):
@@ -178,6 +179,7 @@ class Forecast(msgspec.Struct, Tabular, kw_only=True):
     mc: float
     b_value: float
     max_magnitude: float
+    corner_magnitude: float | None = None
     max_events: int
     horizons: list[Horizon]
     incomplete_catalogs: list[int]

@@ -13,19 +13,24 @@ from etascli import progress
 from etascli.arrays import Floats
 from etascli.catalog.domain import Domain
 from etascli.catalog.events import Catalog
+from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import NoAnswerError
 from etascli.estimation.results.fit import Fit
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.rates import Integrator, RateSum
-from etascli.forecasting.sequences.offspring import Drawn, SequenceLaws
+from etascli.forecasting.sequences.likelihood import Laws
+from etascli.forecasting.sequences.offspring import Updated
+from etascli.forecasting.sequences.update import Update
 from etascli.forecasting.tally import Tally
 from etascli.geometry.region import Region
 from etascli.io.words import duration
 from etascli.model.etas import EtasModel
-from etascli.model.magnitudes import GutenbergRichter
+from etascli.model.magnitudes import GutenbergRichter, Thinned
+from etascli.model.offspring import Offspring
 from etascli.numerics import threads
 from etascli.simulation.branching import simulate_batch
 from etascli.simulation.generations import MAX_BATCH_EVENTS, Batch, EventLimitError
+from etascli.simulation.known import Known
 from etascli.simulation.process import stream
 
 Sink = Callable[[Batch], None]
@@ -46,7 +51,7 @@ class Group:
     parameters: dict[str, float]
     law: GutenbergRichter
     runs: int
-    sequences: tuple[Drawn, ...] = ()
+    zones: Sequence[tuple[Laws, Floats]] = ()
 
 
 @dataclass
@@ -60,7 +65,8 @@ class _Done:
 class Runner:
     """Everything that the runs of a forecast share. `model` has the series of the forecast's time.
 
-    Runs fill the whole region, and with a `part` only its events are kept.
+    Runs fill the whole region, and with a `part` only its events are kept. Below the magnitude `whole`, they hold
+    only a sample of the events.
     """
 
     fit: Fit
@@ -70,6 +76,9 @@ class Runner:
     thresholds: Floats
     max_events: int
     seed: int
+    known: Known
+    update: Update | None = None
+    whole: float | None = None
     integrator: Integrator | None = None
     part: Domain | None = None
 
@@ -87,7 +96,8 @@ class Runner:
             if not hasattr(own, "region"):
                 own.region = self.fit.selection.to_region()  # shapely's indexes are not safe to share
                 own.part = self.part and self.part.to_region()
-            model = replace(self.model, parameters=self.groups[index].parameters, region=own.region)
+            theta = {**self.model.parameters, **self.groups[index].parameters}
+            model = replace(self.model, parameters=theta, region=own.region)
             return self._group(index, model, own.part, marks, ends, stage, keep=sink is not None)
 
         tallies: list[Tally] = []
@@ -121,14 +131,23 @@ class Runner:
         # The size is settled beforehand: trying again after an overflow would select against large runs.
         size = max(MAX_BATCH_EVENTS // 2 // self.max_events, 1)
         at, window = self.origin.at, (self.origin.known, float(ends[-1]))
-        own_laws = SequenceLaws(group.sequences, model.region, window) if group.sequences else None
-        counted_laws = own_laws and replace(own_laws, window=(at, window[1]))
+        thinned = None if self.whole is None else Thinned(group.law, self.whole)
+
+        def since(start: float, rng: np.random.Generator) -> tuple[list[Offspring], Updated | None]:
+            span, update = (start, window[1]), self.update
+            if update is None:
+                return self.known.offspring(model, span, rng), None
+            updated = Updated(update, group.zones, model, span, self.max_events, thinned)
+            return [*self.known.offspring(model, span, rng, update.rows), updated.known()], updated
+
+        known, updated = since(window[0], rng)
+        counted = since(at, grid_rng) if self.integrator and window[0] < at else (known, updated)
         for first in range(0, group.runs, size):
             try:
                 batch = simulate_batch(
-                    model, group.law, *window, rng, min(size, group.runs - first),
-                    dated=self.fit.selection.dated, history=self.origin.sources, marks=marks,
-                    max_events=self.max_events, own_laws=own_laws,
+                    model, thinned or group.law, *window, rng, min(size, group.runs - first),
+                    dated=self.fit.selection.dated, history=self.known.history, marks=marks,
+                    max_events=self.max_events, known=known, updated=updated,
                 )  # fmt: skip
             except EventLimitError:
                 raise NoAnswerError(
@@ -138,13 +157,18 @@ class Runner:
             if self.integrator is not None:
                 with np.errstate(all="ignore"):
                     done.cells = done.cells + self.integrator.total(
-                        model, batch, ends, grid_rng, counted_laws, part
+                        model, batch, ends, grid_rng, *counted, part
                     )
             batch = batch.take(batch.events.time >= at) if window[0] < at else batch
             if part is not None and batch.events.x is not None and batch.events.y is not None:
                 batch = batch.take(part.contains(batch.events.x, batch.events.y))
-            done.tallies.append(Tally.of(batch, group.law, ends, self.thresholds, index))
+            done.tallies.append(Tally.of(batch, group.law, ends, self.thresholds, index, thinned))
             if keep:
+                batch = (
+                    batch
+                    if self.whole is None
+                    else batch.take(batch.events.magnitude >= self.whole - TOLERANCE)
+                )
                 done.batches.append(batch)
         return done
 

@@ -16,7 +16,7 @@ from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.estimation.results.fit import Z95
 from etascli.forecasting.result import Outlook, Quantile
-from etascli.model.magnitudes import GutenbergRichter
+from etascli.model.magnitudes import GutenbergRichter, Thinned
 from etascli.simulation.generations import Batch
 
 # Below this expected count, few runs have such an event, and the magnitude law says more than they do.
@@ -45,17 +45,28 @@ class Tally:
     group: Ints
 
     @staticmethod
-    def of(batch: Batch, law: GutenbergRichter, ends: Floats, thresholds: Floats, group: int) -> Tally:
+    def of(
+        batch: Batch,
+        law: GutenbergRichter,
+        ends: Floats,
+        thresholds: Floats,
+        group: int,
+        thinned: Thinned | None = None,
+    ) -> Tally:
         runs, events = len(batch.exploded), batch.events
         cell = batch.replicate * len(ends) + np.searchsorted(ends[:-1], events.time, side="right")
         first_row = np.searchsorted(batch.replicate, np.arange(runs))
         counts = np.zeros((runs, len(ends), len(thresholds)), np.int64)
-        waited = np.full((runs, len(thresholds)), len(events))
+        waited = np.full((runs, len(thresholds)), np.iinfo(np.int64).max)
+        weight = np.ones(len(events)) if thinned is None else thinned.weight(events.magnitude)
+        so_far = np.r_[0.0, weight.cumsum()]
         for k, threshold in enumerate(thresholds):
             rows = np.flatnonzero(events.magnitude >= threshold - TOLERANCE)
-            counts[:, :, k] = np.bincount(cell[rows], minlength=runs * len(ends)).reshape(runs, -1).cumsum(1)
+            counts[:, :, k] = (
+                np.bincount(cell[rows], weight[rows], runs * len(ends)).reshape(runs, -1).cumsum(1)
+            )
             hit, first = np.unique(batch.replicate[rows], return_index=True)
-            waited[hit, k] = rows[first] - first_row[hit] + 1
+            waited[hit, k] = so_far[rows[first] + 1] - so_far[first_row[hit]]
         chance = np.tile(law.survival(thresholds), (runs, 1))
         return Tally(counts, waited, chance, batch.exploded, np.full(runs, group))
 

@@ -28,11 +28,10 @@ def usgs_plan(plan: Plan) -> Plan:
         raise InputError(
             "--usgs needs dates, longitude and latitude, and a model whose aftershocks lie near their parents. Omit it."
         )
-    if plan.update is None:
+    record = plan.update.zones[0].record if plan.update else None
+    if record is None or not len(record.zone.large):
         cause = "--no-update looks for none" if plan.job.no_update else "none is under way"
         raise InputError(f"--usgs writes the forecast of an aftershock sequence, and {cause}. Omit it.")
-    record = plan.update.sequences[0].record
-    assert record is not None
     zone, angle = record.zone, np.linspace(0, 2 * np.pi, 129)[np.r_[:128, 0]]
     x, y = region.unproject(*displaced(zone.x[0], zone.y[0], zone.radius[0], angle))
     circle = {"type": "Polygon", "coordinates": [np.column_stack([region.unwrap(x), y]).tolist()]}

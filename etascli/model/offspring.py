@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.geometry.plane import displaced, sectors_of
 from etascli.model.etas import EtasModel
-from etascli.model.kernels import Shape
-from etascli.model.sources import Sources
-from etascli.model.triggering import Triggering
+from etascli.model.kernels import Curve, Shape
+from etascli.model.triggering import GroupTerms, Triggering
+
+
+class Own(NamedTuple):
+    """Each event's own `factor` on its productivity, and its `label`, which picks its time kernel from `decays`."""
+
+    factor: Floats
+    label: Ints | None = None
+    decays: Sequence[Shape | Curve] = ()
 
 
 class Offspring:
@@ -19,41 +27,52 @@ class Offspring:
 
     Sources are numbered through all groups, and `event` gives each one's row in the catalog. A source's
     candidates lie in the part of a ring that holds the region, and number `mean` on average. The caller drops
-    those outside the region.
+    those outside the region. With `own`, sources that have no offspring are left out.
     """
 
-    def __init__(self, model: EtasModel, triggering: Triggering, window: tuple[float, float]) -> None:
-        theta, parts = model.parameters, triggering.parts
-        self._region, self._g, self._window = model.region, model.time_kernel, window
-        self._groups = [part.sources for part in parts]
-        self._starts = np.cumsum([0, *map(len, self._groups)])
-        self.event: Ints = np.concatenate([group.event for group in self._groups])
-        self._time = np.concatenate([group.time for group in self._groups])
-        self._low, self._high = self._lags(window[1])
-        self._sectors = [
-            _Sectors(part.sources, model, part.log_scale(theta)) if part.sources.kernel.radial else None
-            for part in parts
-        ]
+    def __init__(
+        self, model: EtasModel, triggering: Triggering, window: tuple[float, float], own: Own | None = None
+    ) -> None:
+        theta, own_decays = model.parameters, own.decays if own else ()
+        self._region, self._decays, self._end = model.region, own_decays or [model.time_kernel], window[1]
+        self._sectors: list[_Sectors | None] = []
+        columns = []
         with np.errstate(over="ignore", invalid="ignore"):
-            log_productivity = np.concatenate([part.log_productivity(theta) for part in parts])
-            in_space = [
-                np.ones(len(g)) if s is None else s.mass
-                for g, s in zip(self._groups, self._sectors, strict=True)
-            ]
-            self._strength = np.exp(log_productivity + np.log(theta["kappa0"])) * np.concatenate(in_space)
-            self.mean: Floats = self._strength * self._g.integral(self._low, self._high)
+            for part in triggering.parts:
+                group, (low, high) = part.sources, part.sources.lags(*window)
+                factor = np.ones(len(group)) if own is None else own.factor[group.event] * (high > low)
+                rows = np.flatnonzero(factor)
+                self._sectors.append(sectors := _Sectors(part, rows, model) if group.kernel.radial else None)
+                strength = np.exp(part.log_productivity(theta)[rows] + np.log(theta["kappa0"]))
+                strength *= factor[rows] * (1.0 if sectors is None else sectors.mass)
+                columns.append((group.event[rows], group.time[rows], low[rows], high[rows], strength))
+            self._starts = np.cumsum([0, *(len(each[0]) for each in columns)])
+            self.event, self.time, self._low, self._high, self.strength = map(
+                np.concatenate, zip(*columns, strict=True)
+            )
+            self.label: Ints = 0 * self.event if own is None or own.label is None else own.label[self.event]
+            self.mean = self.mean_until(window[1])
 
-    def _lags(self, end: float) -> tuple[Floats, Floats]:
-        low, high = zip(*(group.lags(self._window[0], end) for group in self._groups), strict=True)
-        return np.concatenate(low), np.concatenate(high)
+    def _by_decay(self, label: Ints) -> Iterator[tuple[Shape | Curve, Bools | slice]]:
+        if len(self._decays) == 1:
+            yield self._decays[0], slice(None)
+        else:
+            yield from ((self._decays[k], label == k) for k in np.flatnonzero(np.bincount(label)).tolist())
 
     def mean_until(self, end: float) -> Floats:
-        """`mean` for a window that ends at another time."""
-        return self._strength * self._g.integral(*self._lags(end))
+        """`mean` for a window that ends sooner."""
+        high = np.clip(end - self.time, self._low, self._high) if end < self._end else self._high
+        mass = np.empty(len(high))
+        for g, rows in self._by_decay(self.label):
+            mass[rows] = g.integral(self._low[rows], high[rows])
+        return self.strength * mass
 
     def times(self, rng: np.random.Generator, j: Ints) -> Floats:
         """The time of one candidate of each of the sources j."""
-        return self._time[j] + self._g.sample(rng, self._low[j], self._high[j])
+        lag = np.empty(len(j))
+        for g, rows in self._by_decay(self.label[j]):
+            lag[rows] = g.sample(rng, self._low[j[rows]], self._high[j[rows]])
+        return self.time[j] + lag
 
     def _by_group(self, j: Ints) -> Iterator[tuple[_Sectors | None, Bools | slice, Ints]]:
         for sectors, first, last in zip(self._sectors, self._starts, self._starts[1:], strict=False):
@@ -83,12 +102,13 @@ class Offspring:
 class _Sectors:
     """The part of a ring that holds the region, as each source sees it. Distances are r² / s."""
 
-    def __init__(self, sources: Sources, model: EtasModel, log_scale: Floats) -> None:
+    def __init__(self, part: GroupTerms, rows: Ints, model: EtasModel) -> None:
         assert model.region is not None
-        self._f, self._x, self._y = sources.kernel.shape(model.parameters), sources.x, sources.y
+        sources = part.sources
+        self._f, self._x, self._y = sources.kernel.shape(model.parameters), sources.x[rows], sources.y[rows]
         with np.errstate(over="ignore", invalid="ignore"):
-            self._scale = np.exp(log_scale)
-            near, far, self._first_angle, self._angle = sectors_of(model.region, sources.x, sources.y)
+            self._scale = np.exp(part.log_scale(model.parameters)[rows])
+            near, far, self._first_angle, self._angle = sectors_of(model.region, self._x, self._y)
             self._near, self._far = near / self._scale, far / self._scale
             self._integral = self._f.integral(self._near, self._far)
             self.mass: Floats = self._angle / 2 * self._integral

@@ -3,8 +3,9 @@
 from rich.console import Console
 from rich.table import Table
 
+from etascli.forecasting.constants import DEEP
 from etascli.forecasting.days import span
-from etascli.forecasting.result import Forecast, FutureSeries, Horizon, Outlook, Sequence
+from etascli.forecasting.result import Circle, Forecast, FutureSeries, Horizon, Outlook, Sequence, Swarm
 from etascli.geometry.region import Region
 from etascli.io.words import counted, place_text
 from etascli.records import replace
@@ -48,14 +49,28 @@ def _times(ratio: float, interval: tuple[float, float]) -> str:
     return f"{number(ratio, 2)} times as productive as usual (90%: {low} to {high})"
 
 
+def _zone(forecast: Forecast, circles: list[Circle]) -> str:
+    geographic = forecast.selection.geographic
+    places = (f"{c.radius:.3g}{' km' * geographic} round {place_text(c.x, c.y, geographic)}" for c in circles)
+    return f"its zone is {next(places, 'the whole region')}"
+
+
+def describe_swarm(forecast: Forecast, swarm: Swarm) -> str:
+    usual = f", against the usual {number(swarm.usual_rate, 2)}" * bool(swarm.usual_rate)
+    return (
+        f"Since {short_time(swarm.start)}: {_zone(forecast, swarm.zone)}, with {counted(swarm.n_events, 'event')} "
+        f"up to M {swarm.magnitude:.3g}. Its background is {number(swarm.rate, 2)} events a day{usual}. "
+        f"The chance that this is more than aftershocks is {min(swarm.probability, 0.99):.0%}"
+        f"{' or more' * (swarm.probability > 0.99)}."
+    )
+
+
 def describe_sequence(forecast: Forecast, sequence: Sequence) -> str:
     """A sequence, and what was learnt from it."""
-    geographic, zone = forecast.selection.geographic, "its zone is the whole region"
-    if sequence.zone:
-        circle = sequence.zone[0]
-        zone = f"its zone is {circle.radius:.3g}{' km' * geographic} round {place_text(circle.x, circle.y, geographic)}"
-    past = sequence.n_past_mainshocks
-    usual = f"the {forecast.regime} prior" + f" and {counted(past, 'past mainshock')}" * bool(past)
+    zone, past = _zone(forecast, sequence.zone), sequence.n_past_mainshocks
+    usual = f"the {sequence.regime or forecast.regime} prior"
+    usual += f" at a depth of {sequence.depth or 0:.0f} km" * ((sequence.depth or 0) > DEEP[0][0])
+    usual += f" and {counted(past, 'past mainshock')}" * bool(past)
     text = (
         f"{_shock(sequence.magnitude, sequence.mainshock)}: {zone}, with "
         f"{counted(sequence.n_events, 'aftershock')} so far, {sequence.n_complete:,} above Mc(t). It is "
@@ -64,19 +79,22 @@ def describe_sequence(forecast: Forecast, sequence: Sequence) -> str:
     for event in sequence.other_large_events:
         text += f" Its {_shock(event.magnitude, event.time)} is "
         text += f"{_times(event.productivity, event.productivity_ci90)}."
-    if sequence.regional_share >= 0.05:
-        text += (
-            f" The regional model explains it too, and serves for {sequence.regional_share:.0%} of the runs."
-        )
     return text
 
 
 def _sequences(console: Console, forecast: Forecast) -> None:
     if not forecast.model.triggers:
         return
+    if forecast.swarms:
+        console.print()
+        console.print(f"Swarm{'s' * (len(forecast.swarms) > 1)} under way", style="bold")
+        for swarm in forecast.swarms:
+            console.print(describe_swarm(forecast, swarm))
+    elif forecast.regime is None:
+        console.print("With --no-update this is the regional model alone.")
+    elif not forecast.sequences:
+        console.print("No sequence or swarm is under way.")
     if not forecast.sequences:
-        cause = "With --no-update" if forecast.regime is None else "No sequence is under way, so"
-        console.print(f"{cause} this is the regional model alone.")
         return
     console.print()
     console.print(f"Sequence{'s' * (len(forecast.sequences) > 1)} under way", style="bold")
@@ -114,12 +132,16 @@ def show_forecast(console: Console, forecast: Forecast) -> None:
 
 def describe_model(forecast: Forecast) -> str:
     generic = "Aftershocks alone, from a generic ETAS model that learns from the sequence"
+    if not forecast.sequences:
+        generic = "A burst alone, from a generic ETAS model that learns from its events"
     return generic if forecast.generic else describe(forecast.model)
 
 
 def assumptions(forecast: Forecast) -> list[str]:
+    corner = forecast.corner_magnitude
+    end = f"stop at {forecast.max_magnitude:g}" if corner is None else f"taper off at a corner of {corner:g}"
     return [
-        f"Magnitudes have a b-value of {forecast.b_value:.3g} and stop at {forecast.max_magnitude:g}.",
+        f"Magnitudes have a b-value of {forecast.b_value:.3g} and {end}.",
         _draws(forecast),
         *(_series(name, series) for name, series in forecast.series.items()),
         *forecast.notes,

@@ -16,8 +16,9 @@ from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
-from etascli.model.magnitudes import GutenbergRichter
-from etascli.simulation.generations import Batch, EventLimitError, Generation, OwnLaws, Run
+from etascli.model.magnitudes import GutenbergRichter, Thinned
+from etascli.model.offspring import Offspring
+from etascli.simulation.generations import Batch, EventLimitError, Generation, Run, Updated
 from etascli.simulation.marks import Marks
 
 MAX_EVENTS = 5_000_000
@@ -49,39 +50,42 @@ def _rate_steps(model: EtasModel, first: float, start: float, end: float) -> Ste
 
 def simulate_batch(
     model: EtasModel,
-    magnitudes: GutenbergRichter,
+    magnitudes: GutenbergRichter | Thinned,
     start: float,
     end: float,
     rng: np.random.Generator,
     replicates: int,
     *,
     dated: bool = False,
-    history: Catalog | None = None,
+    history: Catalog | Generation | None = None,
     marks: Marks = None,
     burn_in: float = 0.0,
     max_events: int = MAX_EVENTS,
-    own_laws: OwnLaws | None = None,
+    known: list[Offspring] | None = None,
+    updated: Updated | None = None,
 ) -> Batch:
     """Independent catalogs that share one history, whose cost is paid once. See `simulate`.
 
     A replicate that passes `max_events` is stopped and flagged. Only a batch that would hold over
-    `MAX_BATCH_EVENTS` in all raises `EventLimitError`; smaller batches then do the same job.
+    `MAX_BATCH_EVENTS` in all raises `EventLimitError`; smaller batches then do the same job. A forecast has placed
+    its `history` already, and gives the offspring that are `known` of it.
     """
     if not (math.isfinite(start) and start < end < math.inf and 0 <= burn_in < math.inf):
         raise InputError("A simulation needs a start before its end, and a burn-in of 0 days or more.")
     if model.spec.spatial and model.region is None:
         raise InputError("A model in space needs a region. Give one, or use the space kernel none.")
     model = model.all_recorded()
-    run = Run(model, magnitudes, start - burn_in, end, rng, dated, marks, replicates, max_events, own_laws)
+    run = Run(model, magnitudes, start - burn_in, end, rng, dated, marks, replicates, max_events, updated)
     with np.errstate(over="ignore"):
         rate = _rate_steps(model, start - burn_in, start, end)
-    background, sources = run.background(rate), _sources(model, history, end)
+    background = run.background(rate)
+    sources = history if isinstance(history, Generation) else _sources(model, history, end)
     kappa0 = model.parameters["kappa0"] if model.spec.triggers else 0.0
     if kappa0 < 0:
         background = run.inhibited(background, rate.at(background.events.time), sources)
     run.add(background)
-    if kappa0 > 0 or own_laws is not None:
-        run.branch(sources)
+    if kappa0 > 0:
+        run.branch(sources, known)
     return run.batch(start)
 
 

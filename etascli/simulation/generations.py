@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import InitVar, dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from etascli.catalog.joining import joined
 from etascli.catalog.steps import Steps
 from etascli.errors import NoAnswerError
 from etascli.model.etas import EtasModel
-from etascli.model.magnitudes import GutenbergRichter
+from etascli.model.magnitudes import GutenbergRichter, Thinned
 from etascli.model.offspring import Offspring
 from etascli.model.ruptures import DAYS, PATCHES, find_ruptures, is_large
 from etascli.numerics.decay import inhibit, rate_and_count
@@ -24,8 +24,8 @@ from etascli.simulation.ruptures import Growing, ready
 MAX_BATCH_EVENTS = 10_000_000
 _CHUNK = 500_000
 _HOPELESS = 1e12  # an expected count that no limit allows
-# The column that marks the events of a sequence which starts within a run.
-NEW_SEQUENCE = "new_sequence"
+# The column that says whose laws an event follows under an update. Offspring take their parent's.
+LABEL = "label"
 
 
 class EventLimitError(NoAnswerError):
@@ -56,32 +56,16 @@ class Batch:
         return self.events.take(np.arange(*np.searchsorted(self.replicate, [index, index + 1])))
 
 
-class OwnOffspring(NamedTuple):
-    """Offspring that follow another law than the model's. `event` is the row of each of their sources."""
+class Updated(Protocol):
+    """A model as recent events have changed it: sources of their own productivity and decay, and more background."""
 
-    offspring: Offspring
-    event: Ints
-    of_new_sequence: bool = False
-
-
-class OwnLaws(Protocol):
-    """Chooses the events whose offspring follow another law, such as a sequence's. They trigger nothing else."""
-
-    def known(self) -> list[OwnOffspring]:
-        """Of the history."""
-
-    def simulated(
+    def offspring(
         self, events: Catalog, x: Floats, y: Floats, rng: np.random.Generator | None
-    ) -> list[OwnOffspring]:
+    ) -> list[Offspring]:
         """Of simulated events at (x, y) in the plane. Without `rng`, what is random takes its mean."""
 
-
-def left_to_model(by_own_laws: list[OwnOffspring], events: int) -> Bools:
-    """Which of so many events have no law of their own."""
-    left = np.ones(events, bool)
-    for own in by_own_laws:
-        left[own.event] = False
-    return left
+    def background(self, rng: np.random.Generator, runs: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
+        """The time, x, y, replicate and label of events beyond the model's own background."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +88,7 @@ class Run:
     """The state of one batch."""
 
     model: EtasModel
-    magnitudes: GutenbergRichter
+    magnitudes: GutenbergRichter | Thinned
     start: float
     end: float
     rng: np.random.Generator
@@ -112,10 +96,11 @@ class Run:
     marks: Marks
     replicates: InitVar[int]
     max_events: int
-    own_laws: OwnLaws | None = None
+    updated: Updated | None = None
 
     def __post_init__(self, replicates: int) -> None:
         self.rows = 0
+        self.kept = self.magnitudes.kept if isinstance(self.magnitudes, Thinned) else 1.0
         self.counts, self.exploded = np.zeros(replicates, np.int64), np.zeros(replicates, bool)
         self.generations: list[Generation] = []
         self.history: Generation | None = None
@@ -123,6 +108,8 @@ class Run:
 
     def new_events(self, time: Floats, x: Floats, y: Floats, replicate: Ints, **columns: Ints) -> Generation:
         """Those of the candidates that fall in the window and the region, with magnitudes and marks."""
+        label = columns.pop(LABEL, 0 * replicate)
+        columns |= {LABEL: label} if self.updated else {}
         region, keep = self.model.region, (time >= self.start) & (time < self.end)
         place: tuple[Floats, Floats] | tuple[None, None] = (None, None)
         if region is not None:
@@ -165,7 +152,7 @@ class Run:
         return (np.zeros(n), np.zeros(n)) if region is None else region.sample(self.rng, n)
 
     def background(self, rate: Steps) -> Generation:
-        counts = self.rng.poisson(np.fmin(rate.total, _HOPELESS), len(self.counts))
+        counts = self.rng.poisson(np.fmin(rate.total * self.kept, _HOPELESS), len(self.counts))
         self.exploded |= counts > self.max_events
         counts[self.exploded] = 0
         self.check_size(n := int(counts.sum()))
@@ -177,20 +164,15 @@ class Run:
         )
 
     def trigger(self, parents: Generation, generation: Ints) -> None:
-        """Add the direct offspring of some events: by `own_laws` where those apply, and else by the model."""
-        by_own_laws, known = [], parents.replicate is None
-        if self.own_laws is not None and known:
-            by_own_laws = self.own_laws.known()
-        elif self.own_laws is not None:
-            by_own_laws = self.own_laws.simulated(parents.events, parents.x, parents.y, self.rng)
-        for own in by_own_laws:
-            self.add_offspring(parents, generation, own, own.offspring.mean)
-        left = left_to_model(by_own_laws, len(parents.x))
-        if self.model.parameters["kappa0"] == 0:
+        """Add the direct offspring of some events."""
+        if self.updated is not None:
+            for each in self.updated.offspring(parents.events, parents.x, parents.y, self.rng):
+                self.add_offspring(parents, generation, each, each.event, each.mean)
             return
+        left, known = np.ones(len(parents.x), bool), parents.replicate is None
         if self.model.spec.ruptures:
             large = self.forming(parents)
-            self.start_ruptures(parents, large[left[large]], generation)
+            self.start_ruptures(parents, large, generation)
             left[large] = False
         if not left.any():
             return
@@ -201,14 +183,17 @@ class Run:
             model, model.triggering(events, parents.x[rows], parents.y[rows]), (self.start, self.end)
         )
         event = rows[offspring.event]
-        self.add_offspring(
-            parents, generation, OwnOffspring(offspring, event), np.where(left[event], offspring.mean, 0.0)
-        )
+        self.add_offspring(parents, generation, offspring, event, np.where(left[event], offspring.mean, 0.0))
 
-    def add_offspring(self, parents: Generation, generation: Ints, own: OwnOffspring, mean: Floats) -> None:
-        """Draw offspring with these means, in pieces, so that an explosion is stopped before it fills memory."""
-        rng, (offspring, event, is_new) = self.rng, own
-        mean = mean * (len(self.counts) if parents.replicate is None else 1)
+    def add_offspring(
+        self, parents: Generation, generation: Ints, offspring: Offspring, event: Ints, mean: Floats
+    ) -> None:
+        """Draw offspring with these means, in pieces, so that an explosion is stopped before it fills memory.
+
+        `event` is each source's row among the parents.
+        """
+        rng = self.rng
+        mean = mean * self.kept * (len(self.counts) if parents.replicate is None else 1)
         hopeless = ~(mean < _HOPELESS)
         if hopeless.any():
             self.exploded[
@@ -225,16 +210,15 @@ class Run:
             j: Ints = np.repeat(waiting, now)
             left[waiting] -= now
             waiting = waiting[left[waiting] > 0]
-            when = on_clock(offspring.times(rng, j), self.dated, after=parents.events.time[event[j]])
-            (x, y), j = offspring.places(rng, j), event[j]
+            when = on_clock(offspring.times(rng, j), self.dated, after=offspring.time[j])
+            (x, y), label, j = offspring.places(rng, j), offspring.label[j], event[j]
             if parents.replicate is None:
                 replicate: Ints = rng.integers(len(self.counts), size=len(j))
             else:
                 replicate = parents.replicate[j]
-            label = {NEW_SEQUENCE: np.full(len(j), 1)} if is_new else {}
             self.add(
                 self.new_events(
-                    when, x, y, replicate, parent=parents.row_of(j), generation=generation[j] + 1, **label
+                    when, x, y, replicate, parent=parents.row_of(j), generation=generation[j] + 1, label=label
                 )
             )
 
@@ -287,10 +271,19 @@ class Run:
             x, y = np.nan_to_num(x), np.nan_to_num(y)
             self.add(self.new_events(time, x, y, replicate, parent=parent, generation=generation))
 
-    def branch(self, history: Generation | None) -> None:
+    def branch(self, history: Generation | None, known: list[Offspring] | None = None) -> None:
+        """Simulate all generations. `known` is the history's offspring, if the caller has them."""
         self.history = history
+        if self.updated is not None:
+            time, x, y, replicate, label = self.updated.background(self.rng, len(self.counts))
+            time, none = on_clock(time, self.dated), np.full(len(label), NO_PARENT)
+            self.add(self.new_events(time, x, y, replicate, parent=none, generation=0 * none, label=label))
         if history is not None:
-            self.trigger(history, np.zeros(len(history.x), np.int64))
+            first = np.zeros(len(history.x), np.int64)
+            if known is None:
+                self.trigger(history, first)
+            for each in known or ():
+                self.add_offspring(history, first, each, each.event, each.mean)
         done = 0
         while (done < len(self.generations) or self.growing) and not self.exploded.all():
             if done == len(self.generations):

@@ -6,41 +6,52 @@ import sequence_cases as cases
 from sequence_cases import SHOCK
 
 from etascli.catalog.domain import stamp
+from etascli.catalog.steps import Steps
 from etascli.forecasting.job import Job, Plan
 from etascli.forecasting.sequences.likelihood import _forgetting, omori_count
 from etascli.forecasting.sequences.posterior import posterior
 from etascli.forecasting.sequences.prior import normal_points
+from etascli.forecasting.sequences.swarms import Swarms
 from etascli.model.kernels import Shape
 from etascli.numerics.decay import rate_and_count_by_rate
 
 
 def learnt(days=1.0, **sequence):
     catalog = cases.after_quiet(cases.sequence(days=days, **sequence))
-    return Plan(cases.regional(), catalog, Job(at=stamp(SHOCK + days, True))).update.sequences[0]
+    return Plan(cases.regional(), catalog, Job(at=stamp(SHOCK + days, True))).update.zones[0]
 
 
-def plain_log_likelihood(record, kernel, productivity):
-    time, (edges, weights) = record.history.sources.time[record.zone.members], record._weight
-    strength = productivity * record._seen
-    rates = [record.background + strength[time < t] @ kernel.value(t - time[time < t]) for t in record._kept]
+def plain_log_likelihood(record, kernel, factors, lasting):
+    time, (edges, weights), background = record.events.time, record._weight, lasting * record.background
+    strength = factors * record._strength * record.history.in_first_days
+    rates = [background + strength[time < t] @ kernel.value(t - time[time < t]) for t in record._kept]
     lags = np.maximum(edges[:, None] - time, 0.0)
-    counts = kernel.integral(lags[:-1], lags[1:]) @ strength + record.background * np.diff(edges)
-    return np.log(rates).sum() - counts @ weights
+    counts = kernel.integral(lags[:-1], lags[1:]) @ strength + background * np.diff(edges)
+    return record.swarms.filter(np.array([rates]))[0][0] - counts @ weights
 
 
 def test_the_sums_of_exponentials_give_the_plain_likelihood():
     found = learnt(level=-0.8)
-    record, laws = found.record, found.prior.laws(1.5 * normal_points(found.prior.dimensions, 3))
+    record, laws = found.record, found.prior.laws(1.5 * normal_points(5, 3))
     assert len(record._kept) < len(record.complete) and record.recorded.values.min() < 0.1
-    members = laws.coefficients() @ record.productivities / omori_count(laws.p, laws.c, 10.0)[:, None]
+    members = laws.coefficients() @ record.factors / omori_count(laws.p, laws.c, 10.0)[:, None]
     plain = [
-        plain_log_likelihood(record, Shape(c, p), k) for c, p, k in zip(laws.c, laws.p, members, strict=True)
+        plain_log_likelihood(record, Shape(c, p), *rest)
+        for c, p, *rest in zip(laws.c, laws.p, members, laws.lasting, strict=True)
     ]
-    assert record.log_likelihood(laws) == pytest.approx(plain, rel=1e-4)
-    regional = record._regional_productivity(record.history.sources.take(record.zone.members))
-    assert record.regional_log_likelihood() == pytest.approx(
-        plain_log_likelihood(record, record.history.model.time_kernel, regional), rel=1e-6
-    )
+    assert record.log_likelihood(laws)[0] == pytest.approx(plain, rel=1e-4)
+
+
+def test_the_swarms_filter_is_the_mean_over_its_own_paths():
+    times, rate, rng = np.array([1.0, 4.1, 4.2, 4.5, 4.55, 4.6, 5.2, 5.3, 5.7]), 0.7, np.random.default_rng(0)
+    swarms, runs = Swarms(times, Steps(np.array([0.0, 6.0]), np.full(1, 0.5)), possible=True), 200_000
+    start, end, level, run = swarms.paths(swarms._first / swarms._first.sum(), (0.0, 6.0), runs, rng)
+    during = (start[:, None] <= times) & (times < end[:, None])
+    weight = np.exp(np.bincount(run, during.sum(axis=1) * np.log(rate + level) - 0.5 * level * (end - start)))
+    logs, states = swarms.filter(np.full((1, len(times)), rate))
+    assert logs[0] == pytest.approx(np.log(weight.mean()), abs=0.05)
+    now = np.bincount(run, level * (end == 6.0))
+    assert states[0] @ swarms.levels == pytest.approx(np.average(now, weights=weight), rel=0.1)
 
 
 def test_each_rate_is_summed_as_a_plain_sum_would():
@@ -64,11 +75,10 @@ def test_forgetting_keeps_the_latest_events_and_weighs_time_as_it_weighs_events(
 
 def test_the_posterior_is_that_of_weighing_many_points_of_the_prior():
     found = learnt(days=0.3)
-    laws = found.prior.laws(np.random.default_rng(0).standard_normal((40_000, found.prior.dimensions)))
+    laws = found.prior.laws(np.random.default_rng(0).standard_normal((40_000, 5)))
     laws = laws.take(np.flatnonzero(found.prior.allows(laws)))
-    logs = found.record.log_likelihood(laws)
+    logs = found.record.log_likelihood(laws)[0]
     weight, ours = np.exp(logs - logs.max()), posterior(found.prior, found.record)
-    assert ours.log_evidence == pytest.approx(logs.max() + np.log(weight.mean()), abs=0.1)
     for name in ("large", "small", "p"):
         values = np.ravel(getattr(laws, name))
         assert ours.weight @ np.ravel(getattr(ours.laws, name)) == pytest.approx(

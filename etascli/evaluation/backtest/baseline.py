@@ -14,9 +14,9 @@ from etascli.catalog.large_events import least_mainshock, rupture_length
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.varying_mc import exposure, short_term_mc
 from etascli.evaluation.backtest.schedule import ForecastWindow, Mainshock
+from etascli.forecasting.constants import YEAR
 from etascli.forecasting.generic import rise_for
 from etascli.forecasting.sequences.regimes import Generic
-from etascli.forecasting.sequences.zones import YEAR
 from etascli.geometry import plane
 from etascli.model.kernels import Shape
 

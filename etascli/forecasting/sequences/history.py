@@ -1,23 +1,25 @@
-"""What is known when a forecast starts, and the sizes that an event's magnitude implies."""
+"""What is known when a forecast starts, and what the fit says of an event of each magnitude."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from etascli.arrays import Bools, Floats
+from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import rupture_length
+from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Rise
-from etascli.forecasting.sequences.regimes import Generic
+from etascli.forecasting import constants as const
+from etascli.forecasting.sequences.regimes import REGIMES, regimes_at
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 
-SPAN = 12.0  # of magnitudes above Mc, beyond which nothing is tabulated
+_SPAN = 12.0  # of magnitudes above Mc, beyond which nothing is tabulated
 _WIDEST_ZONE = 1000.0  # km
-_ROUND = 0.25  # of a rupture's length
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,94 +27,113 @@ class History:
     """The regional `model`, and its `sources` before `at`. The catalog is trusted from `start` on.
 
     `background` is the model's mean rate. An event of `threshold` or more is large. `rise` gives Mc(t) after
-    a large event, on top of any `mc_steps` of the fit.
+    a large event, on top of any `mc_steps` of the fit. Without a `regime`, each event's place gives it.
     """
 
     model: EtasModel
     law: GutenbergRichter
     sources: Catalog
+    xy: tuple[Floats, Floats]
+    in_region: Bools
     start: float
     at: float
     background: float
-    generic: Generic
+    regime: str | None
     threshold: float
     rise: Rise
     mc_steps: Steps | None = None
-
-    @cached_property
-    def xy(self) -> tuple[Floats, Floats]:
-        return self.model.places(self.sources)
-
-    @cached_property
-    def in_region(self) -> Bools:
-        region, sources = self.model.region, self.sources
-        if region is None or sources.x is None or sources.y is None:
-            return np.ones(len(sources), bool)
-        return region.contains(sources.x, sources.y)
 
     @property
     def has_zones(self) -> bool:
         """Whether aftershocks lie near their parents. Otherwise a sequence fills the whole region."""
         return self.model.space_kernel.radial
 
-    @cached_property
-    def background_places(self) -> tuple[Floats, Floats]:
-        return self.model.sample_places(np.random.default_rng(0), 20_000)
+    def is_large(self, magnitude: Floats) -> Bools:
+        return magnitude >= self.threshold - TOLERANCE
 
     @cached_property
-    def _kernel_table(self) -> tuple[Floats, Floats, Floats]:
-        """Magnitudes, log distances up to the region's size, and the space kernel's mass within them."""
-        model = self.model
-        assert model.region is not None
-        top = max(self.law.max_magnitude, self.sources.magnitude.max(initial=-np.inf))
-        magnitudes = np.linspace(model.mc, min(top, model.mc + SPAN), 25)
-        radii = math.sqrt(model.area) * np.geomspace(1e-5, 1.0, 101)
+    def background_tree(self) -> Any:
+        """A k-d tree of places drawn from the background."""
+        from scipy.spatial import KDTree
+
+        return KDTree(np.column_stack(self.model.sample_places(np.random.default_rng(0), 20_000)))
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats, Floats]:
+        """Magnitudes, the distances that hold 90% of their offspring, and the kernel's mass within a zone."""
+        model, top = self.model, max(self.law.max_magnitude, self.sources.magnitude.max())
+        magnitudes = np.linspace(model.mc, min(top, model.mc + _SPAN), 50)
+        if not self.has_zones:
+            return magnitudes, np.full(50, 1e150), np.ones(50)
+        radii, f = (
+            math.sqrt(model.area) * np.geomspace(1e-5, 1.0, 101),
+            model.space_kernel.shape(model.parameters),
+        )
         v = radii**2 / model.scale(magnitudes)[:, None]
-        mass = np.pi * model.space_kernel.shape(model.parameters).integral(np.zeros(v.size), v.ravel())
-        return magnitudes, np.log(radii), mass.reshape(v.shape)
+        mass = f.integral(np.zeros(v.size), v.ravel()).reshape(v.shape)
+        reach = np.array([np.interp(0.9 * row[-1], row, radii) for row in mass])
+        v = self._radius(magnitudes, reach) ** 2 / model.scale(magnitudes)
+        return magnitudes, reach, np.pi * f.integral(np.zeros(50), v)
 
-    @cached_property
-    def _reaches(self) -> dict[float, Floats]:
-        _, log_radii, mass = self._kernel_table
-        return {
-            share: np.array([np.interp(share * row[-1], row, log_radii) for row in mass])
-            for share in (0.5, 0.9)
-        }
+    def _radius(self, magnitude: Floats, reach: Floats) -> Floats:
+        if not (self.sources.geographic and self.has_zones):
+            return 2 * reach
+        length = rupture_length(magnitude)
+        return np.minimum(length + np.clip(reach, 5.0, 50.0 + length), _WIDEST_ZONE)
 
-    def reach(self, magnitude: Floats, share: float) -> Floats:
-        """The distance within which the regional model puts half, or 0.9, of an event's offspring."""
-        return np.exp(np.interp(magnitude, self._kernel_table[0], self._reaches[share]))
-
-    def regional_mass(self, magnitude: Floats, radius: float) -> Floats:
-        """The mass of the regional space kernel within a distance."""
-        if not self.has_zones:
-            return np.ones(len(magnitude))
-        magnitudes, log_radii, mass = self._kernel_table
-        return np.interp(magnitude, magnitudes, [np.interp(math.log(radius), log_radii, row) for row in mass])
-
-    def length(self, magnitude: Floats) -> Floats:
-        """Of a rupture. Planar coordinates have no known unit, so there it is the regional kernel's reach."""
-        if not self.sources.geographic:
-            return self.reach(magnitude, 0.9)
-        return np.minimum(rupture_length(magnitude), _WIDEST_ZONE)
-
-    def width(self, magnitude: Floats) -> Floats:
-        """The median distance of an event's offspring: the regional model's, within what its rupture allows."""
-        if not self.has_zones:
-            return np.ones(len(magnitude))
-        return np.exp(np.interp(magnitude, self._kernel_table[0], self._log_widths))
-
-    @cached_property
-    def _log_widths(self) -> Floats:
-        magnitude = self._kernel_table[0]
-        width = np.maximum(self.reach(magnitude, 0.5), _ROUND * self.length(magnitude))
-        return np.log(np.minimum(width, self.radius(magnitude) / 2))
+    def reach(self, magnitude: Floats) -> Floats:
+        return np.interp(magnitude, *self._table[:2])
 
     def radius(self, magnitude: Floats) -> Floats:
-        """Of an event's zone: its rupture, and the regional kernel's reach, which covers errors of location."""
-        if not self.has_zones:
-            return np.full(len(magnitude), np.inf)
-        length, reach = self.length(magnitude), self.reach(magnitude, 0.9)
-        if not self.sources.geographic:
-            return length + reach
-        return np.minimum(length + np.clip(reach, 5.0, 50.0 + length), _WIDEST_ZONE)
+        """Of an event's zone: its rupture, and the kernel's reach, which covers errors of location."""
+        return self._radius(magnitude, self.reach(magnitude))
+
+    @cached_property
+    def _by_covariates(self) -> tuple[Floats, float]:
+        growth = np.exp(self.model.parameters["alpha"] * (self.sources.magnitude - self.model.mc))
+        at_mc = self.model.productivity(self.sources) / growth
+        return at_mc / at_mc.mean(), float(at_mc.mean())
+
+    @property
+    def covariates(self) -> Floats:
+        """The factor by which its covariates move each source's productivity from their mean."""
+        return self._by_covariates[0]
+
+    @cached_property
+    def in_first_days(self) -> float:
+        """The integral of the fit's time kernel."""
+        return float(self.model.time_kernel.integral(np.zeros(1), np.full(1, const.FIRST_DAYS))[0])
+
+    def count(self, magnitude: Floats) -> Floats:
+        """By the fit, an event's direct aftershocks in its zone and its first days."""
+        growth = np.exp(self.model.parameters["alpha"] * (magnitude - self.model.mc))
+        return growth * np.interp(magnitude, *self._table[::2]) * self._by_covariates[1] * self.in_first_days
+
+    @cached_property
+    def magnitudes(self) -> tuple[Floats, Floats]:
+        """Points and their chances, for means over the magnitude law."""
+        law = self.law
+        edges = np.linspace(law.mc, min(law.max_magnitude + law.bin_width, law.mc + _SPAN), 500)
+        return edges[:-1], -np.diff(law.survival(edges))
+
+    @cached_property
+    def steep_mean(self) -> float:
+        """The large events' part of the mean of 10^(M − Mc)."""
+        magnitude, chance = self.magnitudes
+        return float((chance * 10 ** (magnitude - self.law.mc))[self.is_large(magnitude)].sum())
+
+    def regimes(self, rows: Ints) -> list[str]:
+        return [self.regime] * len(rows) if self.regime else regimes_at(self.sources.take(rows))
+
+    @cached_property
+    def by_depth(self) -> Floats:
+        """log10 of the factor that each source's depth puts on its productivity, unless the fit has its own."""
+        depth = self.sources.depth
+        if depth is None or any(term.column.lower() == "depth" for term in self.model.terms):
+            return np.zeros(len(self.sources))
+        return np.interp(np.nan_to_num(depth), *const.DEEP)
+
+    def generic_levels(self, rows: Ints) -> Floats:
+        """Before anything is seen, these events have 10^(level + M − Mc) direct aftershocks in their first days."""
+        levels = [REGIMES[name].level(self.law.mc) for name in self.regimes(rows)]
+        return np.array(levels) + self.by_depth[rows] + np.log10(self.covariates[rows])

@@ -11,60 +11,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etascli.arrays import Floats, Ints
-from etascli.catalog.events import Catalog
+from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.magnitudes import LN10, TOLERANCE
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Rise, exposure, short_term_mc
+from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.history import History
-from etascli.forecasting.sequences.places import kernels_of, seen_shares
-from etascli.forecasting.sequences.zones import FIRST_DAYS, Zone
-from etascli.model.etas import EtasModel
-from etascli.model.intensity import Intensity
-from etascli.model.spec import ModelSpec
+from etascli.forecasting.sequences.swarms import Swarms
+from etascli.forecasting.sequences.zones import Zone, artefact
+from etascli.model.offspring import Offspring, Own
+from etascli.model.ruptures import DAYS
+from etascli.model.triggering import Triggering
 from etascli.numerics.decay import rate_and_count_by_rate
 
 _STEP = 0.7
 _RATES = np.exp(np.arange(math.log(1e-7), math.log(1e6), _STEP))
-_MEMORY = 100  # the latest events, which count in full
-_PIVOT = 1.7  # magnitudes above Mc, where the two laws of productivity agree
-_SHALLOW = 0.5
 _LOSS_Z = 2.33
+_POINTS = 1000  # which measure the share of offspring that falls in a zone
 
 
 class Laws(NamedTuple):
-    """Sets of a sequence's parameters, a row each.
+    """Sets of a zone's parameters, a row each.
 
-    An event has 10^(level + M − Mc) direct aftershocks in its first ten days. `large` has a column of levels
-    for each large event, and the others share the level `small`. For them, a share `swarm` follows a law
-    that grows half as fast with magnitude, under which small events matter more.
+    A large event has 10^(level + M − Mc) direct aftershocks in its first days, and `large` has a column of levels
+    for each. The others have 10^`small` times what the fit gives them. All decay with `p` and `c`. The
+    background is `lasting` times the usual one, and a swarm adds to it.
     """
 
     large: Floats
     small: Floats
-    swarm: Floats
     p: Floats
     c: Floats
+    lasting: Floats
 
     def take(self, rows: Ints) -> Laws:
         return Laws(*(column[rows] for column in self))
 
     def coefficients(self) -> Floats:
-        """Of the rows of `Record.productivities`."""
-        small = 10**self.small
-        return np.column_stack([10**self.large, small * (1 - self.swarm), small * self.swarm])
-
-
-def by_magnitude(excess: Floats) -> Floats:
-    """The productivity at level 0 of events so far above Mc, under the steep law and under a swarm's."""
-    return 10 ** np.array([excess, _PIVOT + _SHALLOW * (excess - _PIVOT)])
-
-
-def _productivities(history: History, zone: Zone) -> Floats:
-    """The members' productivities are a combination of these rows: one for each large event, and two for the rest."""
-    both = by_magnitude(history.sources.magnitude[zone.members] - history.law.mc)
-    is_large = zone.members == zone.large[:, None]
-    return np.vstack([is_large * both[0], both * ~is_large.any(axis=0)])
+        """Of the rows of `Record.factors`."""
+        return 10 ** np.column_stack([self.large, self.small])
 
 
 def omori_count(p: Floats, c: Floats, days: float) -> Floats:
@@ -81,127 +66,136 @@ def _amplitudes(p: Floats, c: Floats) -> Floats:
 
     amplitudes = _STEP * np.exp(p[:, None] * np.log(_RATES) - c[:, None] * _RATES)
     amplitudes[:, 0] /= -np.expm1(-p * _STEP)  # the slower terms are all constant, and sum as a series
-    return amplitudes / (gamma(p) * omori_count(p, c, FIRST_DAYS))[:, None]
+    return amplitudes / (gamma(p) * omori_count(p, c, const.FIRST_DAYS))[:, None]
 
 
 class Record:
-    """A zone's events since its first large one. `complete` holds the times of those above Mc(t).
+    """A zone's recent events. `complete` holds the times of those above Mc(t).
 
-    Sequences drift, so beyond the latest events the past counts ever less: the likelihood is weighted by the
-    share of events that is kept.
+    The members' factors on the fit's productivity are a combination of the rows of `factors`: one for each large
+    event, and one for the rest. Beyond the latest events the past counts ever less: the likelihood is weighted
+    by the share of events that is kept. `triggering` is that of the sources `rows`, which hold the members.
+    The `background` is the `usual` one at the region's recent `level`.
     """
 
-    def __init__(self, history: History, zone: Zone) -> None:
-        self.history, self.zone, self.kernels = history, zone, kernels_of(history, zone)
-        self._events = events = history.sources.take(zone.members)
-        self.window = start, end = float(history.sources.time[zone.large].min()), zone.end
-        self.aftershocks = (events.time > start) & history.in_region[zone.members]
+    def __init__(
+        self, history: History, zone: Zone, triggering: Triggering, rows: Ints, level: float
+    ) -> None:
+        self.history, self.zone, self.rows = history, zone, np.searchsorted(rows, zone.members)
+        self.events = events = history.sources.take(zone.members)
+        self.window = start, end = zone.start, history.at
+        self.is_seen = (events.time > start) & history.in_region[zone.members]
         self.rise, mc_steps = self._completeness()
         self.recorded = exposure(mc_steps, history.law.mc, history.law.b_value).between(start, end)
-        self.complete = events.time[
-            self.aftershocks & (events.magnitude >= mc_steps.at(events.time) - TOLERANCE)
-        ]
-        self._seen = seen_shares(history, zone, self.kernels)
-        self.productivities = _productivities(history, zone)
-        self._weights = self.productivities * self._seen
-        self.background = self._background()
+        is_complete = self.is_seen & (events.magnitude >= mc_steps.at(events.time) - TOLERANCE)
+        self.complete = events.time[is_complete]
+        is_large = zone.members == zone.large[:, None]
+        classes = np.vstack([is_large, ~is_large.any(axis=0)])
+        self._strength = self._in_zone(triggering, classes)
+        # A large event's productivity is set anew, as the usual one unless it is learnt, whatever the fit's alpha.
+        self.factors, rows = classes.astype(float), np.flatnonzero(history.is_large(events.magnitude))
+        fitted = history.count(events.magnitude[rows]) * history.covariates[zone.members[rows]]
+        fitted = np.maximum(fitted, self._strength[rows] * history.in_first_days)
+        self.factors[:, rows] *= 10 ** (events.magnitude[rows] - history.law.mc) / fitted
+        self.factors[-1, rows] *= 10 ** history.generic_levels(zone.members[rows])
+        self.has_burst = len(self.complete) >= const.BURST and not artefact(events.take(is_complete))
+        # Without any background a first event would be impossible. A long record can tell one event from none.
+        least = 1 / const.RECENT_DAYS if self.has_burst and end - start > const.FIRST_DAYS else 1e-4
+        self.usual = self._usual()
+        self.background = max(level * self.usual, least)
         self._kept, weight = _forgetting(self.complete, start, end)
         self._weight = weight.times(self.recorded)
-        self._cuts = np.union1d(self._weight.edges, self._kept)
-        rates, counts = self._sums(self._cuts)
-        self._rates, self._counts = self._at_events(rates), self._weighted(counts)
+        cuts = np.union1d(self._weight.edges, self._kept)
+        rates, counts = self._sums(cuts)
+        self._rates = rates[..., np.searchsorted(cuts, self._kept)]
+        self._counts = np.diff(counts) @ self._weight.at(cuts[:-1])
+        self.swarms = Swarms(self._kept, self._weight, possible=self.has_burst)
+
+    def _in_zone(self, triggering: Triggering, classes: Bools) -> Floats:
+        """Each member's productivity under the fit, times the mass that falls in both the zone and the region."""
+        model, at, rng = self.history.model, self.history.at, np.random.default_rng(0)
+        member = np.bincount(self.rows, minlength=len(triggering.time)).astype(float)
+        offspring = Offspring(model, triggering, (at + DAYS, at + 2 * DAYS), Own(member))
+        of = np.searchsorted(self.rows, offspring.event)
+        strength: Floats = np.bincount(of, offspring.strength, len(self.rows)).astype(float)
+        if self.history.has_zones and model.region is not None:
+            for is_in in classes[classes.any(axis=1)]:
+                cumulative = np.cumsum(offspring.strength * is_in[of])
+                j = np.searchsorted(cumulative, (np.arange(_POINTS) + 0.5) / _POINTS * cumulative[-1])
+                x, y = offspring.places(rng, j)
+                strength[is_in] *= np.mean(self.zone.holds(x, y) & model.region.covers(x, y))
+        return strength
 
     def _completeness(self) -> tuple[Rise, Steps]:
         """Mc(t), raised by as much as the magnitudes above it show that small events are still missing."""
-        history, events, law = self.history, self._events, self.history.law
+        history, events, law = self.history, self.events, self.history.law
         f, g, h = history.rise
+        since = history.sources.time[self.zone.large].min(initial=np.inf)
         for lift in np.arange(0, 1.6, 0.25):
             rise = f, g - float(lift), h
             steps = short_term_mc(events.time, events.magnitude, law.mc, rise, law.bin_width, self.window)
             if history.mc_steps is not None:
                 edges = steps.times(history.mc_steps).edges
                 steps = Steps(edges, np.maximum(steps.at(edges[:-1]), history.mc_steps.at(edges[:-1])))
-            excess = (events.magnitude - steps.at(events.time))[self.aftershocks]
+            excess = (events.magnitude - steps.at(events.time))[self.is_seen & (events.time > since)]
             excess = (
-                (excess[excess >= -TOLERANCE][:_MEMORY] + law.bin_width / 2) * min(law.b_value, 1.0) * LN10
+                (excess[excess >= -TOLERANCE][: const.MEMORY] + law.bin_width / 2)
+                * min(law.b_value, 1.0)
+                * LN10
             )
             if (excess - 1).sum() <= _LOSS_Z * math.sqrt(len(excess)):
                 break
         return rise, steps
 
-    def _background(self) -> float:
-        """The regional model's rate in the zone, from its background and from events older than the members."""
-        history, zone, model = self.history, self.zone, self.history.model
-        share = (zone.holds(*history.background_places).sum() + 0.5) / len(history.background_places[0])
+    def _usual(self) -> float:
+        """The fit's rate in the zone, from its background and older events."""
+        history, zone, tree = self.history, self.zone, self.history.background_tree
+        share = min((zone.holds(*tree.data.T).sum() + 0.5) / tree.n, 1.0)
         older = np.arange(zone.members[0])
         older = older[zone.holds(*(axis[older] for axis in history.xy)) & history.in_region[older]]
-        events = history.sources.take(older)
-        decay = model.time_kernel.value(self.window[0] - events.time)
-        return float(history.background * min(share, 1.0) + self._regional_productivity(events) @ decay)
-
-    def _regional_productivity(self, events: Catalog) -> Floats:
-        mass = self.history.regional_mass(events.magnitude, float(self.zone.radius[0]))
-        return np.maximum(self.history.model.productivity(events), 0.0) * mass
+        decay = (
+            history.model.time_kernel.value(history.at - history.sources.time[older]) / history.in_first_days
+        )
+        return float(history.background * share + history.count(history.sources.magnitude[older]) @ decay)
 
     def _sums(self, times: Floats) -> Floats:
-        """The rate at the times, and its integral from the first: each by row of productivity, rate and time."""
-        time = self._events.time
+        """The rate at the times, and its integral from the first: each by row of factors, rate and time."""
+        time, weights = self.events.time, self.factors * self._strength * self.history.in_first_days
+        rates = _RATES + 1 / self.history.model.parameters.get("tau", np.inf)
         return np.stack(
-            [rate_and_count_by_rate(time[w > 0], w[w > 0], _RATES, times) for w in self._weights], axis=1
+            [rate_and_count_by_rate(time[w > 0], w[w > 0], rates, times) for w in weights], axis=1
         )
 
-    def _at_events(self, rates: Floats) -> Floats:
-        return rates[..., np.searchsorted(self._cuts, self._kept)]
-
-    def _weighted(self, counts: Floats) -> Floats:
-        return np.diff(counts) @ self._weight.at(self._cuts[:-1])
-
-    def _log_likelihood(self, rates: Floats, count: Floats) -> Floats:
-        logs = np.log(np.maximum(rates + self.background, 1e-300))
-        return logs.sum(axis=-1) - count - self.background * self._weight.total
-
-    def log_likelihood(self, laws: Laws) -> Floats:
-        """Of each set of parameters, but for a term that they all share."""
+    def log_likelihood(self, laws: Laws) -> tuple[Floats, Floats]:
+        """Of each set of parameters, but for a term that they all share, and the chances of a swarm's states now."""
         terms = laws.coefficients()[:, :, None] * _amplitudes(laws.p, laws.c)[:, None, :]
-        terms = terms.reshape(len(terms), -1)
-        rates = self._rates.reshape(terms.shape[1], len(self._kept))
-        return self._log_likelihood(terms @ rates, terms @ self._counts.ravel())
-
-    def regional_log_likelihood(self) -> float:
-        """The same for the regional model as it was fitted."""
-        model, events = self.history.model, self._events
-        productivity = self._regional_productivity(events) * self._seen
-        # The model in time alone, with each event's productivity in place of its magnitude.
-        spec = ModelSpec(background="uniform", time_kernel=model.spec.time_kernel, space_kernel="none")
-        in_time = EtasModel(spec, {**model.parameters, "mu": 0.0, "kappa0": 1.0, "alpha": 1.0}, 0.0)
-        sources = Catalog(events.time, np.log(np.maximum(productivity, 1e-300)))
-        rates, counts = Intensity(in_time, sources).in_time(self._cuts)
-        return float(self._log_likelihood(self._at_events(rates), self._weighted(counts)))
+        terms, background = terms.reshape(len(terms), -1), self.background * laws.lasting
+        rates = terms @ self._rates.reshape(terms.shape[1], len(self._kept)) + background[:, None]
+        logs, states = self.swarms.filter(rates)
+        return logs - terms @ self._counts.ravel() - background * self._weight.total, states
 
     def expected(self, laws: Laws, times: Floats) -> Floats:
         """For each set, the number of events above Mc(t) that is due from the first of the times to each."""
         cuts = np.union1d(self.recorded.between(times[0], times[-1]).edges, times)
-        counts = np.einsum(
-            "nb,nr,brt->nt",
-            laws.coefficients(),
-            _amplitudes(laws.p, laws.c),
-            self._sums(cuts)[1],
-            optimize=True,
-        )
-        steps = (np.diff(counts) + self.background * np.diff(cuts)) * self.recorded.at(cuts[:-1])
+        terms = laws.coefficients(), _amplitudes(laws.p, laws.c), self._sums(cuts)[1]
+        counts = np.einsum("nb,nr,brt->nt", *terms, optimize=True)
+        steps = np.diff(counts) + np.outer(self.background * laws.lasting, np.diff(cuts))
+        steps *= self.recorded.at(cuts[:-1])
         return np.c_[np.zeros(len(steps)), steps.cumsum(axis=1)][:, np.searchsorted(cuts, times)]
 
     def ahead(self, laws: Laws, days: float) -> Floats:
-        """For each set, the number of the members' direct aftershocks that is due in the next `days`."""
+        """For each set, the members' direct aftershocks and the lasting background in the next `days`."""
         counts = self._sums(self.window[1] + np.array([0.0, days]))[1, :, :, 1]
-        return ((laws.coefficients() @ counts) * _amplitudes(laws.p, laws.c)).sum(axis=1)
+        direct = ((laws.coefficients() @ counts) * _amplitudes(laws.p, laws.c)).sum(axis=1)
+        return direct + self.background * laws.lasting * days
 
 
 def _forgetting(times: Floats, start: float, end: float) -> tuple[Floats, Steps]:
-    """The events that are kept, and the share that they are at each time: about _MEMORY / rank, counted back."""
-    ranks = np.arange(1, min(len(times), _MEMORY) + 1)
-    if len(times) > _MEMORY:
-        more = _MEMORY * np.exp(np.arange(1, _MEMORY * math.log(len(times) / _MEMORY)) / _MEMORY)
+    """The events that are kept, and the share that they are at each time: about MEMORY / rank, counted back."""
+    memory = const.MEMORY
+    ranks = np.arange(1, min(len(times), memory) + 1)
+    if len(times) > memory:
+        more = memory * np.exp(np.arange(1, memory * math.log(len(times) / memory)) / memory)
         ranks = np.unique(np.r_[ranks, np.rint(more).astype(np.int64)])
     kept = times[len(times) - ranks[::-1]]
     # A kept event stands for those since the one kept before it.

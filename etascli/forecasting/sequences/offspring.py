@@ -1,106 +1,96 @@
-"""Which events of a run follow a sequence's law, and their offspring under it."""
+"""The sources and the background of one group of runs, under its draw of each zone's parameters."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from etascli.arrays import Bools, Floats, Ints
+from etascli.arrays import Floats, Ints
 from etascli.catalog.events import Catalog
-from etascli.catalog.magnitudes import TOLERANCE
-from etascli.forecasting.sequences.likelihood import Laws, Record, by_magnitude, omori_count
-from etascli.forecasting.sequences.places import TAIL, Kernels, round_kernels
-from etascli.forecasting.sequences.prior import Prior
-from etascli.forecasting.sequences.zones import FIRST_DAYS
-from etascli.geometry.region import Region
+from etascli.forecasting import constants as const
+from etascli.forecasting.sequences.likelihood import Laws, omori_count
+from etascli.forecasting.sequences.update import Update
 from etascli.model.etas import EtasModel
-from etascli.model.offspring import Offspring
-from etascli.model.sources import Sources, Weight
-from etascli.model.spec import ModelSpec
-from etascli.model.triggering import Triggering
-from etascli.simulation.generations import NEW_SEQUENCE, OwnOffspring
+from etascli.model.kernels import Curve, Shape
+from etascli.model.magnitudes import Thinned
+from etascli.model.offspring import Offspring, Own
+from etascli.simulation.generations import LABEL
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn:
-    """One set of a sequence's parameters. Without a `record` it stands for sequences that are yet to start.
+class Updated:
+    """An event has the label of the zone that it descends from, counted from 1, or else 0.
 
-    Without `laws` the sequence follows the regional model.
+    Events of label 0 follow the group's `model`, and the others the estimates that their zone was learnt with.
+    No run's background need pass `most` events.
     """
 
-    prior: Prior
-    record: Record | None
-    laws: Laws | None
-
-
-@dataclass(frozen=True, eq=False)
-class SequenceLaws:
-    """The sequences of one group of runs. Every event in a zone follows the law of the first zone that holds it."""
-
-    drawn: Sequence[Drawn]
-    region: Region | None
+    update: Update
+    drawn: Sequence[tuple[Laws, Floats]]
+    model: EtasModel
     window: tuple[float, float]
+    most: int
+    thinned: Thinned | None = None
 
-    def known(self) -> list[OwnOffspring]:
-        by_own_laws = []
-        for each in self.drawn:
-            if each.record is not None and each.laws is not None:
-                record, rows = each.record, each.record.zone.members
-                productivity = each.laws.coefficients()[0] @ record.productivities
-                time = record.history.sources.time[rows]
-                by_own_laws.append(self._offspring(each, rows, time, productivity, record.kernels))
-        return by_own_laws
+    @cached_property
+    def _fitted(self) -> EtasModel:
+        return replace(self.update.history.model, region=self.model.region)
 
-    def simulated(
-        self, events: Catalog, x: Floats, y: Floats, rng: np.random.Generator | None
-    ) -> list[OwnOffspring]:
-        by_own_laws, free = [], np.ones(len(x), bool)
-        for each in self.drawn:
-            history = each.prior.history
-            large = events.magnitude >= history.threshold - TOLERANCE
-            own: Bools = (
-                each.record.zone.holds(x, y)
-                if each.record
-                else large | (events.columns.get(NEW_SEQUENCE, 0) == 1)
+    @cached_property
+    def _decays(self) -> list[Shape | Curve]:
+        """By label. Each has the mass of the fit's in the first days."""
+        mass, taper = self.update.history.in_first_days, 1 / self._fitted.parameters.get("tau", np.inf)
+        own = [(*laws.c, *laws.p, *omori_count(laws.p, laws.c, const.FIRST_DAYS)) for laws, _ in self.drawn]
+        return [self.model.time_kernel, *(Shape(c, p, taper, math.log(mass / count)) for c, p, count in own)]
+
+    def known(self) -> Offspring:
+        """Of the zones' members."""
+        factor, label = np.ones(len(self.update.rows)), np.zeros(len(self.update.rows), np.int64)
+        for k, (zone, (laws, _)) in enumerate(zip(self.update.zones, self.drawn, strict=True), 1):
+            factor[zone.record.rows], label[zone.record.rows] = (
+                laws.coefficients()[0] @ zone.record.factors,
+                k,
             )
-            rows = np.flatnonzero(own & free)
-            free[rows] = False
-            if each.laws is None or not len(rows):
-                continue
-            magnitude, large = events.magnitude[rows], large[rows]
-            both = by_magnitude(magnitude - history.law.mc)
-            productivity = each.laws.coefficients()[0, -2:] @ both
-            if rng is None:
-                productivity[large] = both[0, large] * each.prior.mean_of_new(each.laws.small)
-            else:
-                productivity[large] = both[0, large] * each.prior.of_new(
-                    each.laws.small, rng.standard_normal(large.sum())
-                )
-            kernels = round_kernels(history, magnitude, x[rows], y[rows])
-            by_own_laws.append(self._offspring(each, rows, events.time[rows], productivity, kernels))
-        return by_own_laws
+        return Offspring(self._fitted, self.update.triggering, self.window, Own(factor, label, self._decays))
 
-    def _offspring(
-        self, drawn: Drawn, rows: Ints, time: Floats, productivity: Floats, kernels: Kernels
-    ) -> OwnOffspring:
-        laws, regional = drawn.laws, drawn.prior.history.model
-        assert laws is not None
-        radial = regional.space_kernel.radial
-        spec = ModelSpec(background="uniform", space_kernel="power" if radial else regional.spec.space_kernel)
-        mass = float(omori_count(laws.p, laws.c, FIRST_DAYS)[0]) * (math.pi / (TAIL - 1) if radial else 1.0)
-        theta = {
-            "kappa0": 1 / mass,
-            "c": laws.c[0],
-            "p": laws.p[0],
-            "d": 1.0,
-            "q": TAIL,
-            "alpha": 0.0,
-            "gamma": 2.0,
-        }
-        model, time = EtasModel(spec, theta, 0.0, self.region), time[kernels.event]
-        weight = Weight(np.log(productivity[kernels.event] * kernels.share))
-        sources = Sources(model.space_kernel, np.arange(len(time)), time, kernels.x, kernels.y, weight=weight)
-        # With these parameters a source's magnitude sets nothing but its width, so it is the log of that.
-        triggering = Triggering(spec, (), 0.0, Catalog(time, np.log(kernels.width)), [sources], model.area)
-        return OwnOffspring(Offspring(model, triggering, self.window), rows[kernels.event], not drawn.record)
+    def offspring(
+        self, events: Catalog, x: Floats, y: Floats, rng: np.random.Generator | None
+    ) -> list[Offspring]:
+        history, magnitude, label = self.update.history, events.magnitude, events.columns[LABEL]
+        factor = 10 ** np.array([0.0, *(laws.small[0] for laws, _ in self.drawn)])[label]
+        large = history.is_large(magnitude) & (label > 0)
+        for k in np.unique(label[large]):
+            rows = np.flatnonzero(large & (label == k))
+            level = self.update.zones[k - 1].prior.of_new(
+                None if rng is None else rng.standard_normal(len(rows))
+            )
+            factor[rows] = level * 10 ** (magnitude[rows] - history.law.mc) / history.count(magnitude[rows])
+        factor *= 1.0 if self.thinned is None else self.thinned.weight(magnitude)
+        # No aftershock has yet drawn the rupture of a simulated event.
+        triggering = self.model.without_ruptures().triggering(events, x, y)
+        both = (
+            (self.model, Own(factor * (label == 0))),
+            (self._fitted, Own(factor * (label > 0), label, self._decays)),
+        )
+        return [Offspring(model, triggering, self.window, own) for model, own in both if own.factor.any()]
+
+    def background(self, rng: np.random.Generator, runs: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
+        found: list[Floats] = [np.empty((5, 0))]
+        kept = 1.0 if self.thinned is None else self.thinned.kept
+        for k, (zone, (laws, states)) in enumerate(zip(self.update.zones, self.drawn, strict=True), 1):
+            extra = zone.record.background * (laws.lasting[0] - 1)
+            start, end, rate, run = zone.record.swarms.paths(states, self.window, runs, rng)
+            j = np.repeat(
+                np.arange(len(run)),
+                rng.poisson(np.minimum(kept * (rate + extra) * (end - start), 2 * self.most)),
+            )
+            if len(j):
+                model = (
+                    replace(self.model, density=zone.density) if self.update.history.has_zones else self.model
+                )
+                time, places = rng.uniform(start[j], end[j]), model.sample_places(rng, len(j))
+                found.append(np.array([time, *places, run[j], np.full(len(j), k)]))
+        time, x, y, run, label = np.hstack(found)
+        return time, x, y, run.astype(np.int64), label.astype(np.int64)

@@ -1,6 +1,5 @@
-"""What a sequence's own events say of its parameters, by adaptive importance sampling."""
+"""What a zone's own events say of its parameters, by adaptive importance sampling."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +14,11 @@ _WIDER = 1.25  # a proposal should be wider than what it stands for
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Sets of parameters with weights that add up to 1, and the log of the events' probability under the prior."""
+    """Sets of parameters with weights that add up to 1, and under each the chances of a swarm's `states`."""
 
     laws: Laws
+    states: Floats
     weight: Floats
-    log_evidence: float
 
     def quantiles(self, values: Floats, levels: Floats) -> Floats:
         return values[self.ranked(values, levels)]
@@ -31,18 +30,18 @@ class Posterior:
         return order[np.searchsorted(cumulative, levels * cumulative[-1])]
 
 
-def posterior(prior: Prior, record: Record | None) -> Posterior:
-    """Without a record it is the prior itself. No random numbers are used."""
-    points = normal_points(prior.dimensions, 11)
-    centre, root = prior.centre(points), np.eye(prior.dimensions)
-    allowed = max(prior.allows(prior.laws(points)).mean(), 1 / len(points))
+def posterior(prior: Prior, record: Record) -> Posterior:
+    """No random numbers are used."""
+    points = normal_points(4 + len(prior.usual), 10)
+    centre, root = prior.centre(points), np.eye(points.shape[1])
     for attempt in range(_ROUNDS):
         z = centre + points @ root.T
         laws = prior.laws(z)
         logs = ((points**2).sum(axis=1) - (z**2).sum(axis=1)) / 2 + np.log(np.diag(root)).sum()
-        logs = np.where(prior.allows(laws), logs + (record.log_likelihood(laws) if record else 0.0), -np.inf)
+        fitting, states = record.log_likelihood(laws)
+        logs = np.where(prior.allows(laws), logs + fitting, -np.inf)
         weight = flatter = np.exp(logs - logs.max())
-        if record is None or (attempt and _effective(weight) >= ENOUGH):
+        if attempt and _effective(weight) >= ENOUGH:
             break
         for power in 0.7 ** np.arange(40):
             flatter = np.exp(power * (logs - logs.max()))
@@ -50,7 +49,7 @@ def posterior(prior: Prior, record: Record | None) -> Posterior:
                 break
         centre = np.average(z, axis=0, weights=flatter)
         root = _WIDER * np.linalg.cholesky(np.cov(z.T, aweights=flatter, ddof=0) + 1e-6 * np.eye(len(centre)))
-    return Posterior(laws, weight / weight.sum(), logs.max() + math.log(weight.mean() / allowed))
+    return Posterior(laws, states, weight / weight.sum())
 
 
 def _effective(weight: Floats) -> float:

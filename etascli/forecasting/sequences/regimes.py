@@ -1,13 +1,20 @@
 """Generic aftershock parameters by tectonic regime.
 
 The values are the USGS's, from its Operational Aftershock Forecasting software: for ETAS after van der Elst et
-al. (2022), and for the model of Reasenberg and Jones (1989) after Page et al. (2016).
+al. (2022), and for the model of Reasenberg and Jones (1989) after Page et al. (2016). `regimes.npz` samples its map of
+the regimes of García et al. (2012) at every quarter of a degree.
 """
 
+import functools
 import math
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from etascli.catalog.events import Catalog
 from etascli.errors import InputError
+from etascli.forecasting.constants import FIRST_DAYS
 from etascli.io.words import suggestion
 
 
@@ -36,6 +43,11 @@ class Regime(NamedTuple):
         """`etas` for another Mc. Each unit of magnitude triggers as much, so a follows the range that is counted."""
         ratio = (self.largest - self.reference) / max(self.largest - mc, 1.0)
         return self.etas._replace(a=self.etas.a + math.log10(ratio))
+
+    def level(self, mc: float) -> float:
+        """An event has 10^(level + M − Mc) direct aftershocks in its first days."""
+        a, _, p, c = self.above(mc)
+        return a + math.log10(((FIRST_DAYS + c) ** (1 - p) - c ** (1 - p)) / (1 - p))
 
 
 DEFAULT = "global"
@@ -83,3 +95,17 @@ def regime_name(given: str) -> str:
             f"--regime '{given}' is unknown.{suggestion(given, names)} Use {', '.join(REGIMES)}."
         )
     return names[given.lower()]
+
+
+@functools.cache
+def _map() -> tuple[Any, Any]:
+    with np.load(Path(__file__).with_suffix(".npz")) as file:
+        return file["names"], file["cells"]
+
+
+def regimes_at(events: Catalog) -> list[str]:
+    """The regime at each epicentre."""
+    if not events.geographic or events.x is None or events.y is None:
+        return [DEFAULT] * len(events)
+    (names, cells), degrees = _map(), np.array([events.y + 90, (events.x + 180) % 360])
+    return list(names[cells[tuple(np.rint(4 * degrees).astype(int))]].tolist())

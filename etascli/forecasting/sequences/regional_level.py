@@ -7,19 +7,22 @@ import math
 
 import numpy as np
 
-from etascli.catalog.magnitudes import TOLERANCE
+from etascli.catalog.magnitudes import LN10, TOLERANCE
 from etascli.catalog.varying_mc import exposure
+from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.history import History
+from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
+from etascli.model.sampling import draw_points
 
+_POINTS = 30_000
 _BLOCKS, _FEWEST_BLOCKS = 16, 6
 _DAYS, _EVENTS = 30.0, 15  # a block is as long as this, and has as many background events
-_SPREAD = 0.2  # of the log of the recent level, before it is seen
 
 
-def recent_level(history: History) -> tuple[float, float]:
+def recent_level(history: History, model: EtasModel) -> tuple[float, float]:
     """The mean and deviation of log(observed / expected) for the weeks ahead, from the latest blocks of time."""
-    model, sources, steps = history.model, history.sources, history.mc_steps
+    sources, steps = history.sources, history.mc_steps
     if history.background <= 0 or "mu" not in model.parameters or model.spec.series:
         return 0.0, 0.0
     days = max(_DAYS, _EVENTS / history.background)
@@ -32,9 +35,13 @@ def recent_level(history: History) -> tuple[float, float]:
     if steps is not None:
         counted = counted & (sources.magnitude >= steps.at(sources.time) - TOLERANCE)
         recorded = exposure(steps, model.mc, history.law.b_value)
-    expected = np.diff(Intensity(model, sources, exposure=recorded).in_time(edges)[1])
+    # Drawing from the intensity is far quicker than integrating it over the region.
+    intensity, window = Intensity(model, sources, exposure=recorded), (float(edges[0]), history.at)
+    copies = _POINTS / max((sources.time >= edges[0]).sum(), _EVENTS * _BLOCKS)
+    expected = np.histogram(draw_points(intensity, window, copies, np.random.default_rng(0)).t, edges)[0] + 1
+    expected = expected / copies
     logs = np.log((np.histogram(sources.time[counted], edges)[0] + 0.5) / expected)
     error = logs.var(ddof=1) / len(logs)
-    trust = _SPREAD**2 / (_SPREAD**2 + error)
+    trust = 1 / (1 + error / (const.REGION_SPREAD * LN10) ** 2)
     beyond_poisson = max(logs.var(ddof=1) - np.mean(1 / expected), 0.0)
     return float(trust * logs.mean()), math.sqrt(beyond_poisson + trust * error)

@@ -1,4 +1,4 @@
-"""Learning every sequence that is under way, drawing from what was learnt, and describing it."""
+"""Learning every zone that is under way, drawing from what was learnt, and describing it."""
 
 import math
 from dataclasses import dataclass
@@ -8,86 +8,78 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.domain import stamp
+from etascli.forecasting import constants as const
 from etascli.forecasting import result
 from etascli.forecasting.sequences.history import History
-from etascli.forecasting.sequences.likelihood import Record, omori_count
-from etascli.forecasting.sequences.offspring import Drawn
+from etascli.forecasting.sequences.likelihood import Laws, Record, omori_count
 from etascli.forecasting.sequences.posterior import Posterior, posterior
 from etascli.forecasting.sequences.prior import Experience, Prior
-from etascli.forecasting.sequences.regional_level import recent_level
-from etascli.forecasting.sequences.zones import FIRST_DAYS, Zone, of_the_past
+from etascli.forecasting.sequences.zones import Zone
+from etascli.model.density import KernelDensity
+from etascli.simulation.known import acting
 
-_DRIFT = 0.15  # of the large events' level, since sequences do not keep to their course
 _CURVE_POINTS = 60
 _MIDDLE = np.full(1, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
-    """One sequence. `regional` is the chance that it follows the regional model instead."""
+    """One zone."""
 
     prior: Prior
-    record: Record | None
+    record: Record
     posterior: Posterior
-    regional: float
 
     @cached_property
-    def activity(self) -> Floats:
-        """Of each set of parameters, to rank them by."""
-        laws = self.posterior.laws
-        if self.record is None:
-            return laws.small
-        return self.record.ahead(laws, self.record.window[1] - self.record.window[0])
+    def swarm_rate(self) -> Floats:
+        """Under each set of parameters, the swarm's mean rate now."""
+        return self.posterior.states @ self.record.swarms.levels
 
-    def draw(self, count: int, rng: np.random.Generator | None) -> list[Drawn]:
-        """One set from each of `count` equal parts of the posterior, in random order. Without `rng`, the median."""
-        laws = self.posterior.laws
-        if rng is None:
-            middle = laws.take(self.posterior.ranked(self.activity, _MIDDLE))
-            return [Drawn(self.prior, self.record, middle if self.regional < 0.5 else None)] * count
-        drift = rng.normal(0.0, _DRIFT, len(laws.small))
+    def ahead(self, days: float) -> Floats:
+        """Under each, roughly the zone's events in the next `days`, without their own aftershocks."""
+        return self.record.ahead(self.posterior.laws, days) + self.swarm_rate * min(days, 1.0)
+
+    @cached_property
+    def density(self) -> KernelDensity:
+        """Of the local background: the zone's latest events, smoothed as far as small events trigger."""
+        history = self.prior.history
+        rows = self.record.zone.members[self.record.is_seen][-const.MEMORY :]
+        width = np.full(len(rows), history.reach(np.full(1, history.law.mc))[0] / 2)
+        return KernelDensity(
+            history.xy[0][rows], history.xy[1][rows], np.ones(len(rows)) / len(rows), width, width
+        )
+
+    def draw(self, count: int, rng: np.random.Generator | None) -> list[tuple[Laws, Floats]]:
+        """One set, with its `states`, from each of `count` equal parts of the posterior. Without `rng`, the median."""
+        found, laws = self.posterior, self.posterior.laws
+        drift = np.zeros(len(laws.p)) if rng is None else rng.normal(0.0, const.DRIFT, len(laws.p))
+        levels = (
+            _MIDDLE.repeat(count) if rng is None else (rng.permutation(count) + rng.random(count)) / count
+        )
         laws = laws._replace(large=laws.large + drift[:, None])
-        levels = (rng.permutation(count) + rng.random(count)) / count
-        rows = self.posterior.ranked(self.activity * 10**drift, levels)
-        regional = (rng.permutation(count) + rng.random()) / count < self.regional
-        return [
-            Drawn(self.prior, self.record, None if regional[k] else laws.take(rows[k : k + 1]))
-            for k in range(count)
-        ]
+        rows = found.ranked(self.ahead(const.FIRST_DAYS) * 10**drift, levels)
+        return [(laws.take(row[None]), found.states[row]) for row in rows]
 
 
 class Update:
-    """The sequences in some zones. A regional model that is not `trusted` never stands in for one."""
+    """What was learnt of some zones. `triggering` is that of the sources `rows`, which are their members.
 
-    def __init__(self, history: History, zones: list[Zone], *, trusted: bool) -> None:
-        from scipy.special import expit, logit
+    `level` is the mean and deviation of the log of the region's recent level.
+    """
 
-        self.history, self.experience = (
-            history,
-            Experience(history, of_the_past(history, zones), trusted=trusted),
+    def __init__(
+        self, history: History, zones: list[Zone], level: tuple[float, float], *, trusted: bool
+    ) -> None:
+        self.history, self.level, self.experience = history, level, Experience(history, zones)
+        self.rows = rows = np.sort(np.concatenate([zone.members for zone in zones]))
+        self.triggering = acting(
+            history.model, history.sources.take(rows), *(v[rows] for v in history.xy), at=history.at
         )
-        self.sequences: list[Learnt] = []
+        self.zones: list[Learnt] = []
         for zone in zones:
-            record = Record(history, zone)
-            prior = self.experience.prior(zone.x, zone.y, history.sources.magnitude[zone.large])
-            found = posterior(prior, record)
-            odds = logit(self.experience.regional) + record.regional_log_likelihood() - found.log_evidence
-            self.sequences.append(Learnt(prior, record, found, float(expit(odds))))
-        # A mainshock that comes within a run may lie anywhere, so it has no neighbours to take after.
-        anywhere = self.experience.prior(
-            np.full(1, 1e12), np.full(1, 1e12), np.full(1, history.threshold + 1)
-        )
-        self._new = Learnt(anywhere, None, posterior(anywhere, None), self.experience.regional)
-        self.level = recent_level(history) if trusted else (0.0, 0.0)
-
-    @property
-    def misses_events(self) -> bool:
-        """Whether Mc is still raised in some zone."""
-        return any(each.record is not None and each.record.recorded.values[-1] < 1 for each in self.sequences)
-
-    def draw(self, count: int, rng: np.random.Generator | None) -> list[tuple[Drawn, ...]]:
-        """The sequences of each of `count` groups of runs."""
-        return list(zip(*(each.draw(count, rng) for each in (*self.sequences, self._new)), strict=True))
+            record = Record(history, zone, self.triggering, rows, math.exp(level[0]))
+            prior = self.experience.prior(zone, has_burst=record.has_burst, trusted=trusted)
+            self.zones.append(Learnt(prior, record, posterior(prior, record)))
 
     def at_recent_level(self, theta: dict[str, float], rng: np.random.Generator | None) -> dict[str, float]:
         """Regional parameters at their recent level. Triggering is never raised, lest it explode."""
@@ -97,13 +89,49 @@ class Update:
         factor = math.exp(mean if rng is None else rng.normal(mean, deviation))
         return theta | {"mu": theta["mu"] * factor, "kappa0": theta["kappa0"] * min(factor, 1.0)}
 
-    def describe(self) -> list[result.Sequence]:
-        return [self._describe(each) for each in self.sequences]
+    def sequences(self) -> list[result.Sequence]:
+        return [self._sequence(each) for each in self.zones if len(each.prior.usual)]
 
-    def _describe(self, learnt: Learnt) -> result.Sequence:
-        record, found, sources = learnt.record, learnt.posterior, self.history.sources
-        assert record is not None
-        zone, laws = record.zone, found.laws
+    def swarms(self) -> list[result.Swarm]:
+        """The zones whose background is more likely than not in a swarm, or ten times the usual."""
+        found, sources = [], self.history.sources
+        for each in self.zones:
+            record, weight, lasting = each.record, each.posterior.weight, each.posterior.laws.lasting
+            chance = float(
+                weight @ np.where(lasting >= 10, 1, each.posterior.states @ (record.swarms.levels > 0))
+            )
+            if chance < 0.5:
+                continue
+            # It starts after the last quiet day before its latest events.
+            rows = record.zone.members[record.is_seen]
+            lulls = np.diff(sources.time[rows])[: 1 - const.BURST] > 1
+            rows = rows[np.flatnonzero(np.r_[True, lulls])[-1] :]
+            largest = rows[sources.magnitude[rows].argmax()]
+            found.append(
+                result.Swarm(
+                    start=stamp(float(sources.time[rows[0]]), sources.dated),
+                    zone=self._circles(record.zone),
+                    n_events=len(rows),
+                    magnitude=float(sources.magnitude[largest]),
+                    largest=stamp(float(sources.time[largest]), sources.dated),
+                    rate=_rounded(float(weight @ (each.swarm_rate + record.background * lasting))),
+                    usual_rate=_rounded(record.usual),
+                    probability=round(chance, 3),
+                )
+            )
+        return sorted(found, key=lambda swarm: -swarm.rate)
+
+    def _circles(self, zone: Zone) -> list[result.Circle]:
+        if not self.history.has_zones or (region := self.history.model.region) is None:
+            return []
+        x, y = np.round(region.unproject(zone.x, zone.y), 6).tolist()
+        return [
+            result.Circle(x=a, y=b, radius=_rounded(r)) for a, b, r in zip(x, y, zone.radius, strict=True)
+        ]
+
+    def _sequence(self, learnt: Learnt) -> result.Sequence:
+        record, found, history, sources = learnt.record, learnt.posterior, self.history, self.history.sources
+        zone, laws, main = record.zone, found.laws, record.zone.large[0]
 
         def median(values: Floats) -> float:
             return _rounded(found.quantiles(values, _MIDDLE)[0])
@@ -120,26 +148,25 @@ class Update:
                     productivity_ci90=(low, high),
                 )
             )
-        circles = []
-        if self.history.has_zones and sources.x is not None and sources.y is not None:
-            places = zip(sources.x[zone.large], sources.y[zone.large], zone.radius, strict=True)
-            circles = [result.Circle(x=float(x), y=float(y), radius=_rounded(r)) for x, y, r in places]
-        since, to_a = sources.time[zone.large[0]], np.log10(omori_count(laws.p, laws.c, FIRST_DAYS))
+        since, to_a = sources.time[main], np.log10(omori_count(laws.p, laws.c, const.FIRST_DAYS))
         return result.Sequence(
             mainshock=large[0].time,
             magnitude=large[0].magnitude,
-            zone=circles,
-            n_events=int((sources.time[zone.members[record.aftershocks]] > since).sum()),
+            depth=None
+            if sources.depth is None or np.isnan(sources.depth[main])
+            else float(sources.depth[main]),
+            regime=history.regimes(zone.large)[0],
+            zone=self._circles(zone),
+            n_events=int((record.events.time[record.is_seen] > since).sum()),
             n_complete=int((record.complete > since).sum()),
             productivity=large[0].productivity,
             productivity_ci90=large[0].productivity_ci90,
-            n_past_mainshocks=len(self.experience),
+            n_past_mainshocks=self.experience.count,
             a_main=median(laws.large[:, 0] - to_a),
-            a=median(laws.small - to_a),
+            a=median(laws.small + np.log10(history.count(np.full(1, history.law.mc + 1)) / 10) - to_a),
             p=median(laws.p),
             c=median(laws.c),
             short_term_mc=record.rise,
-            regional_share=round(learnt.regional, 3),
             other_large_events=large[1:],
             so_far=_progress(learnt, record, since),
         )
@@ -150,9 +177,9 @@ def _progress(learnt: Learnt, record: Record, since: float) -> result.Progress:
     days = np.geomspace(min(age / 100, 0.01), age, _CURVE_POINTS)
     times = np.r_[since, since + days]
     updated = record.expected(
-        found.laws.take(found.ranked(learnt.activity, (np.arange(50) + 0.5) / 50)), times
+        found.laws.take(found.ranked(learnt.ahead(const.FIRST_DAYS), (np.arange(50) + 0.5) / 50)), times
     )
-    usual = record.expected(learnt.prior.laws(np.zeros((1, learnt.prior.dimensions))), times)
+    usual = record.expected(learnt.prior.laws(np.zeros((1, 4 + len(learnt.prior.usual)))), times)
     counts = np.asarray(np.searchsorted(record.complete, times, side="right"))
     return result.Progress(
         days=[_rounded(day) for day in days],

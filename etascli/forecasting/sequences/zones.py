@@ -1,27 +1,26 @@
-"""Finding the sequences that are under way, and the mainshocks of the past."""
+"""Finding the sequences and the bursts that are under way."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
-from etascli.catalog.magnitudes import TOLERANCE
+from etascli.catalog.events import Catalog
+from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.history import History
 from etascli.geometry import plane
 
-YEAR = 365.0
-FIRST_DAYS = 10.0  # productivity is the number of direct aftershocks in this time
-_NOTICEABLE = 0.1  # of the background rate
-_MOST_SEQUENCES, _MOST_LARGE, _MOST_PAST = 12, 4, 80
-_MINOR = 0.05  # of the leading event's rate
-_QUIET_DAYS = 90.0  # without a larger neighbour, before a past mainshock
+_SPANS = const.RECENT_DAYS / 3.0 ** np.arange(1, 6)
+_CENTRES = 300  # the latest events, round which bursts are sought
+_SAME = 1 / 86400  # days between copies of one event
+_SHIFT, _WORKING_DAYS = 0.5, 6  # blasts keep to half the clock, day after day
 
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """The circles round the `large` events of one sequence, which are rows of the sources, the largest first.
+    """Circles round the `large` events of a sequence, the largest first, or one circle round a burst.
 
-    `members` are the rows of the events within it, from a year before the first large event up to `end`.
+    `members` are the events within it from a year before `start`, where learning starts. All are rows of the sources.
     """
 
     large: Ints
@@ -29,7 +28,7 @@ class Zone:
     y: Floats
     radius: Floats
     members: Ints
-    end: float
+    start: float
 
     def holds(self, x: Floats, y: Floats) -> Bools:
         return _within(x, y, self.x, self.y, self.radius)
@@ -37,28 +36,56 @@ class Zone:
 
 def _within(x: Floats, y: Floats, centre_x: Floats, centre_y: Floats, radius: Floats) -> Bools:
     return np.asarray(
-        ((x - centre_x[:, None]) ** 2 + (y - centre_y[:, None]) ** 2 <= radius[:, None] ** 2).any(axis=0)
+        (plane.distance(x, y, centre_x[:, None], centre_y[:, None]) <= radius[:, None]).any(axis=0)
     )
 
 
-def zone_of(history: History, large: Ints, end: float, free: Bools | None = None) -> Zone:
-    """The zone of some large events. Only `free` sources may join it."""
-    (x, y), time = history.xy, history.sources.time
-    circles = x[large], y[large], history.radius(history.sources.magnitude[large])
-    rows = np.arange(*np.searchsorted(time, [time[large].min() - YEAR, end]))
-    rows = rows[_within(x[rows], y[rows], *circles)]
-    return Zone(large, *circles, rows if free is None else rows[free[rows]], end)
+def at_depth_of(history: History, rows: Ints, row: int) -> Bools:
+    """Whether events are not far above or below another. One without a depth may be anywhere."""
+    depth = history.sources.depth
+    return (
+        np.ones(len(rows), bool) if depth is None else ~(np.abs(depth[rows] - depth[row]) > const.DEEP[0][1])
+    )
 
 
-def under_way(history: History) -> list[Zone]:
-    """The sequences whose usual rate still matters beside the background, the most active first."""
+def under_way(history: History) -> tuple[list[Zone], list[str]]:
+    """The zones of sequences and then of bursts, each the most active first, and notes of bursts that are none."""
+    time, (x, y), free = history.sources.time, history.xy, np.ones(len(history.sources), bool)
+    zones, notes = [], set()
+
+    def claim(large: Ints, *circles: Floats) -> Zone:
+        start = min(max(history.at - const.RECENT_DAYS, history.start), time[large].min(initial=np.inf))
+        rows = np.arange(np.searchsorted(time, start - const.YEAR), len(time))
+        rows = rows[free[rows] & _within(x[rows], y[rows], *circles)]
+        rows = rows[at_depth_of(history, rows, large[0])] if len(large) else rows
+        free[rows] = False
+        return Zone(large, circles[0], circles[1], circles[2], rows, start)
+
+    for large in _sequences(history)[: const.MOST_ZONES]:
+        if free[large].all():
+            zones.append(claim(large, x[large], y[large], history.radius(history.sources.magnitude[large])))
+    radius = 1.5 * history.radius(np.full(1, history.threshold))
+    for _ in range(const.MOST_ZONES):
+        rows = _burst(history, np.flatnonzero(free & history.in_region), float(radius[0]))
+        if not len(rows):
+            break
+        zone = claim(rows[:0], x[rows].mean(keepdims=True), y[rows].mean(keepdims=True), radius)
+        free[rows] = False
+        if cause := artefact(history.sources.take(rows)):
+            notes.add(f"A burst of {len(rows):,} events looks like {cause}, so it is not taken for a swarm.")
+        elif len(zone.members):
+            zones.append(zone)
+    return zones, sorted(notes)
+
+
+def _sequences(history: History) -> list[Ints]:
+    """The large events of each sequence whose usual rate still matters beside the background."""
     sources, (x, y), region = history.sources, history.xy, history.model.region
-    age = history.at - sources.time
-    rows = np.flatnonzero((sources.magnitude >= history.threshold - TOLERANCE) & (age <= YEAR))
-    rate = np.zeros(len(sources))
-    generic = history.generic
-    rate[rows] = 10 ** (generic.a + sources.magnitude[rows] - history.law.mc) / (age[rows] + generic.c)
-    rows = rows[(age[rows] <= FIRST_DAYS) | (rate[rows] >= _NOTICEABLE * history.background)]
+    age, rate = history.at - sources.time, np.zeros(len(sources))
+    rows = np.flatnonzero(history.is_large(sources.magnitude) & (age <= const.YEAR))
+    usual = 10 ** (history.generic_levels(rows) + sources.magnitude[rows] - history.law.mc)
+    rate[rows] = usual / (age[rows] + const.DECAY[1]) / np.log(const.FIRST_DAYS / const.DECAY[1])
+    rows = rows[(age[rows] <= const.FIRST_DAYS) | (rate[rows] >= const.NOTICEABLE * history.background)]
     if history.has_zones and region is not None:
         rows = rows[region.distance(x[rows], y[rows]) < history.radius(sources.magnitude[rows])]
     else:
@@ -69,34 +96,42 @@ def under_way(history: History) -> list[Zone]:
         # An event belongs to a larger one whose circle its own circle's inner half touches.
         radius = history.radius(sources.magnitude[rows])
         joined = plane.distance(x[rows], y[rows], x[rows[0]], y[rows[0]]) <= radius[0] + radius / 2
+        joined &= at_depth_of(history, rows, rows[0])
         joined[0] = True  # even if its radius is NaN, so that the loop ends
         others = rows[joined][1:]
-        others = others[np.argsort(-rate[others], kind="stable")][: _MOST_LARGE - 1]
-        groups.append(np.r_[rows[0], others[rate[others] >= _MINOR * rate[rows[joined]].max()]])
+        others = others[np.argsort(-rate[others], kind="stable")][: const.MOST_LARGE - 1]
+        groups.append(np.r_[rows[0], others[rate[others] >= const.MINOR * rate[rows[joined]].max()]])
         rows = rows[~joined]
-    groups.sort(key=lambda large: -rate[large].sum())
-    free, zones = np.ones(len(sources), bool), []
-    for large in groups[:_MOST_SEQUENCES]:
-        if free[large].all():
-            zones.append(zone_of(history, large, history.at, free))
-            free[zones[-1].members] = False
-    return zones
+    return sorted(groups, key=lambda large: -rate[large].sum())
 
 
-def of_the_past(history: History, current: list[Zone]) -> list[Zone]:
-    """The latest earlier mainshocks, each with its first ten days, or the time until a larger event."""
-    sources, (x, y) = history.sources, history.xy
-    large = np.flatnonzero(sources.magnitude >= history.threshold - TOLERANCE)
-    time, magnitude = sources.time[large], sources.magnitude[large]
-    radius = history.radius(magnitude)
-    taken = np.isin(large, np.concatenate([[], *(zone.large for zone in current)]))
-    zones: list[Zone] = []
-    for k in np.flatnonzero(history.in_region[large] & (time >= history.start) & ~taken)[::-1]:
-        near = plane.distance(x[large], y[large], x[large[k]], y[large[k]]) <= radius
-        lags = time[near & (magnitude >= magnitude[k]) & (large != large[k])] - time[k]
-        if not ((lags <= 0) & (lags > -_QUIET_DAYS)).any():
-            end = min(time[k] + lags[lags > 0].min(initial=FIRST_DAYS), history.at)
-            zones.append(zone_of(history, large[k : k + 1], end))
-        if len(zones) == _MOST_PAST:
-            break
-    return zones
+def _burst(history: History, rows: Ints, radius: float) -> Ints:
+    """Those of the events in the circle and the recent span that the background explains least, if it fails."""
+    from scipy.spatial import KDTree
+
+    age, places = history.at - history.sources.time, np.column_stack(history.xy)
+    rows = rows[age[rows] <= _SPANS[0]]
+    latest = rows[age[rows] <= const.FIRST_DAYS][-_CENTRES:]
+    if len(rows) < const.BURST or not len(latest):
+        return rows[:0]
+    centres, usual = places[latest], history.background_tree
+    share = (usual.query_ball_point(centres, radius, return_length=True) + 0.5) / usual.n
+    due = np.maximum(np.outer(_SPANS, share * history.background), 1e-2)
+    trees = (KDTree(places[rows[age[rows] <= span]]) for span in _SPANS)
+    n = np.array([tree.query_ball_point(centres, radius, return_length=True) for tree in trees])
+    surprise = np.where((n >= const.BURST) & (n > due), n * np.log(np.maximum(n, 1) / due) - n + due, 0.0)
+    span, centre = np.unravel_index(surprise.argmax(), surprise.shape)
+    near = (plane.distance(*places[rows].T, *centres[centre]) <= radius) & (age[rows] <= _SPANS[span])
+    return rows[near & (surprise.max() >= const.SURPRISE)]
+
+
+def artefact(events: Catalog) -> str | None:
+    """What a burst is, if it is no earthquakes'."""
+    if not (events.dated and events.geographic):  # a laboratory's events follow each other within seconds
+        return None
+    gaps = np.diff(events.time)
+    if np.mean((gaps < _SAME) & (np.abs(np.diff(events.magnitude)) < 0.15)) > 0.4:
+        return "copies"
+    clock = np.sort(events.time % 1)
+    by_day = np.diff(np.r_[clock, clock[0] + 1]).max() > 1 - _SHIFT
+    return "quarry blasts" if by_day and (gaps > _SHIFT).sum() >= _WORKING_DAYS - 1 else None
