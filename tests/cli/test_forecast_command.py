@@ -83,7 +83,7 @@ def test_a_new_mainshock_raises_the_forecast_and_the_largest_magnitude(run, tmp_
     calm, shaken = run(), run("--catalog", path)
     counts = [r["horizons"][0]["magnitudes"][0]["expected_events"] for r in (calm, shaken)]
     assert counts[1] > 5 * counts[0]
-    assert calm["max_magnitude"] == 7.5 and shaken["max_magnitude"] == 7.7
+    assert calm["corner_magnitude"] == shaken["corner_magnitude"] == 8.0
     assert "M 7.2 is known" in run("--catalog", path, "--max-magnitude", 7)["warnings"][0]
 
 
@@ -136,7 +136,7 @@ def test_several_horizons_and_a_config(folder, cli, run):
 
 def test_the_table_states_what_was_assumed(folder, cli, run):
     text, result = cli("forecast", folder / "fit.json", *QUICK).stdout, run()
-    for words in (f"{result['at']}, the end of the data", f"stop at {result['max_magnitude']:g}", "--seed 5"):
+    for words in (f"{result['at']}, the end of the data", "a corner of 8", "--seed 5"):
         assert words in text
     assert "Parameters were drawn 13 times" in text
     assert (
@@ -159,7 +159,9 @@ def test_runs_at_the_limit_are_reported_and_spare_the_shorter_horizon(folder, cl
 def test_an_exploding_model_still_gives_bounds():
     fitted = cases.fit(cases.events())
     wild = cases.with_values(fitted, kappa0=100 * fitted.values["kappa0"])
-    result = forecast(wild, 30, catalog=cases.events(), simulations=9, max_events=500, fixed_parameters=True)
+    asked = {"catalog": cases.events(), "simulations": 9, "max_events": 500, "fixed_parameters": True}
+    assert any("lowered to 0.9" in warning for warning in forecast(wild, 30, **asked).warnings)
+    result = forecast(wild, 30, no_update=True, **asked)
     every = result.horizons[0].magnitudes[0]
     assert result.horizons[0].runs_at_limit == 9 and every.expected_events > 500 and every.probability == 1
     assert all(q.is_lower_bound and q.count > 500 for q in every.quantiles)

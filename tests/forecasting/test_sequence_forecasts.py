@@ -216,11 +216,12 @@ def test_a_fit_that_shows_no_triggering_says_so():
 
 def test_the_largest_magnitude_does_not_decide_silently():
     catalog = after_quiet()
-    assert regional().magnitudes.max_magnitude < 7 and forecast(regional(), catalog).max_magnitude == 7.5
-    near = forecast(regional(), catalog, magnitudes=7.3, simulations=2)
+    assert regional().magnitudes.max_magnitude < 7 and forecast(regional(), catalog).corner_magnitude == 8.0
+    near = forecast(regional(), catalog, magnitudes=7.3, max_magnitude=7.5, simulations=2)
     assert any("leaves M ≥ 7.3 only" in warning for warning in near.warnings)
     given = forecast_cases.fit(forecast_cases.events(), max_magnitude=6.8, space_kernel="none")
-    assert forecast(given, catalog, simulations=2).max_magnitude == 6.8
+    cut = forecast(given, catalog, simulations=2)
+    assert (cut.max_magnitude, cut.corner_magnitude) == (6.8, None)
 
 
 def test_lengths_of_time_have_units():
@@ -255,7 +256,7 @@ def test_the_text_names_the_region_and_what_was_learnt(cli, tmp_path):
     ("fitted", "options", "words"),
     [
         (False, {"catalog": None}, "Give a fit"),
-        (False, {"catalog": sequence(magnitude=4.5, level=0)}, "mainshock of M ≥ 5"),
+        (False, {"catalog": sequence(magnitude=4.5, level=-1)}, "mainshock of M ≥ 5"),
         (False, {"at": "2020-01-01"}, "no event before --at"),
         (False, {"no_update": True}, "there is none"),
         (False, {"regime": "subdution"}, "Did you mean 'subduction'"),
