@@ -67,6 +67,20 @@ def show_backtest(console: Console, result: Backtest) -> None:
         console.print(
             f"The spatial score is the events' mean log density per {unit}, on cells of {size}; higher is better."
         )
+    if result.gain is not None:
+        least = min(f.counted_magnitude for f in ours)
+        counts = np.sum(
+            [(f.expected or 0.0, f.observed) for f in ours if f.counted_magnitude == least], axis=0
+        )
+        console.print(
+            f"On that grid the forecasts gain {result.gain:.2f} per event of M ≥ {least:g} over a time-independent "
+            f"model, in binary log-likelihood. They expected {counts[0]:,.1f} such events, and {counts[1]:,.0f} came."
+        )
+    if shown := [each for each in result.reliability if each.probability > 0.005]:
+        console.print()
+        rows = [[f"{each.probability:.0%}", f"{each.frequency:.0%}", f"{each.n:,}"] for each in shown]
+        console.print(plain_table(["chance of a magnitude", "it came in", "cases"], rows, "rrr"))
+        console.print()
     for f in sorted((f for f in ours if not f.covered), key=lambda f: -f.loss)[:_WORST]:
         console.print(
             f"Missed: {span(f.days)} from {short_time(f.at)} had {f.observed:,} of M ≥ {f.counted_magnitude:g}, "
@@ -77,12 +91,14 @@ def show_backtest(console: Console, result: Backtest) -> None:
 
 @drawing()
 def draw(result: Backtest, path: str | Path) -> None:
-    """Each forecast's median and 90% interval against the observed count, for the model and the baseline."""
-    figure, both = new_figure(9.0, 4.9), (result.forecasts, result.baseline.forecasts)
+    """Each forecast's median and 90% interval against the observed count, for the model and the baseline,
+    and how often the model's chances came true."""
+    figure, both = new_figure(13.0, 4.9), (result.forecasts, result.baseline.forecasts)
     top = 1.5 * max(max(f.observed, f.quantiles[-1], 2) for forecasts in both for f in forecasts)
     steps = (1, 3) if top < 5000 else (1,)
     ticks = [0, *(step * 10**k for k in range(9) for step in steps if step * 10**k <= top)]
-    for axes, name, forecasts in zip(figure.subplots(1, 2), (_name(result), _BASELINE), both, strict=True):
+    *panels, third = figure.subplots(1, 3)
+    for axes, name, forecasts in zip(panels, (_name(result), _BASELINE), both, strict=True):
         observed, held = np.array([f.observed for f in forecasts]), np.array([f.covered for f in forecasts])
         low, median, high = np.array([f.quantiles for f in forecasts])[:, [0, MEDIAN, -1]].T
         axes.plot([0, top], [0, top], color=GREY, linewidth=0.8)
@@ -99,5 +115,15 @@ def draw(result: Backtest, path: str | Path) -> None:
         axes.set(xlim=(-0.2, top), ylim=(-0.2, top), xticks=ticks, yticks=ticks, box_aspect=1)
         axes.set(xlabel="Observed events", ylabel="Forecast: median and 90% interval")
         axes.set_title(f"{name}: loss {scores.loss:.3f}, {scores.coverage:.0%} held", size=11)
+    given, came, n = np.reshape(
+        [(100 * r.probability, 100 * r.frequency, r.n) for r in result.reliability], (-1, 3)
+    ).T
+    third.plot([0, 100], [0, 100], color=GREY, linewidth=0.8)
+    third.errorbar(given, came, 1.645 * np.sqrt(given * (100 - given) / n), fmt="o", color=BLUE)
+    third.set(
+        xlim=(-2, 102), ylim=(-2, 102), xlabel="Forecast chance of a magnitude or more (%)", box_aspect=1
+    )
+    third.set(ylabel="How often it came (%), with 90% error")
+    third.set_title(f"{_name(result)}: {n.sum():,.0f} chances", size=11)
     legend_below(figure, 2, *axes.get_legend_handles_labels())
     save_figure(figure, path)

@@ -18,7 +18,7 @@ import etascli
 from etascli.catalog.domain import stamp
 from etascli.evaluation.backtest import replay
 from etascli.evaluation.backtest.baseline import reasenberg_jones
-from etascli.evaluation.backtest.result import Backtest, loss, summed
+from etascli.evaluation.backtest.result import Backtest, Chance, grid_score, loss, reliability, summed
 from etascli.evaluation.backtest.schedule import Schedule
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.io.geojson import read_region
@@ -72,11 +72,27 @@ def test_the_command_scores_each_forecast_and_writes_its_files(cli, tmp_path):
         summed(result.forecasts).coverage,
     )
     assert result.spatial_score > result.baseline.spatial_score + 1
+    assert result.gain > 3 and f"gain {result.gain:.2f} per event" in text
+    assert sum(each.n for each in result.reliability) == sum(len(f.chances) for f in result.forecasts) > 10
+    for each in result.forecasts[0].chances:
+        assert each.came == ((lag >= 0.25) & (lag < 1.25) & (whole.magnitude >= each.magnitude)).any()
     assert f"{result.loss:.3f}" in text and "1 day from 6 hours" in text
     assert (
         "Reasenberg" in (tmp_path / "f.svg").read_text()
         and len((tmp_path / "t.csv").read_text().splitlines()) == 5
     )
+
+
+def test_the_grid_score_is_the_binary_log_likelihood():
+    due, hit = np.array([0.01, 2.0, 0.3, 0.5]), np.array([True, True, False, False])
+    plain = np.log(np.where(hit, 1 - np.exp(-due), np.exp(-due))).sum()
+    assert grid_score(due.sum(), due[hit]) == pytest.approx(plain)
+
+
+def test_chances_are_binned_beside_how_often_they_came_true():
+    given = [(0.1, True), (0.12, False), (0.08, False), (0.1, False), (0.9, True)]
+    found = reliability([Chance(magnitude=5, probability=p, came=came) for p, came in given])
+    assert [(round(r.probability, 9), r.frequency, r.n) for r in found] == [(0.1, 0.25, 4), (0.9, 1.0, 1)]
 
 
 def test_later_events_change_no_forecast_and_no_automatic_choice():

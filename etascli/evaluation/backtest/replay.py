@@ -18,13 +18,15 @@ from etascli.estimation import job as fitting
 from etascli.estimation.options import Job as FitJob
 from etascli.estimation.results.fit import Fit
 from etascli.evaluation.backtest.baseline import reasenberg_jones
-from etascli.evaluation.backtest.result import LEVELS, Failure, Scored, loss
+from etascli.evaluation.backtest.result import LEVELS, Chance, Failure, Scored, grid_score, loss
 from etascli.evaluation.backtest.schedule import ForecastWindow
 from etascli.forecasting import job as forecasting
 from etascli.forecasting.cautions import UNSTEADY_MEAN
+from etascli.forecasting.magnitudes import thresholds
 from etascli.forecasting.options import Job as ForecastJob
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.geometry.grid import Grid
+from etascli.model.magnitudes import GutenbergRichter
 from etascli.records import replace
 
 Task = tuple[ForecastWindow, ...]  # forecasts whose fits end together
@@ -128,6 +130,9 @@ class _Scorer:
         plan = forecasting.Plan(
             self.fit, replay.catalog.before(start), replace(job, quantiles=LEVELS, seed=seed)
         )
+        # The chances of each half magnitude are checked too, as far as the cut leaves them alone.
+        halves = np.arange(2 * replay.counted[0] // 1 + 1, 2 * min(plan.law.max_magnitude, 10.5) - 1) / 2
+        plan.thresholds = thresholds(plan.law, [*replay.counted, *halves.tolist()])
         targets = self.everything.targets
         is_counted = targets.magnitude >= min(replay.counted) - TOLERANCE
         came = targets.take(is_counted & (targets.time >= start) & (targets.time < end))
@@ -148,7 +153,13 @@ class _Scorer:
             # Only quantiles are scored, so a doubt about the mean does not matter here.
             warnings = (text for text in outcome.forecast.warnings if text not in replay.catalog.notes)
             scored.warnings = [text for text in warnings if UNSTEADY_MEAN not in text]
-            scored.fit_end = self.fit.selection.end
+            scored.fit_end, scored.expected = self.fit.selection.end, outlook.expected_events
+            if self.grid is not None and outlook.normal_expected_events:
+                scored.grid_score = self._on_grid(
+                    events, magnitude, plan.law, outlook.expected_events, shares
+                )
+                steady = outlook.normal_expected_events, self.background
+                scored.steady_grid_score = self._on_grid(events, magnitude, plan.law, *steady)
             ours.append(scored)
             baseline = reasenberg_jones(known, window, magnitude, prior, rng)
             quantiles = np.quantile(
@@ -156,7 +167,34 @@ class _Scorer:
             ).tolist()
             shares = None if grid is None else baseline.shares(grid.x, grid.y, grid.area, self.background)
             theirs.append(self._scored(window, magnitude, events, quantiles, shares))
+        ours[0].chances = [
+            Chance(magnitude=m, probability=o.probability, came=bool((came.magnitude >= m - TOLERANCE).any()))
+            for o in outcome.forecast.horizons[0].magnitudes
+            if (m := o.magnitude) in halves
+        ]
         return ours, theirs
+
+    def _shares(self, cells: Floats) -> Floats:
+        assert self.grid is not None
+        return (1 - _EVEN) * cells / (cells.sum() or 1.0) + _EVEN * self.grid.area / self.grid.area.sum()
+
+    def _counts(self, events: Catalog, rows: Floats) -> Floats:
+        """Each row, a weight for each event, summed by cell."""
+        assert self.grid is not None and events.x is not None and events.y is not None
+        return self.grid.total(self.grid.region, *self.grid.region.project(events.x, events.y), rows)
+
+    def _on_grid(
+        self, events: Catalog, magnitude: float, law: GutenbergRichter, expected: float, cells: Floats | None
+    ) -> float:
+        """The score of so many `expected` events, spread as `cells` and over bins of 0.1 from `magnitude` up."""
+        if cells is None or not len(events):
+            return -expected
+        width = max(law.bin_width, 0.1)
+        lows = magnitude + width * np.floor((events.magnitude - magnitude + TOLERANCE) / width)
+        bins = np.unique(lows)
+        in_bin = (law.survival(bins) - law.survival(bins + width)) / max(law.survival(magnitude), 1e-300)
+        due = expected * np.outer(np.maximum(in_bin, _EVEN**2), self._shares(cells))
+        return grid_score(expected, due[self._counts(events, 1.0 * (lows == bins[:, None])) > 0])
 
     def _scored(
         self,
@@ -168,10 +206,10 @@ class _Scorer:
     ) -> Scored:
         shock, dated, spatial = window.mainshock, self.replay.domain.dated, None
         if cells is not None and len(events) and (grid := self.grid) is not None:
-            assert events.x is not None and events.y is not None
-            x, y = grid.region.project(events.x, events.y)
-            counts = grid.total(grid.region, x, y, np.ones((1, len(events))))[0]
-            density = (1 - _EVEN) * cells / (cells.sum() or 1.0) / grid.area + _EVEN / grid.area.sum()
+            counts, density = (
+                self._counts(events, np.ones((1, len(events))))[0],
+                self._shares(cells) / grid.area,
+            )
             spatial = float(counts @ np.log(density) / counts.sum()) if counts.any() else None
         return Scored(
             mainshock=None if shock is None else stamp(shock.time, dated),

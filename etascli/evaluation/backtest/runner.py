@@ -18,7 +18,7 @@ from etascli.estimation import job as fitting
 from etascli.estimation.options import Job as FitJob
 from etascli.estimation.results.hashes import source_hashes
 from etascli.evaluation.backtest.replay import Done, Replay, Task, run_task
-from etascli.evaluation.backtest.result import Backtest, difference_error, summed
+from etascli.evaluation.backtest.result import Backtest, difference_error, gain, reliability, summed
 from etascli.evaluation.backtest.schedule import Schedule
 from etascli.forecasting.options import Job as ForecastJob
 from etascli.geometry.grid import Grid
@@ -123,11 +123,13 @@ def run(replay: Replay, tasks: Sequence[Task], **where: Any) -> Backtest:
         loss_difference_se=difference_error(ours, theirs),
         simulations=job.simulations,
         seed=seed,
-        regime=None if job.no_update else job.regime_name,
+        regime=None if job.no_update else job.regime_name if job.regime else "by epicentre",
         cell_size=replay.cell_size,
         model=replace(spec, series=tuple(replay.series)),
         selection=replay.domain,
         failures=failures,
         forecasts=ours,
         baseline=summed(theirs),
+        gain=gain([f for f in ours if f.counted_magnitude == replay.counted[0]]),
+        reliability=reliability([chance for f in ours for chance in f.chances]),
     )
