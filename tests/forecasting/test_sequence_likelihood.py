@@ -45,6 +45,7 @@ def test_the_sums_of_exponentials_give_the_plain_likelihood():
 def test_the_swarms_filter_is_the_mean_over_its_own_paths():
     times, rate, rng = np.array([1.0, 4.1, 4.2, 4.5, 4.55, 4.6, 5.2, 5.3, 5.7]), 0.7, np.random.default_rng(0)
     swarms, runs = Swarms(times, Steps(np.array([0.0, 6.0]), np.full(1, 0.5)), possible=True), 200_000
+    swarms._lasts = -1  # as in the past
     start, end, level, run = swarms.paths(swarms._first / swarms._first.sum(), (0.0, 6.0), runs, rng)
     during = (start[:, None] <= times) & (times < end[:, None])
     weight = np.exp(np.bincount(run, during.sum(axis=1) * np.log(rate + level) - 0.5 * level * (end - start)))

@@ -18,6 +18,8 @@ class Swarms:
     It is seen through events at `times`, which are a share `seen` of all. Unless `possible` it has one state.
     """
 
+    _lasts = 0  # the state that runs never leave
+
     def __init__(self, times: Floats, seen: Steps, *, possible: bool) -> None:
         from scipy.linalg import block_diag, expm
 
@@ -59,13 +61,16 @@ class Swarms:
     def paths(
         self, chances: Floats, window: tuple[float, float], runs: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats, Floats, Ints]:
-        """The start, end, level and run of each stretch of constant level."""
+        """The start, end, level and run of each stretch of constant level.
+
+        Only a restless zone starts new swarms. A calm one is no more likely to than the rest of the region.
+        """
         state, run = rng.choice(len(chances), runs, p=chances), np.arange(runs)
         time, stretches = np.full(runs, window[0]), []
         while (on := time < window[1]).any():
             state, run, start = state[on], run[on], time[on]
             jumps = self.jumps[state].cumsum(axis=1)
-            time = start + rng.exponential(1 / jumps[:, -1])
+            time = np.where(state == self._lasts, np.inf, start + rng.exponential(1 / jumps[:, -1]))
             stretches.append((start, np.minimum(time, window[1]), self.levels[state], run))
             state = (jumps < (rng.random(len(run)) * jumps[:, -1])[:, None]).sum(axis=1)
         start, end, level, run = map(np.concatenate, zip(*stretches, strict=True))
