@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, MISSING, dataclass
 from pathlib import Path
 
 from etascli.api.command import command, result_file, written
-from etascli.api.inputs import WithSeries
+from etascli.api.inputs import WithDrivers
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.errors import InputError
@@ -22,7 +22,7 @@ from etascli.records import replace
 
 
 @dataclass(frozen=True)
-class CompareCall(WithSeries):
+class CompareCall(WithDrivers):
     fits: Sequence[Fit | str | Path] | Mapping[str, Fit | str | Path] = option(
         MISSING, "Fits or their files. A mapping gives them their names.", "FIT.json..."
     )

@@ -8,6 +8,7 @@ from etascli.api.command import command, result_file, written
 from etascli.api.earlier_fit import continued, is_first_run
 from etascli.api.inputs import Fitting, catalog_argument, load, seed_option
 from etascli.catalog.events import Catalog
+from etascli.catalog.located import Wells
 from etascli.errors import InputError, NotConvergedError
 from etascli.estimation.options import FurtherFits
 from etascli.estimation.results.fit import Fit
@@ -37,7 +38,10 @@ class FitCall(Fitting, FurtherFits):
     progressive_figure: Output = output("Draw them as PNG, SVG or PDF.", kinds.FIGURE)
     lag_figure: Output = output("Draw the likelihood against each estimated lag and memory.", kinds.FIGURE)
     time_background_figure: Output = output("Draw the smooth background with its band.", kinds.FIGURE)
-    effect_figure: Output = output("Draw the evidence for each series' effect.", kinds.FIGURE)
+    effect_figure: Output = output(
+        "Draw the evidence for each driver's effect, and a map of any wells.", kinds.FIGURE
+    )
+    wells_table: Output = output("Write the events that each well accounts for.", kinds.WELLS)
     posterior: Output = output(
         "Sample the posterior, and write its draws as netCDF for ArviZ.", kinds.POSTERIOR
     )
@@ -74,11 +78,20 @@ def fit(call: FitCall) -> Fit:
         raise InputError("--decluster-threshold needs a file to write. Give --declustered FILE.")
     if not 0 <= (call.decluster_threshold or 0) <= 1:
         raise InputError("--decluster-threshold is a probability. Give a number from 0 to 1.")
-    if call.lag_figure and "auto" not in (*job.spec.lag.values(), *job.spec.memory.values()):
+    has_wells = "wells" in job.reading.series_kinds.values() or any(
+        isinstance(s, Wells) for s in series.values()
+    )
+    if call.wells_table and not has_wells:
+        raise InputError("--wells-table lists wells. Give --wells NAME=FILE.")
+    if (
+        call.lag_figure
+        and not has_wells
+        and "auto" not in (*job.spec.lag.values(), *job.spec.memory.values())
+    ):
         raise InputError("--lag-figure draws a search. Give --lag NAME=auto or --memory NAME=auto.")
     if call.time_background_figure and job.spec.time_background != "smooth":
         raise InputError("--time-background-figure draws a smooth background. Give --time-background smooth.")
-    if call.effect_figure and not series:
+    if call.effect_figure and not (series or job.spec.cycle):
         raise InputError(
             "--effect-figure draws a series' effect. Give --temperature FILE or --series NAME=FILE."
         )
@@ -111,6 +124,10 @@ def fit(call: FitCall) -> Fit:
             figures.save_figure(temporal.draw_lags(result), call.lag_figure)
         if call.time_background_figure:
             figures.save_figure(temporal.draw_time_background(result, observed), call.time_background_figure)
+    if call.wells_table:
+        from etascli.report import effects
+
+        write_table(call.wells_table, effects.wells_table(result, observed))
     if call.effect_figure:
         from etascli.report import effects, figures
 

@@ -7,7 +7,7 @@ A field here without help only widens an option that is declared elsewhere, so t
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -60,6 +60,8 @@ class Reading(Call, ReadOptions):
     station: Sequence[str] = ()
     series_hold: Sequence[str] = ()
     series_sum: Sequence[str] = ()
+    series_volume: Sequence[str] = ()
+    series_kinds: dict[str, str] = field(default_factory=dict, init=False)
 
     def read_options(self) -> ReadOptions:
         given = among(self.given, ReadOptions)
@@ -90,6 +92,29 @@ class WithSeries(Reading):
 
 
 @dataclass(frozen=True, kw_only=True)
+class WithDrivers(WithSeries):
+    wells: Mapping[str, Series | Files] | None = option(
+        None, "Places, times and rates or volumes that act on the background near them, by name.", "NAME=FILE"
+    )
+    map_covariate: Mapping[str, Series | Files] | None = option(
+        None,
+        "Covariates that vary in space: points on a grid, or GeoJSON for the distance to it.",
+        "NAME=FILE",
+    )
+
+    def all_series(self) -> Named:
+        given = [super().all_series(), self.wells or {}, self.map_covariate or {}]
+        if len(found := {name: each for some in given for name, each in some.items()}) < sum(map(len, given)):
+            raise InputError("A series, wells or a map share one name. Give each its own.")
+        return found
+
+    def read_options(self) -> ReadOptions:
+        kinds = dict.fromkeys(self.wells or (), "wells") | dict.fromkeys(self.map_covariate or (), "map")
+        reading = super().read_options()
+        return replace(reading, series_kinds=reading.series_kinds | kinds)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Selecting(WithSeries, Selection):
     region: RegionLike = None
     completeness: PeriodsLike | None = None
@@ -108,7 +133,8 @@ class Selecting(WithSeries, Selection):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fitting(Selecting, ModelSpec, Estimator):  # type: ignore[misc]
+class Fitting(Selecting, WithDrivers, ModelSpec, Estimator):  # type: ignore[misc]
+    located: dict[str, str] = field(default_factory=dict, init=False)
     productivity: Sequence[str] = ()
     bandwidth: float | Sequence[float] | None = None
     rupture_traces: str | Path | Mapping[str, Any] | None = None

@@ -8,7 +8,7 @@ from typing import Any
 from etascli.api.command import command
 from etascli.api.inputs import (
     RegionLike,
-    WithSeries,
+    WithDrivers,
     seed_option,
 )
 from etascli.catalog.events import Catalog
@@ -77,6 +77,11 @@ class ConfigKeys:
     memory: Mapping[str, float] | None = _key(
         "Days over which each series' past is averaged; the same as memory.NAME."
     )
+    reach: Mapping[str, float] | None = _key("The distance over which wells act; the same as reach.NAME.")
+    cycle: Mapping[str, float] | None = _key(
+        "The period of each cycle, whose parameters are nu.NAME.cos and .sin."
+    )
+    response: Mapping[str, str] | None = _key("The shape of each driver's effect, as in `fit`.")
     productivity: Sequence[str] | None = _key("Covariates of productivity, as in `fit`.")
     covariates: Mapping[str, Mapping[str, Any]] | None = _key("How each such covariate is drawn.")
     noise: str | None = _key("A term that no fitted model knows of, as in Schoenberg (2016).")
@@ -99,7 +104,7 @@ class ConfigKeys:
 
 
 @dataclass(frozen=True)
-class Drawing(WithSeries, ConfigKeys):
+class Drawing(WithDrivers, ConfigKeys):
     source: Source = option(
         MISSING, "A config's file, a config as a dict, or a fit or its file.", "CONFIG.toml|FIT.json"
     )

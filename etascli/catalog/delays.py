@@ -11,6 +11,7 @@ import numpy as np
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_day
 from etascli.catalog.gaps import check_alike, cover, known_since
+from etascli.catalog.located import Located
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 
@@ -90,6 +91,9 @@ def cover_delayed(
 ) -> Series:
     """As `gaps.cover`, over the times whose values act within `window`."""
     start, end = window
+    if isinstance(series, Located):
+        check_alike(series, dated=demands.get("dated") if series.kind == "wells" else None)
+        return series.covering(start, end)
     if not any(delay):
         return cover(series, start, end, policy, **demands)
     check_alike(series, dated=demands.get("dated"))

@@ -41,6 +41,10 @@ class LocalSteps:
         """Over the zones, with these weights."""
         return Steps(self.edges, np.asarray(shares) @ self.values if self.zones else self.values[0])
 
+    def means(self, window: tuple[float, float]) -> Floats:
+        """Each zone's, over a window."""
+        return np.array([Steps(self.edges, row).between(*window).mean for row in self.values])
+
     def map(self, function: Callable[[Floats], Floats]) -> LocalSteps:
         return LocalSteps(self.edges, function(self.values), self.zones)
 

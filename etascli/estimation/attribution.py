@@ -37,7 +37,9 @@ def attribute(fit: Fit, observed: Observed) -> Attribution:
     model, rows = fit.to_model(), observed.target_rows
     intensity = Intensity(model, observed.sources, fit.estimation.method)
     t, x, y = observed.sources.time[rows], intensity.x[rows], intensity.y[rows]
-    background = model.rate_steps(*observed.window).at(t) * fit.density_at_targets(observed)
+    background = (
+        model.rate_steps(*observed.window).at(t) * fit.density_at_targets(observed) * model.tilt(t, x, y)
+    )
     total = background + intensity.triggered(t, x, y, background)
     parent, term = intensity.strongest(t, x, y)
     if fit.model.integral == "approx" and fit.model.triggers:

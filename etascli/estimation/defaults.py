@@ -74,10 +74,12 @@ def supported(fit: Callable[..., Fit], spec: ModelSpec, start: Start | None, job
     """
     notes: list[str] = []
     undecided = _may_round(spec, job) or _may_untaper(spec, job)
-    if undecided and not guided and (spec.series or spec.productivity):
+    if undecided and not guided and (spec.drivers or spec.productivity):
         fix = {name: value for name, value in spec.fix.items() if not name.startswith(("nu.", "beta."))}
         with suppress(InputError):  # the model may have no background without its series
-            bare = _pruned(fit, replace(spec.with_series(()), productivity=(), fix=fix), start, job, False)
+            bare = _pruned(
+                fit, replace(spec.without(spec.drivers), productivity=(), fix=fix), start, job, False
+            )
             held = {name: value for name, value in bare.model.fix.items() if name in USUAL}
             spec = replace(
                 spec, time_kernel=bare.model.time_kernel, ruptures=bare.model.ruptures, fix=held | spec.fix

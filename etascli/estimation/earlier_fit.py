@@ -124,7 +124,8 @@ def kept_note(earlier: Fit, choices: Mapping[str, Any], series: Collection[str])
 
 def _series_flag(fit: Fit, name: str) -> str:
     file = next(iter(fit.inputs.series.get(name, [])), "FILE")
-    return f"--temperature {file}" if name == "temperature" else f"--series {name}={file}"
+    flag = {None: "series", "wells": "wells"}.get(fit.model.located.get(name), "map-covariate")
+    return f"--temperature {file}" if name == "temperature" else f"--{flag} {name}={file}"
 
 
 def _flag(name: str, value: Any) -> str:

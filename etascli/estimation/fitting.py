@@ -13,6 +13,7 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation import warm_start
 from etascli.estimation.background.density import FixedDensity, KernelBackground
+from etascli.estimation.background.maps import MapFit, map_names
 from etascli.estimation.core import checks
 from etascli.estimation.core.convergence import finish
 from etascli.estimation.core.likelihood import Likelihood
@@ -23,9 +24,10 @@ from etascli.estimation.results.density import StoredDensity
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.summary import summarise
 from etascli.estimation.temporal.delays import Delays
+from etascli.estimation.temporal.reach_search import ReachFit
 from etascli.estimation.temporal.smooth_background import SmoothFit
 from etascli.estimation.temporal.unrecorded import Unrecorded, rise_term
-from etascli.estimation.uncertainty.effects import effects_of
+from etascli.estimation.uncertainty.effects import effects_of, list_wells
 from etascli.estimation.uncertainty.profile import add_profiles
 from etascli.estimation.uncertainty.standard_errors import Uncertainty
 from etascli.io.options import ReadOptions
@@ -86,13 +88,17 @@ def estimate(
     check_values(values, problem.spec, problem.terms, "--init")
 
     # What Newton's method does not move. Each of these puts its first state into the problem.
+    reaches = [ReachFit(name, likelihood) for name in spec.searched if name in spec.located]
+    maps = (
+        [MapFit(likelihood)] if spec.has_kernel_background and held is None and map_names(likelihood) else []
+    )
     smooth = SmoothFit(likelihood) if spec.time_background == "smooth" else None
     profiled = _profiled([name for name in profile if name not in delay_names(spec)], likelihood)
     search = Search(likelihood)
     earlier = start.earlier if start.earlier and warm_start.continues(start.earlier, search) else None
     density = _density(search, start.density, held, earlier)
     unrecorded = Unrecorded()
-    parts = [density, unrecorded, *([smooth] if smooth else []), *delays.parts(smooth)]
+    parts = [*reaches, density, *maps, unrecorded, *([smooth] if smooth else []), *delays.parts(smooth)]
 
     # The first maximum, then the parts in turn, then the last steps.
     optimum = warm_start.maximum(search, earlier) if earlier and isinstance(density, FixedDensity) else None
@@ -111,7 +117,11 @@ def estimate(
     for part in parts:
         part.record(fit, likelihood, optimum)
     if fit.converged:
+        uncertainty.tests |= maps[0].tests if maps and spec.errors == "robust" else {}
         fit.effects = effects_of(fit, problem.observed, uncertainty)
+        if problem.field is not None:
+            background, triggered = likelihood.parts(likelihood.coordinates.working(optimum.point))
+            list_wells(fit, problem.observed, background / (background + triggered))
         add_profiles(fit, likelihood, optimum, profiled, log_likelihood)
         if posterior is not None:
             posterior(fit, likelihood, optimum)
@@ -133,7 +143,7 @@ def _likelihood(
     problem = Problem(observed, spec, terms, delays.series, method)
     problem.delays = delays.first
     notes = [*observed.sources.notes, *observed.notes, *(n for s in delays.series.values() for n in s.notes)]
-    notes += checks.check_problem(problem)
+    notes += checks.check_problem(problem) + checks.far_wells(problem)
     checks.check_resources(problem)
     usual, why = checks.rupture_values(problem)
     likelihood = Likelihood(problem, usual | spec.fix)

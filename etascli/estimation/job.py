@@ -43,7 +43,7 @@ class Prepared:
 
 def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepared:
     spec, selection, donor = (
-        replace(job.spec, series=tuple(series)),
+        job.spec.driven_by(series),
         job.selection,
         job.background_from,
     )

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from etascli.arrays import Floats
+from etascli.catalog.located import Located
 from etascli.catalog.resolution import time_resolution
+from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.estimation.core import accuracy
 from etascli.estimation.core.likelihood import Likelihood
@@ -19,6 +21,7 @@ from etascli.estimation.results import fit as result
 from etascli.estimation.results.fit import Estimate, Estimation, Fit
 from etascli.estimation.results.hashes import events_hash, source_hashes
 from etascli.estimation.results.packing import pack
+from etascli.estimation.results.places import StoredPlaces
 from etascli.estimation.uncertainty.derived import derived_values
 from etascli.estimation.uncertainty.standard_errors import Uncertainty
 from etascli.io.options import ReadOptions
@@ -101,6 +104,7 @@ def summarise(
         estimation=estimation,
         inputs=_inputs(problem, reading),
         series=_series(likelihood),
+        responses=problem.responses,
         history=result.StoredEvents.of(observed.sources.take(observed.is_history), problem.terms),
         marks=result.StoredEvents.of(observed.targets, problem.terms) if problem.terms else None,
     )
@@ -248,11 +252,21 @@ def _series(likelihood: Likelihood) -> dict[str, result.StoredSeries]:
     problem, background, stored = likelihood.problem, likelihood.background, {}
     for name, whole in problem.series.items():
         start, end = problem.observed.window
-        part, mean = (
-            whole.between(-np.inf if name in problem.spec.lag | problem.spec.memory else start, end),
-            background.mean[background.names.index(f"nu.{name}")],
-        )
+        part = whole.between(-np.inf if name in problem.spec.lag | problem.spec.memory else start, end)
+        part = whole if isinstance(whole, Located) else part
+        means = [
+            float(background.mean[background.names.index(f"nu.{own}")]) for own in problem.spec.columns(name)
+        ]
+        mean = means[0]
+        if not (problem.spec.acts_linearly(name) or isinstance(whole, Located)):
+            acting = problem.model({}).delayed[name]
+            mean = Steps(acting.edges, acting.values).between(start, end).mean
         stored[name] = result.StoredSeries(
-            unit=part.unit, mean=float(mean), edges=pack(part.edges), values=pack(part.values)
+            unit=part.unit,
+            mean=mean,
+            edges=pack(part.edges),
+            values=pack(part.values),
+            means=means,
+            places=StoredPlaces.of(whole) if isinstance(whole, Located) else None,
         )
     return stored

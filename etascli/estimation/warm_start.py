@@ -33,6 +33,7 @@ def continues(earlier: Fit, search: Search) -> bool:
     return (
         search.spared
         and earlier.converged
+        and not problem.spec.located
         and (_form(earlier.model), earlier.terms) == (_form(problem.spec), problem.terms)
         and _choices(earlier.selection) == _choices(observed.domain)
         and earlier.selection.window[1] <= observed.window[1]

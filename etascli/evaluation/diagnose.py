@@ -133,7 +133,8 @@ def run_checks(
         "magnitudes": magnitudes,
     }
     for name, steps in {**data.model.series, **series}.items():
-        jobs[f"series.{name}"] = partial(series_check, series=steps)
+        if name not in fit.model.located:  # the checks in space see what those leave
+            jobs[f"series.{name}"] = partial(series_check, series=steps)
     checks: dict[str, Any] = {}
     tables, skipped = {}, {}
     for done, (name, job) in enumerate(jobs.items()):

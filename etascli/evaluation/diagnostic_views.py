@@ -40,7 +40,8 @@ def intensity_maps(data: FittedData) -> IntensityMaps:
     middle = (west + east) / 2, (south + north) / 2
     inside = region.contains(*middle)
     background = np.full(grid.size, np.nan)
-    density = data.model.density_at(*region.project(middle[0][inside], middle[1][inside]))
+    places = region.project(middle[0][inside], middle[1][inside])
+    density = data.model.density_at(*places) * data.model.mean_tilt(*data.window, *places)
     background[inside] = density * data.expected_background / data.duration
     total = background
     if data.kappa < 0:

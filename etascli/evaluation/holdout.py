@@ -194,7 +194,7 @@ def _covered(fit: Fit, name: str, series: Mapping[str, Series], end: float) -> S
     if name not in series:
         raise InputError(f"The fit needs the series {name} over the test period. Give --series {name}=FILE.")
     model, given = fit.to_model(), replace(series[name], name=name)
-    if any(model.delay(name)) and given.dated == fit.selection.dated:
+    if any(model.delay(name)) and name not in fit.model.located and given.dated == fit.selection.dated:
         given = continued(given, model.series[name])
     return cover_delayed(
         given,

@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 from scipy.special import chdtrc
 
-from etascli.catalog.delays import Delay
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.uncertainty.effects import joint_p_value
 from etascli.estimation.uncertainty.ratio import LEVEL
 from etascli.model.etas import step_edges
 from etascli.model.parameters import delay_names
 from etascli.model.productivity import design
+from etascli.model.spec import SHAPES
 
 # What optimisers leave between two maxima that are equal in theory.
 _NOISE = 1e-4
@@ -94,7 +94,11 @@ def share_sources(a: Fit, b: Fit) -> bool:
 def same_covariate(name: str, a: Fit, b: Fit) -> bool:
     """Whether a coefficient that both have multiplies the same data in the same way."""
     if name.startswith("nu."):
-        return a.model.link == b.model.link and _same_series(name[3:], a, b)
+        own = name.split(".")[1]
+        if own in a.model.cycle or own in b.model.cycle:
+            return a.model.cycle.get(own) == b.model.cycle.get(own)
+        forms = [(fit.model.link, fit.model.acts_linearly(own), fit.series[own].places) for fit in (a, b)]
+        return forms[0] == forms[1] and _same_series(own, a, b)
     if name.startswith("beta."):
         return bool(np.allclose(covariates(a)[name], covariates(b)[name], rtol=1e-9, atol=0))
     return True
@@ -103,7 +107,7 @@ def same_covariate(name: str, a: Fit, b: Fit) -> bool:
 def _same_series(name: str, a: Fit, b: Fit) -> bool:
     """Whether it has the same values in both, and the same lag and memory unless one of them estimates these."""
     first, second = a.series[name], b.series[name]
-    delays = [(_held(a, f"{kind}.{name}"), _held(b, f"{kind}.{name}")) for kind in Delay._fields]
+    delays = [(_held(a, f"{kind}.{name}"), _held(b, f"{kind}.{name}")) for kind in SHAPES]
     if any(None not in pair and pair[0] != pair[1] for pair in delays):
         return False
     if (first.edges, first.values) == (second.edges, second.values) or set(delays) == {(0.0, 0.0)}:
@@ -143,7 +147,7 @@ def _forms_nest(reduced: Fit, full: Fit) -> bool:
 def _held(fit: Fit, name: str) -> float | None:
     """The one value that a model allows a parameter; None where it is free or has no meaning."""
     kind, _, series = name.partition(".")
-    if kind in Delay._fields:
+    if kind in SHAPES:
         days = getattr(fit.model, kind).get(series, 0.0)
         return None if days == "auto" or series not in fit.model.series else days
     return fit.model.fix.get(name, None if name in fit.parameters else null_value(name))
@@ -203,7 +207,9 @@ def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
         caveats.append(
             f"{names[1]} was fitted before errors allowed for drift, so p may be far too small. Fit it again."
         )
-    if own_test is None and (full.time_background or any(n.startswith(("lag.", "memory.")) for n in added)):
+    if own_test is None and (
+        full.time_background or any(n.startswith(("lag.", "memory.", "reach.")) for n in added)
+    ):
         caveats.append(
             "A search of lags or a smooth background is involved, so the χ² law does not hold. "
             "`compare --bootstrap N` gives a p-value that does."

@@ -108,8 +108,8 @@ def omit(
 
     pairs, test = paired(reduced, full), ratio_test(reduced, full, (f"without {label}", f"with {label}"))
     shifts, whole = shifts_of(pairs), full.to_model()
-    held = replace(whole, spec=spec, terms=reduced.terms, parameters=values)
-    only_series = all(name.startswith("nu.") for name in dropped)
+    held = replace(whole, spec=spec, terms=reduced.terms, parameters=values, field=reduced.to_model().field)
+    only_series = all(name.startswith("nu.") for name in dropped) and not task.spec.located
     rho = full.background.at_targets(observed) if full.background else None
     extra = [f"Without {label}: {warning}" for warning in reduced.warnings if warning not in full.warnings]
     return Omission(
@@ -154,7 +154,7 @@ def _parameters_of(name: str, spec: ModelSpec, terms: Sequence[Term]) -> list[st
     optional = [p for p in parameter_names(spec, terms) if null_value(p) is not None]
     meanings = [
         [p for p in optional if p == {"magnitude": "alpha"}.get(name, name)],
-        [p for p in optional if p == f"nu.{name}"],
+        [p for p in optional if p.split(".")[:2] == ["nu", name]],
         [p for term in terms if name in (term.name, term.column) for p in term.parameters],
     ]
     found = [meaning for meaning in meanings if meaning]
@@ -176,7 +176,9 @@ def _parameters_of(name: str, spec: ModelSpec, terms: Sequence[Term]) -> list[st
 
 def _without(spec: ModelSpec, terms: Sequence[Term], dropped: Sequence[str]) -> ModelSpec:
     spec = replace(
-        spec.with_series([name for name in spec.series if f"nu.{name}" not in dropped]),
+        spec.without(
+            [name for name in spec.drivers if all(f"nu.{own}" in dropped for own in spec.columns(name))]
+        ),
         productivity=tuple(term.name for term in terms if not set(term.parameters) <= set(dropped)),
         time_kernel="omori" if "tau" in dropped else spec.time_kernel,
     )

@@ -94,7 +94,7 @@ def _draw(intensity: Intensity, observed: Observed, rng: np.random.Generator) ->
     masses = top * np.r_[rate.total, [] if offspring is None else offspring.mean]
     origin = rng.choice(len(masses), _POINTS, p=masses / masses.sum())
     size, j = int((origin == 0).sum()), origin[origin > 0] - 1
-    points = np.array([rate.sample(rng, size), *model.sample_places(rng, size)])
+    points = np.array([time := rate.sample(rng, size), *model.places_at(rng, time)])
     if offspring is not None:
         points = np.hstack([points, np.array([offspring.times(rng, j), *offspring.places(rng, j)])])
     if intensity.exposure is not None:

@@ -69,8 +69,11 @@ def at_means(fit: Fit, effects: Iterable[str]) -> Levels:
         if name.startswith("nu."):
             additive = fit.model.background == "loglinear" or fit.model.link == "linear"
             levels = {"linear": TREND, "loglinear": TREND[:1]}.get(fit.model.background, ("mu",))
-            for level in levels:
-                absorb(level, effect * fit.series[label].mean, label, add=additive)
+            own = label.partition(".")[0]
+            # A cycle's mean is 0.
+            means = [] if own in fit.model.cycle else fit.series[own].means or [fit.series[own].mean]
+            for level in levels if means else ():
+                absorb(level, effect * means[fit.model.columns(own).index(label)], label, add=additive)
         elif name.startswith("beta."):
             absorb("kappa0", effect * float(covariates(fit)[name].mean()), label)
         elif name == "alpha":

@@ -1,6 +1,6 @@
 """How to read catalogs and series. Results store this, so later commands read the same way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
@@ -87,16 +87,22 @@ class ReadOptions:
         (), "Each value holds until the next entry, as in a log.", "NAME..."
     )
     series_sum: tuple[str, ...] = _series((), "Sum its wells or stations; do not average.", "NAME...")
+    series_volume: tuple[str, ...] = _series(
+        (), "These wells give the volume of each step, not a rate.", "NAME..."
+    )
     series_before: dict[str, float] = _series({}, "A series' value before it starts.", "NAME=VALUE")
     series_after: dict[str, float | Literal["last"]] = _series(
         {}, "Its value after it ends, like 0.", "NAME=VALUE|last"
     )
 
+    # The series that are read as wells, and as a map.
+    series_kinds: dict[str, str] = field(default_factory=dict)
+
     @property
     def logs(self) -> dict[str, str]:
         """The series that are read as an operator's log, each with a flag that says so."""
-        fields = ("series_hold", "series_sum", "series_before", "series_after")
-        return {name: flag(field) for field in fields for name in getattr(self, field)}
+        fields = ("series_hold", "series_sum", "series_volume", "series_before", "series_after")
+        return {name: flag(each) for each in fields for name in getattr(self, each)}
 
     def __post_init__(self) -> None:
         if self.bin_width is not None and not 0 <= self.bin_width <= 1:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_time
-from etascli.catalog.delays import Delay, delayed
+from etascli.catalog.delays import Delay
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
@@ -20,10 +21,12 @@ from etascli.errors import InputError, attempts
 from etascli.geometry.region import Region
 from etascli.geometry.zones import Zones
 from etascli.model.density import KernelDensity
+from etascli.model.field import Field, step_of
 from etascli.model.groups import source_groups
 from etascli.model.hidden import log_weights
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS, Curve, Shape, SpaceKernel
 from etascli.model.productivity import Term, design
+from etascli.model.responses import Response, delayed_series, time_columns, time_responses
 from etascli.model.spec import ModelSpec
 from etascli.records import replace
 
@@ -31,16 +34,23 @@ if TYPE_CHECKING:
     from etascli.model.triggering import Triggering
 
 
-def step_edges(series: Mapping[str, Series], start: float, end: float, drift: Steps | None = None) -> Floats:
+def step_edges(
+    series: Mapping[str, Series],
+    start: float,
+    end: float,
+    drift: Steps | None = None,
+    field: Field | None = None,
+) -> Floats:
     """The times from `start` to `end` between which every series, and the drift, is constant."""
-    every = [s.edges for s in series.values()] + ([] if drift is None else [drift.edges])
+    every = [s.between(start, end).edges for s in series.values()] + ([] if drift is None else [drift.edges])
+    every += [field.edges(start, end)] if field else []
     inner = [edges[(edges > start) & (edges < end)] for edges in every]
     return np.concatenate([[start], np.unique(np.concatenate([[], *inner])), [end]])
 
 
 @dataclass(frozen=True, eq=False)
 class EtasModel:
-    """λ(t, x, y) = rate(t) · density_at(x, y) + Σ productivity_j · g(t − t_j) · f(r² / s_j) / s_j.
+    """λ(t, x, y) = rate(t) · density_at(x, y) · tilt(t, x, y) + Σ productivity_j · g(t − t_j) · f(r² / s_j) / s_j.
 
     Places are in the region's plane. A model without space has a density and an `area` of 1.
     `series` are as they were given, before any lag or memory. `drift` is a smooth background's factor on b(t).
@@ -52,19 +62,78 @@ class EtasModel:
     mc: float
     region: Region | None = None
     density: KernelDensity | None = None
-    series: Mapping[str, Series] = field(default_factory=dict)
+    series: Mapping[str, Series] = dataclasses.field(default_factory=dict)
     terms: tuple[Term, ...] = ()
     drift: Steps | None = None
     recording: Completeness | None = None
+    responses: Mapping[str, Response] = dataclasses.field(default_factory=dict)
+    field: Field | None = None
 
     def delay(self, name: str) -> Delay:
         """A series' lag and memory."""
         return Delay.of(self.parameters, name)
 
     @cached_property
+    def delayed(self) -> dict[str, Series]:
+        """The series that vary in time alone, after their lags and memories."""
+        return delayed_series(self.spec, self.series, {name: self.delay(name) for name in self.spec.series})
+
+    @cached_property
     def acting(self) -> dict[str, Series]:
-        """The series as they enter b(t), after their lags and memories."""
-        return {name: delayed(self.series[name], self.delay(name)) for name in self.spec.series}
+        """The columns of b(t)."""
+        return time_columns(self.spec, self.delayed, self.responses)
+
+    def settled(self, window: tuple[float, float]) -> EtasModel:
+        """With the responses and the field that a fit over this window would have."""
+        field = (
+            Field(self.spec, self.series, self.region, window) if self.spec.located and self.region else None
+        )
+        responses = time_responses(self.spec, self.delayed, window) | (
+            field.responses(self.parameters) if field else {}
+        )
+        return replace(self, responses=responses, field=field)
+
+    @cached_property
+    def _known(self) -> dict[tuple[float, float], Floats]:
+        return {}
+
+    def _factors(self, start: float, end: float) -> tuple[Floats, Floats, Floats]:
+        """The field's steps over some time, its factor on each step and cell, and that factor's mean under ρ."""
+        assert self.field is not None
+        edges = self.field.edges(start, end)
+        if (key := (edges[0], edges[-1])) not in self._known:
+            columns = self.field.columns(self.parameters, self.responses, edges, self.series)
+            effect = sum(self.parameters[f"nu.{name}"] * column for name, column in columns.items())
+            is_later = edges[1:, None] > self.field.window[1] + self.field.step / 2
+            for name in self.spec.located:
+                effect = effect - is_later * self.responses[name].excess(
+                    columns[name], self.parameters[f"nu.{name}"]
+                )
+            self._known.clear()
+            self._known[key] = np.exp(effect)
+        return edges, self._known[key], self._known[key] @ self.field.shares(self.density)
+
+    def tilt(self, time: Floats, x: Floats, y: Floats) -> Floats | float:
+        """The factor by which the drivers that have a place change ρ at each time."""
+        if self.field is None or not len(time):
+            return 1.0
+        edges, factors, mean = self._factors(time.min(), time.max())
+        step = step_of(edges, time)
+        return factors[step, self.field.cells.of(x, y)] / mean[step]
+
+    def mean_tilt(self, start: float, end: float, x: Floats, y: Floats) -> Floats | float:
+        """`tilt` for the background events of some time."""
+        if self.field is None:
+            return 1.0
+        edges, factors, mean = self._factors(start, end)
+        days = np.diff(np.clip(edges, start, end))
+        return (days @ factors)[self.field.cells.of(x, y)] / (days @ mean)
+
+    def cell_shares(self, start: float, end: float) -> Floats:
+        """The background's share in each of the field's cells, with a row for each of its steps."""
+        assert self.field is not None
+        _, factors, mean = self._factors(start, end)
+        return factors * self.field.shares(self.density) / mean[:, None]
 
     @property
     def area(self) -> float:
@@ -128,18 +197,20 @@ class EtasModel:
 
     def rate(self, time: Floats) -> Floats:
         """b(t): background events a day in the whole region."""
-        return (
-            self._steady_rate(time) if self.drift is None else self._steady_rate(time) * self.drift.at(time)
-        )
+        rate = self._steady_rate(time) * (1.0 if self.drift is None else self.drift.at(time))
+        if self.field is None or not np.size(time):
+            return rate
+        edges, _, mean = self._factors(time.min(), time.max())
+        return rate * mean[step_of(edges, time)]
 
     def _steady_rate(self, time: Floats) -> Floats:
         effect = np.zeros(np.shape(time))
-        for name in self.spec.series:
-            values = self.acting[name].at(time)
+        for name, column in self.acting.items():
+            values = column.at(time)
             if np.isnan(values).any():
-                when = format_time(float(np.min(time[np.isnan(values)])), self.series[name].dated)
+                when = format_time(float(np.min(time[np.isnan(values)])), column.dated)
                 raise InputError(
-                    f"The series '{name}' has no value at {when}. Give one that covers that time."
+                    f"The series '{column.name}' has no value at {when}. Give one that covers that time."
                 )
             effect += self.parameters[f"nu.{name}"] * values
         if self.spec.has_trend:
@@ -156,7 +227,7 @@ class EtasModel:
 
     def rate_steps(self, start: float, end: float) -> Steps:
         """b(t) from `start` to `end`."""
-        edges = step_edges(self.acting, start, end, self.drift)
+        edges = step_edges(self.acting, start, end, self.drift, self.field)
         return Steps(edges, self.rate((edges[:-1] + edges[1:]) / 2))
 
     def density_at(self, x: Floats, y: Floats) -> Floats:
@@ -168,7 +239,12 @@ class EtasModel:
         return np.full(np.shape(x), 1 / self.area)
 
     def shares_of(self, zones: Zones) -> Floats:
-        """Each zone's share of ρ."""
+        """Each zone's share of the background."""
+        if self.field is not None:
+            cells = self.field.cells
+            return np.bincount(
+                zones.of(cells.x, cells.y), self.cell_shares(*self.field.window).mean(axis=0), len(zones)
+            ).astype(float)
         shares, density = np.array([zone.area for zone in zones.regions]) / self.area, self.density
         return (
             shares if density is None else density.in_regions(zones.regions) + density.uniform_share * shares
@@ -182,6 +258,23 @@ class EtasModel:
             return self.density.levels(self.region)
         x, y, areas = self.region.quadrature
         return self.density_at(x, y), areas
+
+    def places_at(self, rng: np.random.Generator, time: Floats) -> tuple[Floats, Floats]:
+        """The places of background events at these times."""
+        if self.field is None or not len(time):
+            return self.sample_places(rng, len(time))
+        edges, factors, mean = self._factors(time.min(), time.max())
+        top = np.where(self.field.shares(self.density) > 0, factors, 0.0).max(axis=1)
+        step, found, left = step_of(edges, time), np.empty((2, len(time))), np.arange(len(time))
+        for _ in attempts("Drawing background events near their drivers", 1000):
+            if not len(left):
+                break
+            tries = np.ceil(top / mean)[step[left]]
+            rows = np.repeat(left, np.ceil(tries * min(2e6 / tries.sum(), 1.0)).astype(int))
+            x, y = self.sample_places(rng, len(rows))
+            kept = rng.random(len(rows)) * top[step[rows]] < factors[step[rows], self.field.cells.of(x, y)]
+            found[:, rows[kept]], left = (x[kept], y[kept]), np.setdiff1d(left, rows[kept])
+        return found[0], found[1]
 
     def sample_places(self, rng: np.random.Generator, n: int) -> tuple[Floats, Floats]:
         """`n` places drawn from ρ; zeros for a model without space."""

@@ -78,7 +78,7 @@ class Intensity:
         At a fit's own targets, give its `density_at_targets` as `rho`.
         """
         rho = self.model.density_at(x, y) if rho is None else rho
-        background = self.model.rate(t) * rho * self.recorded(t, x, y)
+        background = self.model.rate(t) * rho * self.model.tilt(t, x, y) * self.recorded(t, x, y)
         return background, self.triggered(t, x, y, background)
 
     def at(self, t: Floats, x: Floats, y: Floats, rho: Floats | None = None) -> Floats:

@@ -10,18 +10,21 @@ from etascli.errors import InputError
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS, Parameter
 from etascli.model.productivity import Term
 from etascli.model.rupture_kernel import N0, PATCH, USUAL
-from etascli.model.spec import ModelSpec
+from etascli.model.spec import SHAPES, ModelSpec
 
 TREND = ("intercept", "slope_x", "slope_y")
 
 
 def background_names(spec: ModelSpec) -> tuple[str, ...]:
-    return (*(TREND if spec.has_trend else ("mu",)), *(f"nu.{name}" for name in spec.series))
+    return (
+        *(TREND if spec.has_trend else ("mu",)),
+        *(f"nu.{own}" for name in spec.drivers for own in spec.columns(name)),
+    )
 
 
 def delay_names(spec: ModelSpec) -> tuple[str, ...]:
-    """The lags and memories. They stand apart from `parameter_names`, as the likelihood is not smooth in them."""
-    kinds = {"lag": spec.lag, "memory": spec.memory}
+    """The lags, memories and reaches. They stand apart from `parameter_names`, as Newton's method moves none."""
+    kinds = {kind: getattr(spec, kind) for kind in SHAPES}
     return tuple(f"{kind}.{name}" for name in spec.series for kind, given in kinds.items() if name in given)
 
 
@@ -140,12 +143,16 @@ def complete(
 def unit(name: str, spec: ModelSpec, *, geographic: bool, series_units: Mapping[str, str]) -> str:
     """A parameter's unit, for people to read. Planar coordinates are in the catalog's own "unit"."""
     length = "km" if geographic else "unit"
+    if name.startswith("nu.") and (name[3:] not in spec.series or not spec.acts_linearly(name[3:])):
+        return ""
     if name.startswith("nu."):
         per = series_units.get(name[3:]) or "unit"
         per = f"({per})" if "/" in per else per
         return f"events/day/{per}" if spec.link == "linear" else f"1/{per}"
     if name.startswith("beta."):
         return "" if "=" in name else f"1/{name[5:]}"
+    if name in delay_names(spec):
+        return length if name.startswith("reach.") else "days"
     if name == "kappa0":
         kernels = TIME_KERNELS[spec.time_kernel], SPACE_KERNELS[spec.space_kernel]
         return " ".join(kernel.kappa0_unit for kernel in kernels).strip().format(length=length)

@@ -48,7 +48,7 @@ def draw_points(
         steps = model.rate_steps(*window)
         steps = steps._replace(values=steps.values * intensity.most_recorded)
     size = int(rng.poisson(copies * steps.total))
-    t, (x, y) = rng.permutation(steps.sample(rng, size)), model.sample_places(rng, size)
+    x, y = model.places_at(rng, t := rng.permutation(steps.sample(rng, size)))
     simulated = Points(t, x, y, np.full(size, BACKGROUND), copies)
     simulated = _recorded(simulated, intensity, rng) if intensity.zones else simulated
     kappa = model.parameters["kappa0"] if model.spec.triggers else 0.0

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal, get_args
 
 import msgspec
 
+from etascli.catalog.located import Located
+from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS
 from etascli.model.rupture_kernel import Trace
@@ -20,6 +23,9 @@ LinkName = Literal["exp", "linear"]
 IntegralName = Literal["exact", "approx"]
 TimeBackgroundName = Literal["constant", "smooth"]
 ErrorsName = Literal["robust", "model"]
+ResponseName = Literal["linear", "power", "smooth"]
+# A smooth response may bend at so many values.
+BENDS = 5
 # For each series by name: a number of days, or "auto" to estimate it.
 Days = dict[str, float | Literal["auto"]]
 
@@ -33,6 +39,8 @@ CHOICES: dict[str, Collection[str]] = {
     "time_background": get_args(TimeBackgroundName),
 }
 _LONGEST_DELAY = 1e5
+# What decides when and where a series acts.
+SHAPES = ("lag", "memory", "reach")
 # The options that belong to one background alone.
 SMOOTHING_OPTIONS = {
     "neighbours": ("adaptive",),
@@ -50,7 +58,8 @@ _option = partial(option, section="Model")
 class ModelSpec:
     """A model's form, without its parameter values.
 
-    `series` holds the names of the series in the background. In a fit with `tie_alpha`, `fix` also has the value
+    `series` holds the names of the series in the background, and `located` the kind of each that has a place: wells,
+    a map, or the distance to lines. In a fit with `tie_alpha`, `fix` also has the value
     that alpha was tied to.
     """
 
@@ -63,6 +72,15 @@ class ModelSpec:
     space_kernel: str = _option("power", "Decay with distance; none is temporal ETAS.", choices=SPACE_KERNELS)
     link: LinkName = _option("exp", "How series enter the background rate.")
     series: tuple[str, ...] = ()
+    located: dict[str, str] = field(default_factory=dict)
+    cycle: dict[str, float] = _option(
+        {}, "Let the background follow a cycle of this period.", "NAME=DAYS,..."
+    )
+    response: dict[str, ResponseName] = _option(
+        {},
+        "The shape of a driver's effect. Default: power for wells and distances.",
+        "NAME=linear|power|smooth,...",
+    )
     productivity: tuple[str, ...] = _option(
         (), "Covariates of productivity: COLUMN, COLUMN^2, log(COLUMN) or category(COLUMN).", "A,..."
     )
@@ -94,6 +112,9 @@ class ModelSpec:
     lag: Days = _option({}, "A series acts this much later.", "NAME=DAYS|auto,...")
     memory: Days = _option(
         {}, "A series acts through its past, with weights that decay over this time.", "NAME=DAYS|auto,..."
+    )
+    reach: Days = _option(
+        {}, "Wells act over this distance. Default: auto, as are their lag and memory.", "NAME=KM|auto,..."
     )
     max_lag: float | None = _option(
         None, "Longest lag or memory that auto tries. Default: 365, or a quarter of the window.", "DAYS"
@@ -139,17 +160,87 @@ class ModelSpec:
 
     @property
     def searched(self) -> list[str]:
-        """The series whose lag or memory is estimated."""
-        return [name for name in self.series if "auto" in (self.lag.get(name), self.memory.get(name))]
+        """The series whose lag, memory or reach is estimated."""
+        return [
+            name for name in self.series if any(getattr(self, kind).get(name) == "auto" for kind in SHAPES)
+        ]
+
+    @property
+    def drivers(self) -> tuple[str, ...]:
+        """The names of all that drives the background: first what varies in time alone."""
+        return *(name for name in self.series if name not in self.located), *self.cycle, *self.located
+
+    def columns(self, name: str) -> tuple[str, ...]:
+        """The names of a driver's coefficients, less the "nu."."""
+        if name in self.cycle:
+            return f"{name}.cos", f"{name}.sin"
+        return name, *(f"{name}.{k + 1}" for k in range(BENDS * (self.response.get(name) == "smooth")))
+
+    def acts_linearly(self, name: str) -> bool:
+        """Whether a series' first column is its value, and not the log of that."""
+        kind = self.response.get(name, "linear")
+        return kind == "linear" or (kind == "smooth" and self.located.get(name, "map") == "map")
 
     def with_series(self, names: Collection[str]) -> ModelSpec:
-        """With these series, and without the lags and memories of any others."""
-        lag, memory = ({n: v for n, v in days.items() if n in names} for days in (self.lag, self.memory))
-        spec = replace(self, series=tuple(names), lag=lag, memory=memory)
+        """With these series, and without what belongs to any others."""
+        own: dict[str, Any] = {
+            kind: {n: v for n, v in getattr(self, kind).items() if n in names}
+            for kind in (*SHAPES, "response", "located")
+        }
+        spec = replace(self, series=tuple(names), **own)
         return spec if spec.searched else replace(spec, max_lag=None)
 
+    def without(self, names: Collection[str]) -> ModelSpec:
+        """Without these drivers."""
+        cycle = {name: days for name, days in self.cycle.items() if name not in names}
+        return replace(self.with_series([name for name in self.series if name not in names]), cycle=cycle)
+
+    def driven_by(self, series: Mapping[str, Series]) -> ModelSpec:
+        """With these series, and the defaults of those that have a place."""
+        located = {n: s.kind for n, s in series.items() if isinstance(s, Located)}
+        wells = dict.fromkeys((name for name, kind in located.items() if kind == "wells"), "auto")
+        shapes: dict[str, Any] = {kind: wells | getattr(self, kind) for kind in SHAPES}
+        response: dict[str, Any] = {name: "power" for name, kind in located.items() if kind != "map"}
+        return replace(
+            self, series=tuple(series), located=located, response=response | self.response, **shapes
+        )
+
+    def _check_drivers(self) -> None:
+        for name, days in self.cycle.items():
+            if not 0 < days < _LONGEST_DELAY or not re.fullmatch(r"[\w-]+", name) or name in self.series:
+                raise InputError(
+                    f"--cycle {name}={days:g} needs a plain name of its own and a period in days, like year=365.25."
+                )
+        for name, kind in self.response.items():
+            if name not in self.series or kind not in get_args(ResponseName):
+                names = ", ".join(self.series) or "none"
+                raise InputError(
+                    f"--response {name}={kind}: give linear, power or smooth for a series. The model has {names}."
+                )
+            if kind != "linear" and name in self.searched and name not in self.located:
+                raise InputError(
+                    f"--response {name}={kind} needs its lag and memory in days. Find them with linear first."
+                )
+        for shape in SHAPES:
+            for name in getattr(self, shape):
+                if self.located.get(name, "wells" * (shape != "reach")) != "wells":
+                    raise InputError(
+                        f"--{shape}: {name} can have none. Omit it, or give --wells {name}=FILE."
+                    )
+        if 0 in self.reach.values():
+            raise InputError("--reach is a distance. Give a number above 0, or auto.")
+        if self.link == "linear" and (self.located or self.cycle or set(self.response.values()) - {"linear"}):
+            raise InputError(
+                "Wells, maps, cycles and --response multiply the background. Omit --link linear."
+            )
+        if self.located and (not self.spatial or self.has_trend or self.signed):
+            raise InputError(
+                f"{next(iter(self.located))} has a place, so it needs a model in space with no trend or inhibition. "
+                "Omit --space-kernel and --background, or give the wells' total with --series and --series-sum."
+            )
+
     def _check_timing(self) -> None:
-        for kind, given in (("--lag", self.lag), ("--memory", self.memory)):
+        for kind, given in ((flag(kind), getattr(self, kind)) for kind in SHAPES):
             for name, days in given.items():
                 if name not in self.series:
                     remedy = (
@@ -160,7 +251,7 @@ class ModelSpec:
                     raise InputError(f"{kind}: the model has no series '{name}'. {remedy}.")
                 if days != "auto" and (isinstance(days, str) or not 0 <= days < _LONGEST_DELAY):
                     raise InputError(f"{kind} {name}={days} is impossible. Give days, 0 or more, or auto.")
-                if days == "auto" and f"nu.{name}" in self.fix:
+                if days == "auto" and f"nu.{name}" in self.fix and name not in self.located:
                     raise InputError(
                         f"{kind} {name}=auto estimates nu.{name} with it. Free that, or give the days."
                     )
@@ -209,6 +300,7 @@ class ModelSpec:
                 "other than none and uniform."
             )
         self._check_timing()
+        self._check_drivers()
         for name, owners in SMOOTHING_OPTIONS.items():
             if getattr(self, name) is not None and self.background not in owners:
                 raise InputError(
@@ -248,7 +340,8 @@ def make_spec(**options: Any) -> ModelSpec:
             raise InputError("--bandwidth takes one number, or two for x and y.")
         given["bandwidth"] = (float(pair[0]), float(pair[-1]))
     given["fix"] = {name: float(value) for name, value in given.get("fix", {}).items()}
-    for kind in ("lag", "memory"):
+    given["cycle"] = {name: float(days) for name, days in given.get("cycle", {}).items()}
+    for kind in SHAPES:
         if not isinstance(given.get(kind, {}), Mapping):
             raise InputError(f'{kind} takes days for each series by name, as in {{"injection": 30}}.')
         # --fix lag.NAME is another way to give it.

@@ -37,6 +37,7 @@ def describe(spec: ModelSpec) -> str:
     parts += ["smooth background rate"] * (spec.time_background == "smooth")
     series = " and ".join(series_words(spec, name) for name in spec.series)
     parts += [f"{series} through the {spec.link} link"] * bool(series)
+    parts += [f"a {days:g}-day cycle" for days in spec.cycle.values()]
     return ", ".join(parts + ["approximate integral"] * (spec.integral == "approx"))
 
 
@@ -152,6 +153,11 @@ def show_fit(console: Console, fit: Fit, said: Sequence[str] = ()) -> None:
     for effect in fit.effects.values():
         console.print()
         console.print(effect.sentence, style="bold")
+        if effect.wells and effect.verdict == "effect":
+            leading = list(effect.wells.items())[:5]
+            console.print(
+                plain_table(["well", "events"], [[well, number(n, 3)] for well, n in leading], "lr")
+            )
 
 
 def _show_posterior(console: Console, found: Posterior) -> None:

@@ -26,6 +26,8 @@ def series_words(spec: ModelSpec, name: str) -> str:
     words = ", ".join(
         f"{kind} estimated" if days == "auto" else f"{kind} {days:g} days" for kind, days in given
     )
+    words = spec.located.get(name) or words
+    words = ", ".join(filter(None, [words, spec.response.get(name)]))
     return f"{name} ({words})" if words else name
 
 
@@ -39,6 +41,7 @@ def timing_tests(fit: Fit) -> list[str]:
         f"Effect of {name}: likelihood ratio {search.statistic:.2f}, {_p(search.p_value)} allowing for the "
         f"search of {' and '.join(f'{kind} 0 to {c.days[-1]:.4g}' for kind, c in search.profiles.items())} days."
         for name, search in fit.lag_search.items()
+        if name not in fit.model.located
     ]
     smooth = fit.time_background
     if smooth is not None and smooth.variance == 0:
@@ -64,9 +67,9 @@ def draw_lags(fit: Fit) -> Figure:
             estimate = fit.parameters[f"{kind}.{name}"]
             low, high = estimate.ci95 or (estimate.value,) * 2
             _profile(axes, curve, search.statistic / 2, (low, high))
-            axes.set_xlabel(f"{kind.capitalize()} (days)")
+            axes.set_xlabel(f"{kind.capitalize()} ({estimate.unit})")
             axes.set_title(
-                f"{label(name)}: {kind} {estimate.value:.3g} days ({low:.3g} to {high:.3g})\n"
+                f"{label(name)}: {kind} {estimate.value:.3g} {estimate.unit} ({low:.3g} to {high:.3g})\n"
                 f"{_p(search.p_value)} for the effect, allowing for the search",
                 fontsize=10,
             )

@@ -30,7 +30,7 @@ from etascli.model.etas import EtasModel, step_edges
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import TREND, complete
 from etascli.model.productivity import Term, column, design, resolve_terms
-from etascli.model.spec import ModelSpec, make_spec
+from etascli.model.spec import SHAPES, ModelSpec, make_spec
 from etascli.records import replace
 from etascli.simulation import schema
 from etascli.simulation.marks import LAWS, Drawn, FaultDistance, Mark, Resampled
@@ -60,10 +60,21 @@ def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
     """The process of a config that gives the whole model."""
     domain, given = schema.domain_of(settings), settings.values
-    region, series = domain.to_region(), read_all_series(settings.files, reading)
-    names = ("background", "time_kernel", "space_kernel", "link", "productivity", "ruptures")
-    spec = make_spec(**{name: getattr(settings, name) for name in names}, series=list(series))
-    spec = _with_delays(spec, given)
+    region, series = domain.to_region(), read_all_series(settings.files, settings.reading(reading))
+    names = (
+        "background",
+        "time_kernel",
+        "space_kernel",
+        "link",
+        "productivity",
+        "ruptures",
+        "cycle",
+        "response",
+    )
+    spec = make_spec(**{name: getattr(settings, name) for name in names})
+    # A config's wells act at once unless it says otherwise, and a model that is fitted to them searches, as `fit` does.
+    spec = _with_delays(spec.driven_by(series), given)
+    given = {f"{kind}.{n}": 0.0 for kind in Delay._fields for n in spec.searched} | given
     series = _covering(series, given, domain, reading)
     if spec.spatial and region is None:
         raise InputError("the key 'region' is missing. Give one, or space-kernel = \"none\" for time alone.")
@@ -104,10 +115,9 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     start, end, _ = schema.window(first, own.end if settings.end is None else settings.end, own.dated)
     domain = own if (start, end) == own.window else own.with_window(start, end)
     changes, files = settings.values, settings.files
-    names = tuple(dict.fromkeys([*fit.series, *files]))
-    spec = replace(fit.model, series=names, link=settings.link or fit.model.link)
-    spec = _with_delays(spec, changes)
-    series = _fitted_series(fit, path, files, fit.values | changes, domain, reading)
+    series = _fitted_series(fit, path, files, fit.values | changes, domain, settings.reading(reading))
+    spec = replace(fit.model, link=settings.link or fit.model.link, cycle=fit.model.cycle | settings.cycle)
+    spec = _with_delays(replace(spec, response=spec.response | settings.response).driven_by(series), changes)
     if settings.link not in (None, fit.model.link) and fit.model.series:
         raise InputError(
             f"the fit's coefficients belong to the {fit.model.link} link. Omit 'link', or fit again."
@@ -193,7 +203,7 @@ def _with_completeness(
 def _with_delays(spec: ModelSpec, values: Mapping[str, float]) -> ModelSpec:
     """The checked spec, with the lags and memories among `values`. One that a fit estimated stays so for refits."""
     changes = {}
-    for kind in Delay._fields:
+    for kind in SHAPES:
         given = {name.partition(".")[2]: days for name, days in values.items() if name.startswith(f"{kind}.")}
         own = getattr(spec, kind)
         changes[kind] = own | {name: days for name, days in given.items() if own.get(name) != "auto"}
@@ -211,6 +221,7 @@ def _fitted_series(
     """The fit's stored series where they will do, and the others read as the fit's were."""
     stored, (start, end) = fit.to_model().series, domain.window
     needed = {n: (start - Delay.of(values, n).reach, end - Delay.of(values, n).lag) for n in stored}
+    needed |= dict.fromkeys(fit.model.located, (start, end))
     short = tuple(n for n, s in stored.items() if needed[n][0] < s.edges[0] or needed[n][1] > s.edges[-1])
     lacking = replace(fit, model=replace(fit.model, series=short))
     fresh = series_of(lacking, path, files, reading)
@@ -244,12 +255,16 @@ def _valued(model: EtasModel, given: Mapping[str, float], domain: Domain) -> Eta
         values |= {} if spec.has_trend else {"mu": 1.0}
     theta = complete(values, spec, model.terms, "parameters")
     model = replace(model, parameters=theta)
+    # A fit's own drivers keep what was usual in its window.
+    if not (spec.response.keys() | spec.located.keys()) <= model.responses.keys():
+        fresh = model.settled(domain.window)
+        model = replace(fresh, responses={**fresh.responses, **model.responses})
     if spec.background == "linear" and model.region is not None:
         plane = theta["intercept"] + model.region.corners @ [theta["slope_x"], theta["slope_y"]]
         if plane.min() < -1e-9 * np.abs(plane).max() or plane.max() <= 0:
             raise InputError("parameters: the linear background is negative in the region. Raise intercept.")
     if rate is not None:
-        edges = step_edges(model.acting, *domain.window, model.drift)
+        edges = step_edges(model.acting, *domain.window, model.drift, model.field)
         middles, shares = (edges[:-1] + edges[1:]) / 2, np.diff(edges) / (edges[-1] - edges[0])
         if spec.link == "linear":
             shares = shares if model.drift is None else shares * model.drift.at(middles)

@@ -158,7 +158,7 @@ class Run:
         self.check_size(n := int(counts.sum()))
         time = on_clock(rate.sample(self.rng, n), self.dated)
         replicate = self.rng.permutation(np.repeat(np.arange(len(counts)), counts))
-        x, y = self.model.sample_places(self.rng, n) if self.model.spec.spatial else self.anywhere(n)
+        x, y = self.model.places_at(self.rng, time) if self.model.spec.spatial else self.anywhere(n)
         return self.new_events(
             time, x, y, replicate, parent=np.full(n, NO_PARENT), generation=np.zeros(n, np.int64)
         )

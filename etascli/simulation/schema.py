@@ -9,14 +9,15 @@ from msgspec import Meta
 
 from etascli import progress
 from etascli.catalog.clock import parse_time
-from etascli.catalog.delays import Delay
 from etascli.catalog.domain import Domain, stamp
 from etascli.errors import InputError
 from etascli.geometry.region import Region, box, settle_long_edges
 from etascli.io.geojson import read_region
+from etascli.io.options import ReadOptions
 from etascli.io.settings import Settings
 from etascli.model.magnitudes import GutenbergRichter
-from etascli.model.spec import LinkName
+from etascli.model.spec import SHAPES, LinkName, ResponseName
+from etascli.records import replace
 from etascli.simulation.branching import MAX_EVENTS
 from etascli.simulation.thinning import Noise
 
@@ -73,6 +74,11 @@ class EtasSettings(CatalogSettings, frozen=True, kw_only=True):
     link: LinkName | None = None
     temperature: Names | None = None
     series: dict[str, Names] = {}
+    wells: dict[str, Names] = {}
+    map_covariate: dict[str, Names] = {}
+    cycle: dict[str, float] = {}
+    response: dict[str, ResponseName] = {}
+    reach: dict[str, float] = {}
     lag: dict[str, float] = {}
     memory: dict[str, float] = {}
     covariates: dict[str, dict[str, Any]] = {}
@@ -83,14 +89,19 @@ class EtasSettings(CatalogSettings, frozen=True, kw_only=True):
 
     @property
     def values(self) -> dict[str, float]:
-        """The parameters, with the keys `lag` and `memory` among them. A parameter of that name goes first."""
-        delays = {f"{kind}.{n}": days for kind in Delay._fields for n, days in getattr(self, kind).items()}
+        """The parameters, with the keys `lag`, `memory` and `reach` among them. A parameter of that name goes first."""
+        delays = {f"{kind}.{n}": days for kind in SHAPES for n, days in getattr(self, kind).items()}
         return delays | self.parameters
+
+    def reading(self, given: ReadOptions) -> ReadOptions:
+        kinds = dict.fromkeys(self.wells, "wells") | dict.fromkeys(self.map_covariate, "map")
+        return replace(given, series_kinds=given.series_kinds | kinds)
 
     @property
     def files(self) -> dict[str, list[str]]:
         """Of each series."""
         named = ({} if self.temperature is None else {"temperature": self.temperature}) | self.series
+        named |= self.wells | self.map_covariate
         return {name: [files] if isinstance(files, str) else files for name, files in named.items()}
 
 

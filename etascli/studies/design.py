@@ -25,7 +25,7 @@ from etascli.io.toml import load_toml
 from etascli.io.writing.checkpoint import fingerprint
 from etascli.model.parameters import TREND, check_values, parameter_names
 from etascli.model.productivity import MC_RISE, Term, resolve_terms
-from etascli.model.spec import SMOOTHING_OPTIONS, ModelSpec, make_spec
+from etascli.model.spec import SHAPES, SMOOTHING_OPTIONS, ModelSpec, make_spec
 from etascli.model.summation import Method
 from etascli.records import as_dict, replace
 from etascli.simulation.config import build, is_config, located, naming, read_settings, split_run
@@ -82,8 +82,8 @@ class Scenario:
         same_time = truth.time_kernel == spec.time_kernel
         same_space = truth.space_kernel == spec.space_kernel
         # The level is the rate where the series are 0, so it moves when an active one is left out.
-        active = {series for series in truth.series if model.parameters[f"nu.{series}"] != 0}
-        same_level = active <= set(spec.series) and (truth.link == spec.link or not active)
+        active = {n for n in truth.drivers if any(model.parameters[f"nu.{own}"] for own in truth.columns(n))}
+        same_level = active <= set(spec.drivers) and (truth.link == spec.link or not active)
         mistimed = {
             series
             for series in active
@@ -94,7 +94,7 @@ class Scenario:
         comparable = {
             "mu": same_level,
             "nu": (truth.link == spec.link or value == 0) and name[3:] not in mistimed,
-            **dict.fromkeys(Delay._fields, name.partition(".")[2] in active),
+            **dict.fromkeys(SHAPES, name.partition(".")[2] in active),
             "kappa0": same_time and same_space,
             "d": same_space,
             **dict.fromkeys(TREND, same_level and truth.background == spec.background),
@@ -134,7 +134,9 @@ class _Fitting(Settings, frozen=True, kw_only=True):
 
 # A model's table also takes the options of a model's form, as users give them. Rupture traces are the truth's.
 _FORM = get_type_hints(ModelSpec) | {"series": Names, "productivity": Names, "bandwidth": float | list[float]}
-_KEYS = [(name, kind | None, None) for name, kind in _FORM.items() if name != "rupture_traces"]
+_KEYS = [
+    (name, kind | None, None) for name, kind in _FORM.items() if name not in ("rupture_traces", "located")
+]
 _ModelSettings: Any = msgspec.defstruct("ModelSettings", _KEYS, bases=(_Fitting,), kw_only=True)
 
 
@@ -291,7 +293,11 @@ def _estimator(name: str, settings: _Fitting, process: Process) -> Estimator:
     spec = make_spec(**(own | given))
     # Of the truth's lags and memories, those of the series that this model has.
     inherited = spec.with_series(spec.series)
-    unset = {name: getattr(inherited, name) for name in ("lag", "memory", "max_lag") if name not in given}
+    unset = {
+        name: getattr(inherited, name)
+        for name in (*SHAPES, "max_lag", "response", "located")
+        if name not in given
+    }
     spec = replace(spec, **unset).check()
     if spec.spatial and process.region is None:
         raise InputError('the truth has no places. Give it a region, or use space-kernel = "none".')

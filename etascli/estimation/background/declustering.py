@@ -12,6 +12,7 @@ from etascli.estimation.background.smoothing import Rates, Smoothing
 from etascli.estimation.core.accuracy import MAX_LOG_LIKELIHOOD_ERROR, allowed_error
 from etascli.estimation.core.search import FORESEEN, Search
 from etascli.model.density import KernelDensity
+from etascli.model.field import step_of
 from etascli.numerics.newton import Optimum
 
 MAX_ROUNDS = 150
@@ -19,6 +20,8 @@ MAX_ROUNDS = 150
 # the change of log L.
 _WEIGHT_CHANGE, _DECREMENT, _STEADY = 1e-4, 1e-4, 5e-3
 _MEMORY = 6
+# A source whose kernel counted for more than this would make the density all by itself.
+_MOST_DRIVEN = 10.0
 # A mixture's shares barely depend on the maximum, so it may be this many standard errors off.
 _FOR_SHARES = 0.3
 # The fast method's tolerance at sources that are not targets.
@@ -57,12 +60,19 @@ class Declustering:
     def _rates(self, optimum: Optimum) -> Rates:
         likelihood, problem, observed = self._search.likelihood, self._problem, self._problem.observed
         (w, at_targets), term, time = self._triggered(optimum), likelihood.background, observed.sources.time
-        steps = np.maximum(term.in_time.at(w[: likelihood.amplitude])[0], 0.0)
+        steps = np.maximum(term.rates(w[: likelihood.amplitude]), 0.0)
         extra = self._lift(float(steps @ term.exposed)) / problem.duration
         rate = Steps(term.edges, steps + extra)
         background = term.time_factor(time).at(w[: likelihood.amplitude])[0] + extra
         # For an earlier source that a series does not cover, b is its mean over the window.
         background = np.where(np.isnan(background), rate.mean, np.maximum(background, 0.0))
+        if (placed := term.placed) is not None:
+            factor, cell = placed.factor(w[: likelihood.amplitude]), placed.field.cells.of(*problem.xy)
+            usual = factor.mean(axis=0)[cell]
+            background *= np.where(
+                time < observed.window[0], usual, factor[step_of(placed.edges, time), cell]
+            )
+            self.smoothing.driven = np.clip(usual / np.median(usual), 1 / _MOST_DRIVEN, _MOST_DRIVEN)
         triggered, others = np.zeros(len(time)), problem.others
         triggered[observed.is_target] = at_targets
         kappa = likelihood.kappa(w).value if problem.spec.triggers and others.any() else 0.0

@@ -9,7 +9,6 @@ import numpy as np
 
 from etascli.arrays import Bools, Floats
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.estimation.background import bandwidths
 from etascli.estimation.core.problem import Problem
@@ -46,21 +45,18 @@ class Smoothing:
         self.smallest = max(problem.rounding_step / np.sqrt(12), 1e-6 * np.sqrt(problem.area))
         self.settings: dict[str, float] = {}
         self.notes: list[str] = []
+        # The factor by which drivers raise the background at each source, on average.
+        self.driven: Floats = np.ones(len(self.x))
         self._in_zones: Floats | None = None
 
     @property
     def counts(self) -> Floats:
-        """How many events each source stands for, where its zone is recorded worse than the best."""
+        """How many events each source stands for, where its zone is poorly recorded or its drivers are weak."""
         observed = self.problem.observed
         if observed.zones is None or observed.recorded is None:
-            return np.ones(len(self.x))
-        means = np.array(
-            [
-                Steps(observed.recorded.edges, row).between(*observed.window).mean
-                for row in observed.recorded.values
-            ]
-        )
-        return (means.max() / means)[observed.zone]
+            return 1 / self.driven
+        means = observed.recorded.means(observed.window)
+        return (means.max() / means)[observed.zone] / self.driven
 
     def use_probabilities(self, probability: Floats) -> None:
         """Count the background events of each zone, recorded or not."""

@@ -16,7 +16,9 @@ from etascli.arrays import Bools, Floats
 from etascli.catalog.domain import Observed
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
+from etascli.estimation.core.placed import Placed
 from etascli.model.etas import step_edges
+from etascli.model.field import step_of
 from etascli.model.parameters import background_names
 from etascli.model.spec import ModelSpec
 from etascli.numerics.jet import Jet
@@ -50,7 +52,8 @@ class Factor:
 class BackgroundTerm:
     """b(t), times the trend where there is one. A fixed density ρ multiplies it outside this class.
 
-    `drift` is a smooth background's factor, and `discount` what is taken off its logarithm at each target.
+    `drift` is a smooth background's factor, and `discount` what is taken off its logarithm at each target. `series`
+    are the columns that vary in time alone, and `placed` the others.
     """
 
     def __init__(
@@ -61,15 +64,17 @@ class BackgroundTerm:
         fixed: Mapping[str, float],
         drift: Steps | None = None,
         discount: Floats | float = 0.0,
+        placed: Placed | None = None,
     ) -> None:
-        self.names, self._drift = background_names(spec), drift
-        self._series = [series[name] for name in spec.series]
+        self.names, self._drift, self.placed = background_names(spec), drift, placed
+        self._series = list(series.values())
         self._spatial_columns = 3 if spec.has_trend else 0
         is_series = np.array([name.startswith("nu.") for name in self.names])
         self.is_linear = np.where(is_series, spec.link == "linear", spec.background != "loglinear")
-        self._in_time = is_series | (not spec.has_trend)
+        is_placed = np.isin(np.arange(len(self.names)), placed.rows if placed else [])
+        self._in_time = (is_series | (not spec.has_trend)) & ~is_placed
 
-        self.edges = step_edges({name: series[name] for name in spec.series}, *observed.window, drift)
+        self.edges = step_edges(series, *observed.window, drift, placed.field if placed else None)
         self.durations = np.diff(self.edges)
         # Each step's days, weighted by the share of events that is recorded.
         self.exposed = observed.exposed_days(self.edges)
@@ -84,19 +89,29 @@ class BackgroundTerm:
             self.durations @ (steps - mean) ** 2 / self.durations.sum(),
             self.areas @ (nodes - mean) ** 2 / self.areas.sum(),
         )
+        if placed is not None:
+            mean[placed.rows], variance[placed.rows] = placed.mean, placed.variance
         self.mean, self.spread = np.r_[0.0, mean[1:]], np.r_[1.0, np.sqrt(variance[1:])]
         # Centring mixes the level with the slopes, which must not move a fixed value.
         mixed = self.names[:3] if spec.background == "linear" else self.names[:1]
         self.centred = not any(name in fixed for name in mixed)
         self._centre = self.mean * self.centred
+        if placed is not None:
+            placed.centre, self._step = self._centre[placed.rows], step_of(placed.edges, middles)
         self.at_means = self._factor(np.r_[1.0, self.mean[1:]][None], self._in_time)
 
-        self.in_time, self.in_space = self.time_factor(middles), self._factor(nodes, ~self._in_time)
+        self.in_time, self.in_space = (
+            self.time_factor(middles),
+            self._factor(nodes, ~self._in_time & ~is_placed),
+        )
         rows = observed.target_rows
         places = (v[rows] for v in observed.xy) if spec.has_trend else (None, None)
         everywhere = np.ones(len(self.names), bool)
         time = self._inside(observed.targets.time)
-        at_targets = self._factor(self._raw(time, *places), everywhere, time)
+        raw = self._raw(time, *places)
+        if placed is not None:
+            raw[:, placed.rows] = placed.columns.reshape(len(placed.rows), -1)[:, placed.nodes(observed)].T
+        at_targets = self._factor(raw, everywhere, time)
         self.at_targets = replace(at_targets, offset=at_targets.offset - discount)
         extremes = (
             self._factor(self._raw(None, *region.corners.T), ~self._in_time) if region else self.in_time
@@ -117,7 +132,7 @@ class BackgroundTerm:
         if self._spatial_columns and x is not None:
             raw[:, 1], raw[:, 2] = x, y
         if time is not None:
-            for column, series in enumerate(self._series, start=len(self.names) - len(self._series)):
+            for column, series in enumerate(self._series, start=self._spatial_columns or 1):
                 raw[:, column] = series.at(time)
         return raw
 
@@ -130,15 +145,35 @@ class BackgroundTerm:
     def time_factor(self, time: Floats) -> Factor:
         return self._factor(self._raw(time, None, None), self._in_time, time)
 
+    def total(self, w: Floats, days: Floats, *, recorded: bool = True) -> Jet:
+        """The integral over the region and over so many days of each step."""
+        if self.placed is None:
+            return self.in_time.total(w, days) * self.in_space.total(w, self.areas)
+        (value, slopes), step = self.in_time.at(w), self._step
+        mean, gradient, hessian = self.placed.over_region(w, recorded=recorded)
+        in_time = self.in_time.total(w, days * mean[step])
+        events, mixed = np.bincount(step, days * value, len(mean)), (slopes.T * days) @ gradient[step]
+        return in_time + Jet(0.0, events @ gradient, np.tensordot(events, hessian, 1) + mixed + mixed.T)
+
+    def rates(self, w: Floats) -> Floats:
+        """The events a day in the region on each step, before the exposure in time."""
+        if self.placed is None:
+            return self.in_time.at(w)[0] * self.in_space.total(w, self.areas).value
+        return self.in_time.at(w)[0] * self.placed.over_region(w, recorded=True)[0][self._step]
+
+    def expected(self, w: Floats) -> Floats:
+        """The recorded events of each of the field's steps and cells."""
+        assert self.placed is not None
+        events = np.bincount(self._step, self.exposed * self.in_time.at(w)[0], len(self.placed.edges) - 1)
+        return events[:, None] * self.placed.factor(w) * self.placed.recorded
+
     def integral(self, w: Floats) -> Jet:
         """The expected number of background events among the targets."""
-        return self.in_time.total(w, self.exposed) * self.in_space.total(w, self.areas)
+        return self.total(w, self.exposed)
 
     def mean_rate(self, w: Floats) -> Jet:
         """The window's mean of b, which counts all events above Mc."""
-        return self.in_time.total(w, self.durations / self.durations.sum()) * self.in_space.total(
-            w, self.areas
-        )
+        return self.total(w, self.durations / self.durations.sum(), recorded=False)
 
     def natural(self, w: Floats) -> list[Jet]:
         """The parameters as reported, as functions of the working ones."""

@@ -13,10 +13,11 @@ from etascli import progress
 from etascli.arrays import Floats
 from etascli.catalog.domain import Observed
 from etascli.catalog.large_events import RUPTURE_MAGNITUDE
+from etascli.catalog.located import Wells
 from etascli.errors import InputError
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.problem import Problem
-from etascli.io.words import duration
+from etascli.io.words import counted, duration, listed
 from etascli.model.parameters import heavy_tails, parameter_names
 from etascli.model.rupture_kernel import USUAL, Trace
 from etascli.model.ruptures import find_ruptures
@@ -114,11 +115,23 @@ def rupture_values(problem: Problem) -> tuple[dict[str, float], list[str]]:
 def check_covariates(likelihood: Likelihood) -> None:
     """Refuse a covariate that is constant, or a combination of the others."""
     problem, background = likelihood.problem, likelihood.background
-    if problem.spec.series:
+    if acting := problem.acting:
         middles = (background.edges[:-1] + background.edges[1:]) / 2
-        columns = np.column_stack([series.at(middles) for series in problem.acting.values()])
-        names = [f"nu.{name}" for name in problem.spec.series]
-        _independent(columns, names, likelihood, "The series {} over the window")
+        columns = np.column_stack([series.at(middles) for series in acting.values()])
+        _independent(columns, [f"nu.{name}" for name in acting], likelihood, "The series {} over the window")
+    if (placed := background.placed) is not None:
+        columns = placed.columns[:, :, placed.field.cells.inside > 0].reshape(len(placed.rows), -1).T
+        _independent(
+            columns,
+            [background.names[k] for k in placed.rows],
+            likelihood,
+            "Over the window and the region, {}",
+        )
+    for name, days in problem.spec.cycle.items():
+        if 2 * days > problem.duration:
+            raise InputError(
+                f"--cycle {name}={days:g} does not repeat twice in the window, so it is a trend. Give a shorter one."
+            )
     if problem.terms:
         triggering = problem.triggering
         _independent(
@@ -190,3 +203,17 @@ def check_resources(problem: Problem) -> None:
             if problem.summation.plain
             else f"--method exact on {problem.n:,} events will take about {time}. --method fast is far quicker."
         )
+
+
+def far_wells(problem: Problem) -> list[str]:
+    """Warnings that name the wells which cannot act on the region."""
+    found = []
+    for name, wells in problem.series.items():
+        if (
+            problem.field
+            and isinstance(wells, Wells)
+            and len(far := np.flatnonzero(~problem.field.is_near(wells)))
+        ):
+            names = listed([wells.labels[k] for k in far], 6)
+            found.append(f"{name}: left out {counted(len(far), 'well')} far outside the region: {names}.")
+    return found

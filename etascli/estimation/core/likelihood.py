@@ -16,6 +16,7 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.estimation.core.background_term import BackgroundTerm
 from etascli.estimation.core.coordinates import Coordinates
+from etascli.estimation.core.placed import Placed
 from etascli.estimation.core.problem import Problem
 from etascli.model.density import KernelDensity
 from etascli.model.parameters import log_scaled, parameter_names
@@ -37,11 +38,22 @@ class Likelihood:
         self.amplitude = len(self.background.names)
 
     def renew(self) -> None:
-        """Take up the problem's delays and drift."""
-        problem = self.problem
+        """Take up the problem's delays, reaches and drift."""
+        problem, placed = self.problem, None
+        problem.renew_responses()
+        if (field := problem.field) is not None:
+            columns = field.columns(problem.shapes, problem.responses, field.edges(*field.window))
+            placed = Placed(field, columns, self.names)
         self.background = BackgroundTerm(
-            problem.spec, problem.observed, problem.acting, self.fixed, problem.drift, problem.discount
+            problem.spec,
+            problem.observed,
+            problem.acting,
+            self.fixed,
+            problem.drift,
+            problem.discount,
+            placed,
         )
+        self._place_density()
         self.coordinates = Coordinates(problem, self.background, self.names, self.fixed)
 
     def use_density(self, density: KernelDensity | None, rho: Floats) -> None:
@@ -49,11 +61,20 @@ class Likelihood:
         problem, rule = self.problem, self.problem.observed.domain.completeness
         problem.density, problem.rho = density, rho
         if rule is not None and (zones := problem.observed.zones):
-            shares = zip(rule.zones, problem.model({}).shares_of(zones).tolist(), strict=True)
+            shares = zip(
+                rule.zones, replace(problem.model({}), field=None).shares_of(zones).tolist(), strict=True
+            )
             problem.observed = problem.observed.with_rule(
                 zones=tuple(replace(zone, share=s) for zone, s in shares)
             )
             self.background.exposed = problem.observed.exposed_days(self.background.edges)
+        self._place_density()
+
+    def _place_density(self) -> None:
+        if (placed := self.background.placed) is not None:
+            shares = placed.field.shares(self.problem.density)
+            recorded = shares * self.problem.recorded_by_cell
+            placed.use(shares, recorded / recorded.sum())
 
     def __call__(self, point: Floats) -> Jet | None:
         with np.errstate(all="ignore"):
@@ -104,12 +125,8 @@ class Likelihood:
     def integrals(self, w: Floats, edges: Floats) -> list[Jet]:
         """∫ λ between each two edges, for a model whose events do not inhibit."""
         problem, term, own = self.problem, self.background, w[: self.amplitude]
-        in_space = term.in_space.total(own, term.areas)
         found = [
-            (
-                term.in_time.total(own, problem.observed.exposed_days(np.clip(term.edges, *window)))
-                * in_space
-            ).placed(0, len(w))
+            term.total(own, problem.observed.exposed_days(np.clip(term.edges, *window))).placed(0, len(w))
             for window in itertools.pairwise(edges)
         ]
         with np.errstate(all="ignore"):

@@ -77,9 +77,10 @@ def _times(problem: Problem) -> Floats:
 
 def recorded_rate(likelihood: Likelihood, w: Floats) -> Steps:
     """The background events per day that are recorded in the whole region."""
-    term, own = likelihood.background, w[: likelihood.amplitude]
-    whole = term.in_time.at(own)[0] * term.in_space.total(own, term.areas).value
-    return Steps(term.edges, whole).times(likelihood.problem.observed.exposure)
+    term = likelihood.background
+    return Steps(term.edges, term.rates(w[: likelihood.amplitude])).times(
+        likelihood.problem.observed.exposure
+    )
 
 
 def with_level(likelihood: Likelihood, w: Floats, log_growth: float) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from etascli.arrays import Bools, Floats
-from etascli.catalog.delays import Delay, delayed
+from etascli.catalog.delays import Delay
 from etascli.catalog.domain import Observed
 from etascli.catalog.resolution import repeat_resolution
 from etascli.catalog.series import Series
@@ -17,10 +18,12 @@ from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Completeness
 from etascli.model.density import KernelDensity
 from etascli.model.etas import EtasModel
+from etascli.model.field import Field
 from etascli.model.hidden import log_weights
 from etascli.model.kernels import Parameters, Scales
 from etascli.model.productivity import Term
-from etascli.model.spec import ModelSpec
+from etascli.model.responses import Response, delayed_series, time_columns, time_responses
+from etascli.model.spec import SHAPES, ModelSpec
 from etascli.model.summation import Method, Summation, Sums
 from etascli.model.trigger_integral import TriggerIntegral
 from etascli.model.triggering import Triggering
@@ -56,6 +59,19 @@ class Problem:
         self.density: KernelDensity | None = None
         self.rho: Floats = np.full(self.n, 1.0 if spec.has_trend else 1 / self.area)
         self.delays: dict[str, Delay] = {}
+        self.field = (
+            Field(spec, series, self.region, observed.window) if spec.located and self.region else None
+        )
+        # The wells' lags, memories and reaches. A search starts in the middle of the reaches, with no delay.
+        self.shapes = {
+            f"{kind}.{name}": given
+            if given != "auto"
+            else (kind == "reach") * math.sqrt(math.prod(self.field.reaches))
+            for kind in SHAPES
+            for name, given in getattr(spec, kind).items()
+            if self.field and name in spec.located
+        }
+        self.responses: dict[str, Response] = {}
         self.drift: Steps | None = None
         self.discount: Floats | float = 0.0
         self.passes = 0
@@ -66,8 +82,23 @@ class Problem:
 
     @property
     def acting(self) -> dict[str, Series]:
-        """The series as they enter b(t)."""
-        return {name: delayed(self.series[name], self.delays.get(name, Delay())) for name in self.spec.series}
+        """The columns of b(t)."""
+        return time_columns(self.spec, delayed_series(self.spec, self.series, self.delays), self.responses)
+
+    def renew_responses(self) -> None:
+        """They follow the values that the drivers have at their present lags and reaches."""
+        acting = delayed_series(self.spec, self.series, self.delays)
+        self.responses = time_responses(self.spec, acting, self.observed.window)
+        self.responses |= self.field.responses(self.shapes, self.density) if self.field else {}
+
+    @property
+    def recorded_by_cell(self) -> Floats:
+        """The window's mean exposure in each of the field's cells."""
+        assert self.field is not None
+        observed, cells = self.observed, self.field.cells
+        if observed.zones is None or observed.recorded is None:
+            return np.ones(len(cells.x))
+        return observed.recorded.means(observed.window)[observed.zones.of(cells.x, cells.y)]
 
     @cached_property
     def triggering(self) -> Triggering:
@@ -135,6 +166,7 @@ class Problem:
             replace(self.observed, is_target=is_target), self.spec, self.terms, self.series, "fast"
         )
         sample.rho, sample.density, sample.delays = self.rho[::every], self.density, self.delays
+        sample.field, sample.shapes = self.field, self.shapes
         sample.triggering, sample.integral, sample.scales = self.triggering, self.integral, self.scales
         return sample
 
@@ -154,6 +186,7 @@ class Problem:
         )
         early = Problem(short, self.spec, self.terms, self.series, "fast")
         early.rho, early.density, early.delays = self.rho[:count], self.density, self.delays
+        early.field, early.shapes = self.field, self.shapes
         return early
 
     def log_mass(self, shape: Parameters) -> Jet:
@@ -199,7 +232,7 @@ class Problem:
         }
         return EtasModel(
             self.spec,
-            {**delays, **parameters},
+            {**delays, **self.shapes, **parameters},
             observed.domain.mc,
             observed.region,
             self.density,
@@ -207,4 +240,6 @@ class Problem:
             self.terms,
             self.drift,
             observed.domain.completeness,
+            self.responses,
+            self.field,
         )

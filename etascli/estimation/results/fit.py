@@ -18,11 +18,14 @@ from etascli.estimation.results.density import StoredDensity
 from etascli.estimation.results.hashes import source_hashes
 from etascli.estimation.results.inference import Effect, Posterior
 from etascli.estimation.results.packing import Packed, pack, unpack
+from etascli.estimation.results.places import StoredPlaces
 from etascli.estimation.results.temporal import LagSearch, TimeBackground
 from etascli.io.options import ReadOptions
 from etascli.model.etas import EtasModel
+from etascli.model.field import Field
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.productivity import Term, column
+from etascli.model.responses import Response
 from etascli.model.spec import ModelSpec
 from etascli.selection.select import Selection
 from etascli.tabular import Tabular, estimate_rows
@@ -94,13 +97,16 @@ class Estimation(msgspec.Struct, kw_only=True):
 class StoredSeries(msgspec.Struct, kw_only=True):
     """A series over the window, with its gaps filled as they were for the fit.
 
-    With a lag or memory it also has its past, as given, and `mean` is that of the series as it acts.
+    With a lag or memory it also has its past, as given, and `mean` is that of the series as it acts. `means` are
+    those of its columns. Wells and maps also have their `places`.
     """
 
     unit: str = ""
     mean: float
     edges: Packed
     values: Packed
+    means: list[float] = []
+    places: StoredPlaces | None = None
 
 
 class StoredEvents(msgspec.Struct, kw_only=True):
@@ -242,33 +248,55 @@ class Fit(msgspec.Struct, Tabular, kw_only=True):
     record: Record | None = None
     lag_search: dict[str, LagSearch] = {}
     time_background: TimeBackground | None = None
+    responses: dict[str, Response] = {}
 
     @property
     def values(self) -> dict[str, float]:
         """Each parameter's value."""
         return {name: estimate.value for name, estimate in self.parameters.items()}
 
+    def add_parameters(self, count: int) -> None:
+        """Count more that were estimated."""
+        self.n_parameters += count
+        self.aic += 2 * count
+        self.bic += float(np.log(self.n_events)) * count
+
     @property
     def is_cross_fitted(self) -> bool:
         return self.background is not None and self.background.cross_fitted is not None
 
-    def to_model(self) -> EtasModel:
-        """The fitted model, with its series over the fit's window."""
+    def stored_series(self) -> dict[str, Series]:
         dated = self.selection.dated
         series = {
             n: Series(n, unpack(s.edges), unpack(s.values), dated, s.unit) for n, s in self.series.items()
         }
-        density = self.background.to_density() if self.background else None
+        return series | {
+            n: s.places.to_located(series[n], self.selection.geographic)
+            for n, s in self.series.items()
+            if s.places
+        }
+
+    def to_model(self) -> EtasModel:
+        """The fitted model, with its series over the fit's window."""
+        series = self.stored_series()
+        density, region = (
+            self.background.to_density() if self.background else None,
+            self.selection.to_region(),
+        )
         return EtasModel(
             self.model,
             self.values,
             self.selection.mc,
-            self.selection.to_region(),
+            region,
             density,
             series,
             self.terms,
             self.time_background.to_steps() if self.time_background else None,
             self.selection.completeness,
+            self.responses,
+            Field(self.model, series, region, self.selection.window)
+            if self.model.located and region
+            else None,
         )
 
     def density_at_targets(self, observed: Observed) -> Floats:

@@ -9,13 +9,22 @@ from etascli.estimation.results.packing import Packed
 Verdict = Literal["effect", "no effect", "cannot tell"]
 
 
+class ResponseCurve(msgspec.Struct, kw_only=True):
+    """The `factor` on the background at some `values` of a driver, or days into a cycle, with its 95% band."""
+
+    values: list[float]
+    factor: list[float]
+    low: list[float]
+    high: list[float]
+
+
 class Effect(msgspec.Struct, kw_only=True):
     """Whether a series changes the background rate, or a covariate the productivity.
 
     A rise of the driver by `step` changes it by the share `change`. The driver accounts for the `share` of the events,
     aftershocks included, that would not have come had it stayed at its `baseline`. `reason` says why the verdict is
     "cannot tell". A slow trend cannot be told from drift, yet either goes on for a while, so its forecasts take the
-    smaller `forecast_se`.
+    smaller `forecast_se`. `wells` holds the events that each of the leading wells accounts for.
     """
 
     parameter: str
@@ -30,6 +39,8 @@ class Effect(msgspec.Struct, kw_only=True):
     reason: str | None = None
     sentence: str = ""
     forecast_se: float | None = None
+    curve: ResponseCurve | None = None
+    wells: dict[str, float] = {}
 
 
 class Posterior(msgspec.Struct, kw_only=True):

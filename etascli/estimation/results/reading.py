@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from etascli.catalog.events import Catalog
+from etascli.catalog.located import MapCovariate
 from etascli.catalog.magnitudes import b_value
 from etascli.catalog.series import Series
 from etascli.errors import InputError
@@ -169,6 +170,7 @@ def reading_of(fit: Fit, changes: ReadOptions | None) -> ReadOptions:
     """How the fit's files were read, but for `changes`. Up to when they were complete then is no news."""
     usual, given = as_dict(ReadOptions()), as_dict(changes or ReadOptions())
     changed = {name: value for name, value in given.items() if value != usual[name]}
+    changed["series_kinds"] = fit.inputs.reading.series_kinds | given["series_kinds"]
     return replace(fit.inputs.reading, **{"complete_until": None} | changed)
 
 
@@ -229,13 +231,14 @@ def series_of(
     from etascli.io.series.reader import read_all_series
 
     named = dict(paths or {})
+    maps = {n: s for n, s in fit.stored_series().items() if isinstance(s, MapCovariate)}
     for name in fit.model.series:
-        if name not in named:
+        if name not in (*named, *maps):
             named[name] = series_files(fit, fit_path, name)
     found = read_all_series(named, reading_of(fit, reading))
     for name in set(found) & set(fit.series):
         _check_scale(fit.series[name], found[name])
-    return found
+    return {**maps, **found}
 
 
 def _check_scale(stored: StoredSeries, series: Series) -> None:

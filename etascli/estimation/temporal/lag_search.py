@@ -208,9 +208,7 @@ class LagFit(ModelPart):
                 drop=profile.drop(kind),
             )
             at_limit += [kind] * bool(is_open)
-        fit.n_parameters += len(self._free)
-        fit.aic += 2 * len(self._free)
-        fit.bic += float(np.log(fit.n_events)) * len(self._free)
+        fit.add_parameters(len(self._free))
         fit.lag_search[name] = LagSearch(
             statistic=statistic, p_value=p_value, dispersion=ratio.widening**2, profiles=curves
         )

@@ -191,7 +191,9 @@ class SmoothFit(ModelPart):
         fit.bic += self._effective * math.log(fit.n_events) - 2 * gained
         fit.warnings += self._overlaps(likelihood.problem)
         term, own = likelihood.background, w[: likelihood.amplitude]
-        level = term.at_means.at(own)[0][0] * term.in_space.total(own, term.areas).value
+        level = term.at_means.at(own)[0][0] * float(
+            np.average(term.rates(own) / term.in_time.at(own)[0], weights=term.durations)
+        )
         fit.time_background = TimeBackground(
             variance=self._variance,
             effective_parameters=self._effective,

@@ -13,7 +13,7 @@ value under test does not explain.
 """
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy.fft import dct
@@ -22,7 +22,8 @@ from etascli.arrays import Floats
 from etascli.catalog.steps import Steps
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.linearised import recorded_rate
-from etascli.estimation.uncertainty.ratio import DISTANCES, VarianceRatio, last_accepted
+from etascli.estimation.uncertainty.field_test import FieldTest
+from etascli.estimation.uncertainty.ratio import Test, VarianceRatio
 
 _BINS = 4096
 # The slowest waves stand alone, and faster ones share a band, over which the spectrum is all but level.
@@ -42,7 +43,7 @@ def _spectra() -> tuple[Floats, Floats, Floats]:
     return spectra, 1 / spectra, np.log(spectra) @ np.diff(_BANDS)
 
 
-class DriftTest:
+class DriftTest(Test):
     """For events at `time` that count by their `weight`, where the model expects `rate` of that weight.
 
     `driver` is the change in the log of the rate for a unit of the effect, and `others` the same for any other
@@ -92,26 +93,13 @@ class DriftTest:
         return bool(self._zz[_SLOWEST].sum() > 0.5)
 
     def ratio(self, z: float) -> VarianceRatio:
-        """If the true effect is z of the model's errors below its estimate."""
         return VarianceRatio.of(self._ratios, np.array([1, z, z * z]) @ self._terms)
 
-    def _p_values(self, distances: Floats) -> Floats:
-        return np.array([self.ratio(z).p_value(z) for z in distances])
 
-    def p_value(self, z: float) -> float:
-        """Of no effect, for an estimate of z of the model's errors. No value is rejected unless all beyond it are."""
-        return float(self._p_values(np.copysign(np.r_[z, DISTANCES[abs(z) < DISTANCES]], z)).max())
-
-    @cached_property
-    def reach(self) -> tuple[float, float]:
-        """How far the 95% interval reaches below and above the estimate, in the model's errors."""
-        return last_accepted(self._p_values(DISTANCES)), last_accepted(self._p_values(-DISTANCES))
-
-
-def series_tests(likelihood: Likelihood, w: Floats) -> dict[str, DriftTest]:
+def series_tests(likelihood: Likelihood, w: Floats) -> dict[str, Test]:
     """The test of each free `nu` of a fit, on the events' probabilities of being background."""
     problem, term, rate = likelihood.problem, likelihood.background, recorded_rate(likelihood, w)
-    names = [f"nu.{name}" for name in problem.spec.series if f"nu.{name}" not in likelihood.fixed]
+    names = [name for name in term.names if name.startswith("nu.") and name not in likelihood.fixed]
     if (
         not names
         or problem.spec.errors == "model"
@@ -121,9 +109,19 @@ def series_tests(likelihood: Likelihood, w: Floats) -> dict[str, DriftTest]:
         return {}
     (background, triggered), (level, slopes) = likelihood.parts(w), term.in_time.at(w[: likelihood.amplitude])
     level = np.maximum(level, 1e-3 * level.mean())  # the linear link may reach zero
-    drivers = {name: Steps(term.edges, slopes[:, term.names.index(name)] / level) for name in names}
-    time, weight = problem.observed.targets.time, background / (background + triggered)
-    return {
+    placed, time, weight = term.placed, problem.observed.targets.time, background / (background + triggered)
+    located = [term.names[k] for k in placed.rows] if placed else []
+    drivers = {
+        n: Steps(term.edges, slopes[:, term.names.index(n)] / level) for n in names if n not in located
+    }
+    found: dict[str, Test] = {
         name: DriftTest(time, weight, rate, driver, [d for other, d in drivers.items() if other != name])
         for name, driver in drivers.items()
     }
+    if placed is not None:
+        shape, nodes = (-1, *placed.field.cells.shape), placed.nodes(problem.observed)
+        expected = term.expected(w[: likelihood.amplitude]).reshape(shape)
+        for name, column in zip(located, placed.columns, strict=True):
+            if name in names:
+                found[name] = FieldTest(nodes, weight, expected, column.reshape(shape))
+    return found

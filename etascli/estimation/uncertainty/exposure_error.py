@@ -23,10 +23,8 @@ def gradient_change(likelihood: Likelihood, w: Floats) -> Floats | None:
     )
     if not slope.values.any():
         return None
-    in_time = background.in_time.total(
-        w[:k], np.diff(observed.for_background(slope).cumulative(background.edges))
-    )
-    total = (in_time * background.in_space.total(w[:k], background.areas)).placed(0, len(w))
+    days = np.diff(observed.for_background(slope).cumulative(background.edges))
+    total = background.total(w[:k], days).placed(0, len(w))
     if problem.spec.triggers:
         integral = copy.copy(problem.integral)  # shares the integrals over the region
         integral.expose(slope)

@@ -1,5 +1,6 @@
 """How many times larger an estimate's variance is than its model says, which the data tell only roughly."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,3 +44,28 @@ def last_accepted(p_values: Floats) -> float:
     k = int(np.flatnonzero(p_values >= LEVEL).max(initial=0))
     logs = np.log(np.maximum(p_values[k : k + 2], 1e-300))
     return float(np.interp(-np.log(LEVEL), -logs, DISTANCES[k : k + 2]))
+
+
+class Test:
+    """A test of a coefficient whose variance, over the model's, depends on the value under test."""
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the driver is mostly one trend."""
+        raise NotImplementedError
+
+    def ratio(self, z: float) -> VarianceRatio:
+        """If the true effect is z of the model's errors below its estimate."""
+        raise NotImplementedError
+
+    def _p_values(self, distances: Floats) -> Floats:
+        return np.array([self.ratio(z).p_value(z) for z in distances])
+
+    def p_value(self, z: float) -> float:
+        """Of no effect, for an estimate of z of the model's errors. No value is rejected unless all beyond it are."""
+        return float(self._p_values(np.copysign(np.r_[z, DISTANCES[abs(z) < DISTANCES]], z)).max())
+
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """How far the 95% interval reaches below and above the estimate, in the model's errors."""
+        return last_accepted(self._p_values(DISTANCES)), last_accepted(self._p_values(-DISTANCES))

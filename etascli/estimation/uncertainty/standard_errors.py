@@ -12,9 +12,9 @@ from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.parts import ModelPart
 from etascli.estimation.results.fit import Z95, Covariance, Estimate, wald
 from etascli.estimation.uncertainty.blocks import BLOCKS, NO_EXCESS, Blocks, too_short
-from etascli.estimation.uncertainty.drift import DriftTest, series_tests
+from etascli.estimation.uncertainty.drift import series_tests
 from etascli.estimation.uncertainty.exposure_error import gradient_change
-from etascli.estimation.uncertainty.ratio import VarianceRatio
+from etascli.estimation.uncertainty.ratio import Test, VarianceRatio
 from etascli.numerics.jet import Jet
 from etascli.numerics.newton import FLAT, Optimum, tangents
 
@@ -53,7 +53,7 @@ class Uncertainty:
             variance, axes = np.linalg.eigh(basis.T @ scaled @ basis)
             self._root = np.column_stack([self._root, basis @ axes * np.sqrt(np.maximum(variance, 0.0))])
 
-        self.tests: dict[str, DriftTest] = {}
+        self.tests: dict[str, Test] = {}
         self.ratios: dict[str, VarianceRatio] = {}
         self.notes: list[str] = []
         self._wide = self._root

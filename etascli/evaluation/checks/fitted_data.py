@@ -109,7 +109,12 @@ class FittedData:
         # A series need not reach past the window, whose last instant may hold an event.
         before_end = np.minimum(t, np.nextafter(self.window[1], -np.inf))
         rho = self.model.density_at(x, y) if rho is None else rho
-        background = self.model.rate(before_end) * rho * self.intensity.recorded(t, x, y)
+        background = (
+            self.model.rate(before_end)
+            * rho
+            * self.model.tilt(before_end, x, y)
+            * self.intensity.recorded(t, x, y)
+        )
         total = background + self.intensity.triggered(t, x, y, background)
         return background, np.maximum(total, 1e-30 * self.n / (self.duration * self.model.area))
 

@@ -19,7 +19,7 @@ from etascli.io.formats import read_table
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, on_disk
 from etascli.io.reports import Reading
-from etascli.io.series import columns
+from etascli.io.series import columns, located
 from etascli.io.series.logs import held_log, outside_values
 from etascli.io.series.units import read_values
 from etascli.io.tables.dates import Stamps
@@ -31,6 +31,7 @@ from etascli.io.tables.time_columns import TIME_ROLES
 from etascli.io.tables.times import read_times
 from etascli.io.tables.zones import in_utc, parse_zone, to_utc, to_wall, zone_above_header
 from etascli.io.words import counted, listed, suggestion
+from etascli.records import replace
 
 _REDUCERS: dict[str, Any] = {"max": np.maximum, "min": np.minimum, "sum": np.add, "mean": np.add}
 _LONGEST_DAYS = 200_000
@@ -95,6 +96,10 @@ def read_series_report(
         parse_zone(options.series_timezone, "--series-timezone"),
         Reading(", ".join(map(label, names))),
     )
+    if (kind := options.series_kinds.get(name)) == "map":
+        return located.read_map(names, name, options, reading), reading
+    if kind == "wells":
+        options = replace(options, series_sum=(*options.series_sum, name))
     given = [parse_heading(title).key for title in (name, *options.series_column.values())]
     roles = _HEADER_ROLES | {f"given {key}": {key: 0} for key in given}
     files = (_read_file(read_table(path, options, roles), name, zone, reading) for path in names)
@@ -107,9 +112,35 @@ def read_series_report(
     if (dated := bool(records.clock.any())) and not records.clock.all():
         raise reading.error("some files have dates and others plain days. Use one kind for a series.")
     records = _usable(_chosen(records, options, reading), options, reading)
+    if kind == "wells":
+        return outside_values(
+            _wells(records, name, units[0], names, options, zone or UTC, reading), options
+        ), reading
     edges, values = _steps(records, thermal[0], name, options, zone or UTC, reading)
     series = Series(name, edges, values, dated, units[0], on_disk(names), tuple(reading.notes))
     return outside_values(series, options), reading
+
+
+def _wells(
+    records: _Records,
+    name: str,
+    unit: str,
+    paths: Sequence[Any],
+    options: ReadOptions,
+    zone: tzinfo,
+    reading: Reading,
+) -> Series:
+    """The steps are those that one station would have, if it had a record at each of the wells' times."""
+    times, first, place = np.unique(records.time, return_index=True, return_inverse=True)
+    one = _Records(times, records.clock[first], np.arange(len(times), dtype=float), 0 * first, first < 0)
+    alone = Reading(reading.name)
+    edges, order = _steps(one, False, name, replace(options, daily="none"), zone, alone)
+    known = np.flatnonzero(~np.isnan(order))
+    step = known[np.searchsorted(order[known], place)]
+    steps = Series(name, edges, order, bool(records.clock.any()), unit, on_disk(paths))
+    heading = " ".join(file.columns["value"] for file in reading.files)
+    volume = located.is_volume(f"{heading} {unit}", name, options)
+    return located.as_wells(steps, step, records.station, records.values, volume, options, reading)
 
 
 def _read_file(
@@ -130,6 +161,10 @@ def _read_file(
     # A file that names no station is a station of its own.
     unnamed = "".join(re.findall(r"STAID: *(\d+)", table.preamble)[:1]) or table.path
     cells, index = table.distinct(roles["station"]) if "station" in roles else ([""], table.lines * 0)
+    if table.options.series_kinds.get(name) == "wells":
+        cells, index = located.well_stations(table, roles.get("station"))
+    elif not thermal and any(len(table.distinct(k)[0]) > 1 for k in located.find_places(table)[0]):
+        table.note(f"its places are not used. To let each act near its own, give --wells {name}=FILE.")
     parts, timed = [], ~table.gone & ~table.skipped
     for k, (values, unit) in read.items():
         stations = np.array([table.title(k) if len(read) > 1 else cell or unnamed for cell in cells], object)

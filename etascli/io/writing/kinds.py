@@ -79,6 +79,7 @@ CATALOG = Kind(
 )
 SERIES = Kind("a series that etascli exported", rf'time,(?!magnitude\n)(".*"|[^,\n]*)\n{_FIRST_TIME}')
 WEATHER = Kind("simulated weather", r"(date|time),tmax_c\n")
+WELLS = Kind("a table of --wells-table", r"driver,well,")
 COMPLETENESS = Kind("a table of --completeness-table", rf"start,mc\n{_FIRST_TIME}")
 EVENTS = Kind("a table of --events", rf"{_EVENTS},.*background_probability,.*expected_offspring")
 WINDOWS = Kind("a table of growing windows", r"end,n_events,converged,")
