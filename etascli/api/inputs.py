@@ -115,6 +115,18 @@ class WithDrivers(WithSeries):
 
 
 @dataclass(frozen=True, kw_only=True)
+class WhatIf:
+    what_if: Mapping[str, Files] | None = option(
+        None, "Another schedule for some wells, to set beside the present one.", "NAME=FILE"
+    )
+    cut: Sequence[float] | float | None = option(
+        None,
+        "Cut all wells by a percentage, or as in 40,LON,LAT,20 those within 20 km of a place.",
+        "PERCENT,...",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Selecting(WithSeries, Selection):
     region: RegionLike = None
     completeness: PeriodsLike | None = None

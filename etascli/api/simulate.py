@@ -8,6 +8,7 @@ from typing import Any
 from etascli.api.command import command
 from etascli.api.inputs import (
     RegionLike,
+    WhatIf,
     WithDrivers,
     seed_option,
 )
@@ -104,7 +105,7 @@ class ConfigKeys:
 
 
 @dataclass(frozen=True)
-class Drawing(WithDrivers, ConfigKeys):
+class Drawing(WithDrivers, WhatIf, ConfigKeys):
     source: Source = option(
         MISSING, "A config's file, a config as a dict, or a fit or its file.", "CONFIG.toml|FIT.json"
     )
@@ -117,7 +118,11 @@ class Drawing(WithDrivers, ConfigKeys):
     )
 
     def prepared(self) -> Simulation:
-        keys: dict[str, Any] = among(self.given, ConfigKeys) | {"replicates": self.replicates}
+        keys: dict[str, Any] = (
+            among(self.given, ConfigKeys) | among(self.given, WhatIf) | {"replicates": self.replicates}
+        )
+        if self.what_if:
+            keys["what_if"] = {name: paths(files) for name, files in self.what_if.items()}
         if values := keys.pop("set", None):
             keys["parameters"] = {**(self.parameters or {}), **values}
         if keys.pop("no_history", None):

@@ -59,8 +59,8 @@ class Wells(Located):
             if lacks and getattr(self, side) is None:
                 raise InputError(
                     f"{self.name} has no record {side} {format_day(float(self.edges[edge]), self.dated)}, "
-                    "which is within the window. Give a longer record or a shorter window, or say that the wells were "
-                    f"shut with --series-{side} {self.name}=0."
+                    "which is within the window. Give a longer record or a shorter window, or their total then with "
+                    f"--series-{side} {self.name}=0{' or last' * (side == 'after')}."
                 )
         return self
 
@@ -83,18 +83,17 @@ class Wells(Located):
     def with_rates(self, edges: Floats, rates: Floats) -> Wells:
         return replace(self, edges=edges, rates=rates, values=rates.sum(axis=0))
 
-    def following(self, earlier: Wells, since: float) -> Wells:
-        """The `earlier` wells up to a time, and these from then on."""
+    def following(self, earlier: Wells, since: float, *, only_listed: bool = False) -> Wells:
+        """The `earlier` wells up to a time, and these from then on. With `only_listed`, the others go on too."""
         if (self.dated, self.geographic) != (earlier.dated, earlier.geographic) or self.unit != earlier.unit:
             raise InputError(
                 f"The wells of {self.name} were fitted in '{earlier.unit}', and are now in '{self.unit}', or have "
                 "another kind of time or place. Write the table as the fitted one was."
             )
-        edges = np.unique(
-            np.r_[earlier.edges[0] - 1, earlier.edges, since, self.edges, max(since, self.edges[-1]) + 1]
-        )
-        edges = np.r_[min(edges[0], since - 1), edges[1:]]
-        old, new = (each.acting(edges) for each in (earlier, self))
+        edges = np.unique(np.r_[earlier.edges, since, self.edges])
+        edges = np.r_[edges[0] - 1, edges, edges[-1] + 1]
+        (old, new), is_later = (each.acting(edges) for each in (earlier, self)), edges[:-1] >= since
+        ends = np.isin(earlier.labels, self.labels)[:, None] if only_listed else True
         both = replace(
             self,
             x=np.r_[earlier.x, self.x],
@@ -103,4 +102,4 @@ class Wells(Located):
             before=None,
             after=None,
         )
-        return both.with_rates(edges, np.vstack([old * (edges[:-1] < since), new * (edges[:-1] >= since)]))
+        return both.with_rates(edges, np.vstack([old * ~(is_later & ends), new * is_later]))

@@ -104,9 +104,10 @@ class EtasModel:
         if (key := (edges[0], edges[-1])) not in self._known:
             columns = self.field.columns(self.parameters, self.responses, edges, self.series)
             effect = sum(self.parameters[f"nu.{name}"] * column for name, column in columns.items())
-            is_later = edges[1:, None] > self.field.window[1] + self.field.step / 2
             for name in self.spec.located:
-                effect = effect - is_later * self.responses[name].excess(
+                is_new = edges[1:, None] > self.field.window[1] + self.field.step / 2
+                is_new |= self.series[name] is not self.field.fitted[name]
+                effect = effect - is_new * self.responses[name].excess(
                     columns[name], self.parameters[f"nu.{name}"]
                 )
             self._known.clear()

@@ -74,7 +74,7 @@ def located(table: Mapping[str, Any], folder: str) -> tuple[dict[str, Any], list
             files.append(value := beside(folder, value))
         return value
 
-    for key in {"fit", "temperature", "series", "wells", "map-covariate"} & set(table):
+    for key in {"fit", "temperature", "series", "wells", "map-covariate", "what-if"} & set(table):
         table[key] = place(table[key])
     if isinstance(table.get("history"), str):
         table["history"] = place(table["history"])

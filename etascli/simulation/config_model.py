@@ -19,7 +19,7 @@ from etascli.completeness.choose import with_periods
 from etascli.completeness.periods import from_table
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
-from etascli.estimation.results.reading import catalog_of, read_fit, rebinned, series_of
+from etascli.estimation.results.reading import catalog_of, read_fit, reading_of, rebinned, series_of
 from etascli.geometry.region import Region
 from etascli.io.catalogs.reader import read_catalog
 from etascli.io.options import ReadOptions
@@ -36,6 +36,7 @@ from etascli.simulation import schema
 from etascli.simulation.marks import LAWS, Drawn, FaultDistance, Mark, Resampled
 from etascli.simulation.process import EtasProcess, typical_events
 from etascli.simulation.thinning import check_thinning
+from etascli.simulation.what_if import rescheduled
 
 # The columns that a simulated catalog may have of its own.
 _PLACES = ("longitude", "latitude", "x", "y")
@@ -85,6 +86,7 @@ def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
         sample = typical_events(domain, region, law, marks)
         design(terms := resolve_terms(spec.productivity, sample), sample)
     model = _valued(EtasModel(spec, {}, settings.mc, region, None, series, terms), given, domain)
+    model, changed = _rescheduled(model, settings, domain, reading)
     history, warnings = _history(settings.history, domain, reading), _notes(series)
     if history is not None:
         design(terms, history)
@@ -98,7 +100,8 @@ def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
             )
     return EtasProcess(
         **_recording(settings, domain, law, reading),
-        model=model, marks=marks, history=history, warnings=tuple(warnings), noise=settings.noise, thinning=thinning,
+        model=model, marks=marks, history=history, warnings=tuple(warnings), notes=changed,
+        noise=settings.noise, thinning=thinning,
     )  # fmt: skip
 
 
@@ -115,7 +118,9 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     start, end, _ = schema.window(first, own.end if settings.end is None else settings.end, own.dated)
     domain = own if (start, end) == own.window else own.with_window(start, end)
     changes, files = settings.values, settings.files
-    series = _fitted_series(fit, path, files, fit.values | changes, domain, settings.reading(reading))
+    series = _fitted_series(
+        fit, model.series, path, files, fit.values | changes, domain, settings.reading(reading)
+    )
     spec = replace(fit.model, link=settings.link or fit.model.link, cycle=fit.model.cycle | settings.cycle)
     spec = _with_delays(replace(spec, response=spec.response | settings.response).driven_by(series), changes)
     if settings.link not in (None, fit.model.link) and fit.model.series:
@@ -130,6 +135,7 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     if rate is not None:
         values = {"background_rate": rate.value} | {n: v for n, v in values.items() if n != "mu"}
     model = _valued(replace(model, spec=spec, series=series), values, domain)
+    model, of_wells = _rescheduled(model, settings, domain, reading_of(fit, reading))
     warnings = _notes(series)
     if not fit.converged:
         warnings.append("The fit did not converge, so its parameters mean little.")
@@ -159,8 +165,25 @@ def fitted_process(settings: schema.FromFit, reading: ReadOptions) -> EtasProces
     law = fit.magnitude_law() if known else GutenbergRichter(1.0, own.mc, fit.magnitudes.max_magnitude)
     return EtasProcess(
         **_recording(settings, domain, settings.magnitudes(law), reading),
-        model=model, marks=marks, history=history, warnings=tuple(warnings), notes=notes * (rate is not None),
+        model=model, marks=marks, history=history, warnings=tuple(warnings),
+        notes=notes * (rate is not None) + of_wells,
     )  # fmt: skip
+
+
+def _rescheduled(
+    model: EtasModel, settings: schema.EtasSettings, domain: Domain, reading: ReadOptions
+) -> tuple[EtasModel, tuple[str, ...]]:
+    """The model under another schedule for its wells, if any, and a note that sets it beside the present."""
+    if not settings.what_if and settings.cut == []:
+        return model, ()
+    series, words = rescheduled(
+        model, settings.what_if, np.ravel(settings.cut).tolist(), domain.window[0], reading
+    )
+    other = replace(model, series=series)
+    now, then = (each.rate_steps(*domain.window).total for each in (model, other))
+    return other, (
+        f"With {words}, {then:,.1f} background events are expected, against {now:,.1f} as things stand.",
+    )
 
 
 def _recording(
@@ -212,6 +235,7 @@ def _with_delays(spec: ModelSpec, values: Mapping[str, float]) -> ModelSpec:
 
 def _fitted_series(
     fit: Fit,
+    stored: Mapping[str, Series],
     path: str | Path | None,
     files: dict[str, list[str]],
     values: Mapping[str, float],
@@ -219,10 +243,11 @@ def _fitted_series(
     reading: ReadOptions,
 ) -> dict[str, Series]:
     """The fit's stored series where they will do, and the others read as the fit's were."""
-    stored, (start, end) = fit.to_model().series, domain.window
+    start, end = domain.window
     needed = {n: (start - Delay.of(values, n).reach, end - Delay.of(values, n).lag) for n in stored}
     needed |= dict.fromkeys(fit.model.located, (start, end))
     short = tuple(n for n, s in stored.items() if needed[n][0] < s.edges[0] or needed[n][1] > s.edges[-1])
+    short = tuple(n for n in short if n not in fit.model.located or fit.inputs.series.get(n))
     lacking = replace(fit, model=replace(fit.model, series=short))
     fresh = series_of(lacking, path, files, reading)
     for name in fresh.keys() & stored.keys():

@@ -79,6 +79,8 @@ class EtasSettings(CatalogSettings, frozen=True, kw_only=True):
     cycle: dict[str, float] = {}
     response: dict[str, ResponseName] = {}
     reach: dict[str, float] = {}
+    what_if: dict[str, Names] = {}
+    cut: float | list[float] = []
     lag: dict[str, float] = {}
     memory: dict[str, float] = {}
     covariates: dict[str, dict[str, Any]] = {}

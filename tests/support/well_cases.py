@@ -14,7 +14,7 @@ TEXTBOOK = {"mc": 2, "region": FIELD, "start": 0, "end": DAYS, "plain": True}
 def write_wells(path, rng, count=8):
     """Monthly rates that wander and sometimes stop. The well W0 takes by far the most, and starts late."""
     rows = ["well,x,y,time,rate"]
-    for k, (x, y) in enumerate(rng.uniform(15, 85, (count, 2))):
+    for k, (x, y) in enumerate([(30, 60), *rng.uniform(15, 85, (count - 1, 2))]):
         rates = np.exp(gaussian_filter(rng.normal(0, 1.5, 80), 1.5)) * (
             gaussian_filter(rng.normal(size=80), 2) > -0.2
         )
@@ -24,9 +24,18 @@ def write_wells(path, rng, count=8):
     return path
 
 
-def field_config(wells, **parameters):
-    config = truth(1.5, DAYS, 2.0, 0.4, 6.0, region=FIELD, parameters=SHAPE | {"mu": 0.5} | parameters)
-    return config | {"wells": {"w": str(wells)}}
+def write_map(path):
+    """How ready the faults are: most so round the well W0."""
+    x, y = (v.ravel() for v in np.meshgrid(*[np.arange(0.0, 101, 2)] * 2))
+    table = np.column_stack([x, y, np.exp(-(np.hypot(x - 30, y - 60) ** 2) / 200)])
+    np.savetxt(path, table, "%.4f", ",", header="x,y,ready", comments="")
+    return path
+
+
+def field_config(wells, ready, **parameters):
+    values = SHAPE | {"mu": 0.35, "nu.ready": 2.5} | parameters
+    config = truth(1.5, DAYS, 2.0, 0.4, 6.0, region=FIELD, parameters=values)
+    return config | {"wells": {"w": str(wells)}, "map_covariate": {"ready": str(ready)}}
 
 
 def unrelated_wells(fit, rng, count=30):

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from etascli.catalog.delays import delayed
 from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
+from etascli.catalog.located import Located
 from etascli.catalog.series import Series
 from etascli.errors import InputError, NotConvergedError
 from etascli.estimation.fitting import estimate
@@ -90,6 +91,10 @@ def _unused(series: Mapping[str, Series], job: Job, request: Request) -> list[st
         raise InputError("--mark-min is the threshold of a --mark. For magnitudes, give --mc.")
     if job.reading.bin_width is not None and request.mark is not None:
         raise InputError("--bin-width is for magnitudes, and a --mark is taken as continuous. Omit one.")
+    if any(isinstance(each, Located) for each in series.values()):
+        raise InputError(
+            "--part has no form for wells or a map. See what leaving one out does with --omit NAME."
+        )
     given = [name for name, usual in as_dict(ModelSpec()).items() if getattr(job.spec, name) != usual]
     if request.part != "magnitude" and (job.selection.completeness or job.selection.short_term_mc):
         given = [name for name in given if name != "b_value"]  # it sets the share that is recorded

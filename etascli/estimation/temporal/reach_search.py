@@ -112,16 +112,24 @@ class ReachFit(ModelPart):
         likelihood, size = search.likelihood, len(self._free)
         progress.update(f"Searching the reach of {self.name}", 0)
         w = likelihood.coordinates.working(optimum.point)
-        gain, start = self._profile(likelihood, w), self._point
-        if not self._scores:
+        gain, start, is_first = self._profile(likelihood, w), self._point, not self._scores
+
+        def climb(start: Floats) -> Any:
+            simplex = np.vstack([start, start + 0.1 * np.diag(np.where(start > 0.5, -1, 1))])
+            options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": _NEGLIGIBLE / 5, "maxfev": 150}
+            return minimize(
+                lambda p: -gain(p)[0], start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options
+            )
+
+        if is_first:
             start = max(
                 qmc.Sobol(size, seed=0).random(_FIRST), key=lambda point: gain(point, self._scores)[0]
             )
-        simplex = np.vstack([start, start + 0.1 * np.diag(np.where(start > 0.5, -1, 1))])
-        options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": _NEGLIGIBLE / 5, "maxfev": 150}
-        best = minimize(
-            lambda p: -gain(p)[0], start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options
-        )
+        best = climb(start)
+        # Lag and memory trade off along a ridge, which may have a lesser peak at either end.
+        if self._free[:2] == ["lag", "memory"] and best.x[:2].min() < best.x[:2].max() / 3:
+            even = np.r_[[np.sqrt(best.x[:2] @ best.x[:2] / 2)] * 2, best.x[2:]]
+            best = min(best, climb(even), key=lambda found: found.fun)
         if -best.fun < gain(self._point)[0] + _NEGLIGIBLE:
             return optimum, False
         self._point, columns = best.x, likelihood.problem.spec.columns(self.name)
