@@ -14,8 +14,8 @@ from etascli.errors import InputError
 from etascli.evaluation.backtest import runner
 from etascli.evaluation.backtest.result import Backtest
 from etascli.evaluation.backtest.schedule import Schedule, When
-from etascli.forecasting.days import parse_days
 from etascli.forecasting.options import Job
+from etascli.io.durations import parse_days
 from etascli.io.paths import Files, Output
 from etascli.io.writing import kinds
 from etascli.io.writing.output import check_table_path, write_table

@@ -15,7 +15,6 @@ from etascli.api.forecast_plan import Planning, plan_of
 from etascli.arrays import Floats
 from etascli.errors import InputError
 from etascli.forecasting import job
-from etascli.forecasting import usgs as usgs_product
 from etascli.forecasting.options import Job
 from etascli.forecasting.result import Forecast
 from etascli.geometry.grid import Grid
@@ -25,6 +24,7 @@ from etascli.io.writing import kinds
 from etascli.io.writing.output import write_json, write_table
 from etascli.options import option
 from etascli.records import replace
+from etascli.report import usgs as usgs_product
 from etascli.simulation.generations import Batch
 
 

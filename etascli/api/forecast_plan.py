@@ -22,11 +22,11 @@ from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.reading import catalog_of, read_fit, rebinned, series_of
 from etascli.forecasting import job
-from etascli.forecasting.days import parse_days
 from etascli.forecasting.future import EVERY, Choice
 from etascli.forecasting.generic import generic_fit
 from etascli.forecasting.options import Job, Question, Runs
 from etascli.forecasting.sequences.regimes import REGIMES
+from etascli.io.durations import parse_days
 from etascli.io.geojson import read_region, read_traces
 from etascli.io.paths import Files, files_in, paths
 from etascli.model.rupture_kernel import Trace

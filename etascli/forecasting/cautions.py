@@ -7,9 +7,14 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.estimation.results.fit import Fit
-from etascli.forecasting.days import span
+from etascli.forecasting.constants import MAX_BRANCHING
+from etascli.forecasting.options import Job
 from etascli.forecasting.result import Draws, Horizon
 from etascli.forecasting.runs import Group, Runner
+from etascli.io.durations import span
+from etascli.model.etas import EtasModel
+from etascli.model.magnitudes import GutenbergRichter
+from etascli.simulation.branching import branching_ratio
 
 UNSTEADY_MEAN = "rests on a few very large runs"
 _BUDGET = 1e7  # events; some seconds' work
@@ -31,6 +36,19 @@ def triggering_warnings(fit: Fit) -> list[str]:
         "The fit's triggering is undetermined: its events do not show how many aftershocks follow one of a given "
         "magnitude, so the regional model's aftershocks may be far off. Fit more events, or hold --fix alpha."
     ]
+
+
+def branching(fit: Fit, model: EtasModel, law: GutenbergRichter, job: Job) -> tuple[float, float, list[str]]:
+    """The branching ratio of the runs, the factor that lowered it if the fit is explosive, and a warning."""
+    marks, triggers = (
+        fit.marks.to_catalog(fit.selection) if fit.marks else None,
+        fit.values.get("kappa0", 0) > 0,
+    )
+    ratio = branching_ratio(model, law, max(job.days), marks) if triggers else 0.0
+    if job.no_update or not 1 <= ratio < np.inf:
+        return ratio, 1.0, []
+    warning = f"The fit is explosive, with {ratio:.3g} direct aftershocks an event. Real sequences die out, so that "
+    return MAX_BRANCHING, MAX_BRANCHING / ratio, [f"{warning}is lowered to {MAX_BRANCHING:g}."]
 
 
 def affordable(

@@ -100,9 +100,8 @@ def generic_fit(
     threshold = least_mainshock(mc) if threshold is None else threshold
     row = _leading(events, mc, threshold, end if at is None else instant, asked)
     if catalog.geographic:
-        region = Region(
-            _box_round(events, row, max(events.magnitude[row], threshold + 1), mc, asked), geographic=True
-        )
+        size = max(events.magnitude[row], threshold + 1)
+        region = Region(_box_round(events, row, size, mc, asked), geographic=True)
         domain = replace(domain.with_region(region), source_buffer=0.0)
     return _stored(observe(known, domain), regime.above(mc))
 
@@ -148,13 +147,11 @@ def _leading(events: Catalog, mc: float, threshold: float, at: float, asked: Reg
     return int(rows[events.magnitude[rows].argmax()])
 
 
-def _box_round(
-    events: Catalog, row: int, magnitude: float, mc: float, asked: Region | None
-) -> dict[str, Any]:
-    """A box of whole tenths of a degree."""
+def _box_round(events: Catalog, row: int, size: float, mc: float, asked: Region | None) -> dict[str, Any]:
+    """A box of whole tenths of a degree, for an event of the magnitude `size` at that row."""
     assert events.x is not None and events.y is not None
     x, y = float(events.x[row]), float(events.y[row])
-    north = float(_reach(np.full(1, magnitude), mc)[0]) / KM_A_DEGREE
+    north = float(_reach(np.full(1, size), mc)[0]) / KM_A_DEGREE
     east = north / math.cos(math.radians(min(abs(y) + north, 89.9)))
     if east > 80:
         raise pole_error(f"The aftershock zone at latitude {y:g} reaches too near the pole")

@@ -19,7 +19,7 @@ from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.hashes import events_hash
 from etascli.estimation.traces import matched
 from etascli.forecasting import cautions, magnitudes, result
-from etascli.forecasting.constants import MAX_BRANCHING
+from etascli.forecasting import constants as const
 from etascli.forecasting.draws import PosteriorSampler, Sampler, draw_parameters, has_rate
 from etascli.forecasting.future import future_series
 from etascli.forecasting.generic import (
@@ -44,14 +44,12 @@ from etascli.forecasting.tally import Tally
 from etascli.geometry.grid import Grid
 from etascli.model.etas import EtasModel
 from etascli.model.rupture_kernel import Trace
-from etascli.simulation.branching import branching_ratio
 from etascli.simulation.known import Known, with_ruptures
 from etascli.simulation.process import seed_or_fresh
 
 _MAX_COUNTS = 1e8  # runs × horizons × magnitudes
 _LAST_DATE = 2_932_896  # 9999-12-31
 _MAGNITUDE_BIN = 0.1
-_WHOLE_EVENTS = 300  # direct aftershocks that a thinned run holds in full
 _AS_FITTED = "Such a forecast can be a hundred times too high. Omit --no-update."
 _REPLACED = (
     "The forecast uses the generic prior in its place, and is of aftershocks alone. "
@@ -102,12 +100,8 @@ class Plan:
                 f"sequence will die away. {_AS_FITTED if job.no_update else _REPLACED}"
             )
             if not job.no_update:
-                fit, generic, self._series, job = (
-                    in_place_of(fit, regimes.REGIMES[job.regime_name].above(mc)),
-                    True,
-                    {},
-                    replace(job, future={}),
-                )
+                fit = in_place_of(fit, regimes.REGIMES[job.regime_name].above(mc))
+                generic, self._series, job = True, {}, replace(job, future={})
         self.fit, self.generic = fit, generic
         self._doubtful = not generic and (fresh or bool(cautions.triggering_warnings(fit)))
         self.law = magnitudes.magnitude_law(fit, self.origin, job.b_value, job.max_magnitude)
@@ -135,7 +129,7 @@ class Plan:
         history = History(
             with_ruptures(self.model) or self.model, self.law, sources, self._xy, is_inside(sources, self.model.region),
             fit.selection.window[0], origin.known, float(self.model.rate_steps(*self.window).values[0]),
-            job.regime and job.regime_name, threshold, rise_for(fit.selection, fit.automatic), origin.observed.mc_steps,
+            job.regime and job.regime_name, threshold, rise_for(fit.selection, fit.automatic), origin.observed.local_mc,
         )  # fmt: skip
         (zones, notes), trusted = under_way(history), not (self.generic or self._doubtful)
         self._learnt += notes
@@ -143,7 +137,7 @@ class Plan:
             raise InputError(f"{notes[0]} Without a fit there is nothing else to forecast. Mend the catalog.")
         if not zones:
             return None
-        level = recent_level(history, self._fitted) if trusted else (0.0, 0.0)
+        level = recent_level(history, self._fitted, origin.observed) if trusted else (0.0, 0.0)
         return Update(history, zones, level, trusted=trusted)
 
     def _ask(self, job: Job) -> None:
@@ -172,18 +166,11 @@ class Plan:
             if not np.isfinite(self.model.rate_steps(*self.window)[1]).all():
                 raise InputError("These values of the series make the background rate infinite. Check them.")
         of_cut, self._notes = magnitudes.cut_effects(self.law, self.origin, self.thresholds)
-        marks, theta = fit.marks.to_catalog(fit.selection) if fit.marks else None, self.model.parameters
-        self._ratio = (
-            branching_ratio(self.model, self.law, self.days[-1], marks) if theta.get("kappa0", 0) > 0 else 0.0
+        self._ratio, self._tamed, of_explosion = cautions.branching(fit, self.model, self.law, job)
+        self.counted, self.warnings = (
+            fit.selection,
+            [*self._doubts, *of_cut, *of_explosion, *self.future.warnings],
         )
-        # Real sequences die out, so an explosive fit is taken as it is only on request.
-        self._cut = MAX_BRANCHING / self._ratio if 1 <= self._ratio < math.inf and not job.no_update else 1.0
-        if self._cut < 1:
-            of_cut.append(
-                f"The fit is explosive, with {self._ratio:.3g} direct aftershocks an event over the forecast. Outside "
-                f"the zones that is lowered to {MAX_BRANCHING:g}."
-            )
-        self.counted, self.warnings = fit.selection, [*self._doubts, *of_cut, *self.future.warnings]
         if job.region is not None:
             if not fit.model.spatial:
                 raise InputError("--region needs places, and a temporal model forecasts none. Omit it.")
@@ -199,21 +186,15 @@ class Plan:
     def groups(self) -> tuple[list[Group], Draws]:
         """The parameters, magnitude law and sequences of each group of runs."""
         groups, record = self._regional_groups()
-        if self._cut < 1:
-            groups = [
-                replace(g, parameters=g.parameters | {"kappa0": g.parameters["kappa0"] * self._cut})
-                for g in groups
-            ]
-        if (update := self.update) is None:
-            return groups, record
         rng = None if self.job.fixed_parameters else np.random.default_rng([self.seed, 2])
-        record.count = 0 if rng is None else len(groups)
-        return [
-            replace(group, parameters=update.at_recent_level(group.parameters, rng), zones=drawn)
-            for group, drawn in zip(
-                groups, zip(*(each.draw(len(groups), rng) for each in update.zones), strict=True), strict=True
-            )
-        ], record
+        update, zones = self.update, self.update.zones if self.update else []
+        drawn = [zone.draw(len(groups), rng) for zone in zones]
+        record.count = len(groups) if zones and rng else record.count
+        for k, group in enumerate(groups):
+            theta = update.at_recent_level(group.parameters, rng) if update else group.parameters
+            theta = theta | {"kappa0": theta["kappa0"] * self._tamed} if self._tamed < 1 else theta
+            groups[k] = replace(group, parameters=theta, zones=[each[k] for each in drawn])
+        return groups, record
 
     def _regional_groups(self) -> tuple[list[Group], Draws]:
         fit, sizes = self.fit, group_sizes(self.job.simulations)
@@ -224,13 +205,7 @@ class Plan:
         sampler = (
             PosteriorSampler(fit, fit.posterior) if fit.posterior else Sampler(fit, fitted, self.origin.known)
         )
-        sets, record = draw_parameters(
-            sampler,
-            fit,
-            len(sizes),
-            rng,
-            self._is_possible,
-        )
+        sets, record = draw_parameters(sampler, fit, len(sizes), rng, self._is_possible)
         b_value, spread = fit.derived.get("b_value"), 0.0
         if self.job.b_value is None and b_value is not None and b_value.se:
             spread = b_value.se / b_value.value
@@ -250,9 +225,10 @@ class Plan:
         """The magnitude from which every event is simulated, where the zones would hold too many from Mc."""
         days = self.window[1] - self.window[0]
         due = sum(z.posterior.weight @ z.ahead(days) for z in self.update.zones) if self.update else 0.0
-        if due < max(self.job.max_events, MAX_EVENTS) / 5:
+        if due < max(self.job.max_events, MAX_EVENTS) / 10:
             return None
-        return math.ceil(2 * (self.law.mc + math.log10(due / _WHOLE_EVENTS) / self.law.b_value)) / 2
+        whole = float(self.law.quantile(np.full(1, 1 - const.WHOLE_EVENTS / due))[0])
+        return max(math.floor(10 * whole + 1e-6) / 10, self.law.mc)
 
     def run(
         self, grid: Grid | None = None, sink: Sink | None = None, shares: Floats | None = None
@@ -271,11 +247,7 @@ class Plan:
             part=part,
         )  # fmt: skip
         fewer, of_explosion = cautions.affordable(
-            runner,
-            self.ends,
-            self._ratio * self._cut,
-            doubtful=self._doubtful,
-            adjustable=job.max_events == MAX_EVENTS,
+            runner, self.ends, self._ratio, doubtful=self._doubtful, adjustable=job.max_events == MAX_EVENTS
         )
         runs, limit, normal = sum(group.runs for group in fewer), job.max_events, self._normal_rate()
         integrator = None if grid is None else Integrator(grid, self.model, origin.at, runs, shares)
@@ -294,8 +266,7 @@ class Plan:
                 if grid is not None:
                     mean, se = sums.mean()
                     cells.insert(0, _scaled(mean[h], se[h], horizons[0].magnitudes[0].expected_events))
-        sources = origin.sources
-        sequences = self.update.sequences() if self.update else []
+        sources, sequences = origin.sources, self.update.sequences() if self.update else []
         forecast = Forecast(
             warnings=[
                 *self.warnings,
@@ -384,9 +355,8 @@ class Plan:
                 f"Outside the zones the regional rate is multiplied by {math.exp(update.level[0]):.2f}, "
                 "as the region's recent counts compare with the fit."
             )
-        if self.fit.selection.completeness is not None or any(
-            z.record.recorded.values[-1] < 1 for z in (update.zones if update else ())
-        ):
+        is_raised = update is not None and any(zone.record.recorded.values[-1] < 1 for zone in update.zones)
+        if self.fit.selection.completeness is not None or is_raised:
             notes.append(
                 f"The forecast is of all events of M ≥ {self.law.mc:g}, also those that a catalog will miss "
                 "while Mc is raised."

@@ -49,7 +49,7 @@ def _default_end(fit: Fit, origin: Origin) -> tuple[float, float | None]:
     # A short catalog says little of the corner, so the setting of its largest events gives it.
     top = regimes_at(origin.sources.take(np.argsort(magnitudes)[-20:]))
     subducts = sum(REGIMES[name].usgs_name.startswith("sz") for name in top) > len(top) / 4
-    corner = max(const.SUBDUCTION_CORNER if subducts else const.CORNER, round(largest - 0.3, 9))
+    corner = max(const.CORNERS[subducts], round(largest - 0.3, 9))
     return round(corner + _BEYOND_CORNER, 9), corner
 
 

@@ -11,7 +11,7 @@ from etascli.catalog.large_events import least_mainshock
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit, StoredEvents
 from etascli.estimation.results.revision import reconcile
-from etascli.forecasting.days import span
+from etascli.io.durations import span
 from etascli.io.words import counted
 from etascli.records import replace
 from etascli.simulation.events import on_clock

@@ -162,14 +162,10 @@ class Runner:
             batch = batch.take(batch.events.time >= at) if window[0] < at else batch
             if part is not None and batch.events.x is not None and batch.events.y is not None:
                 batch = batch.take(part.contains(batch.events.x, batch.events.y))
-            done.tallies.append(Tally.of(batch, group.law, ends, self.thresholds, index, thinned))
+            done.tallies.append(Tally.of(batch, thinned or group.law, ends, self.thresholds, index))
             if keep:
-                batch = (
-                    batch
-                    if self.whole is None
-                    else batch.take(batch.events.magnitude >= self.whole - TOLERANCE)
-                )
-                done.batches.append(batch)
+                least = (self.whole or 0.0) - TOLERANCE
+                done.batches.append(batch.take(batch.events.magnitude >= least) if thinned else batch)
         return done
 
 

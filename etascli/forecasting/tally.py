@@ -46,25 +46,19 @@ class Tally:
 
     @staticmethod
     def of(
-        batch: Batch,
-        law: GutenbergRichter,
-        ends: Floats,
-        thresholds: Floats,
-        group: int,
-        thinned: Thinned | None = None,
+        batch: Batch, law: GutenbergRichter | Thinned, ends: Floats, thresholds: Floats, group: int
     ) -> Tally:
         runs, events = len(batch.exploded), batch.events
         cell = batch.replicate * len(ends) + np.searchsorted(ends[:-1], events.time, side="right")
         first_row = np.searchsorted(batch.replicate, np.arange(runs))
         counts = np.zeros((runs, len(ends), len(thresholds)), np.int64)
         waited = np.full((runs, len(thresholds)), np.iinfo(np.int64).max)
-        weight = np.ones(len(events)) if thinned is None else thinned.weight(events.magnitude)
+        weight = law.weight(events.magnitude) if isinstance(law, Thinned) else np.ones(len(events))
         so_far = np.r_[0.0, weight.cumsum()]
         for k, threshold in enumerate(thresholds):
             rows = np.flatnonzero(events.magnitude >= threshold - TOLERANCE)
-            counts[:, :, k] = (
-                np.bincount(cell[rows], weight[rows], runs * len(ends)).reshape(runs, -1).cumsum(1)
-            )
+            by_cell = np.bincount(cell[rows], weight[rows], runs * len(ends))
+            counts[:, :, k] = by_cell.reshape(runs, -1).cumsum(1)
             hit, first = np.unique(batch.replicate[rows], return_index=True)
             waited[hit, k] = so_far[rows[first] + 1] - so_far[first_row[hit]]
         chance = np.tile(law.survival(thresholds), (runs, 1))

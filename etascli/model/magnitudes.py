@@ -148,6 +148,10 @@ class Thinned:
         """The share of all events."""
         return float((self._bands[1] / self._bands[2]).sum())
 
+    def survival(self, m: ArrayLike) -> Any:
+        """Of all events."""
+        return self.law.survival(m)
+
     def weight(self, magnitude: Floats) -> Floats:
         return self._bands[2][np.searchsorted(self._bands[0][1:], magnitude + TOLERANCE)]
 

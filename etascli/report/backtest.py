@@ -7,7 +7,7 @@ import numpy as np
 from rich.console import Console
 
 from etascli.evaluation.backtest.result import MEDIAN, Backtest, Scored, summed
-from etascli.forecasting.days import span
+from etascli.io.durations import span
 from etascli.io.words import counted
 from etascli.report.console import plain_table
 from etascli.report.figures import BLUE, GREY, RED, drawing, legend_below, new_figure, save_figure

@@ -4,9 +4,9 @@ from rich.console import Console
 from rich.table import Table
 
 from etascli.forecasting.constants import DEEP
-from etascli.forecasting.days import span
 from etascli.forecasting.result import Circle, Forecast, FutureSeries, Horizon, Outlook, Sequence, Swarm
 from etascli.geometry.region import Region
+from etascli.io.durations import span
 from etascli.io.words import counted, place_text
 from etascli.records import replace
 from etascli.report.console import number, plain_table
@@ -60,7 +60,7 @@ def describe_swarm(forecast: Forecast, swarm: Swarm) -> str:
     return (
         f"Since {short_time(swarm.start)}: {_zone(forecast, swarm.zone)}, with {counted(swarm.n_events, 'event')} "
         f"up to M {swarm.magnitude:.3g}. Its background is {number(swarm.rate, 2)} events a day{usual}. "
-        f"The chance that this is more than aftershocks is {min(swarm.probability, 0.99):.0%}"
+        f"The chance that it goes on, and is more than aftershocks, is {min(swarm.probability, 0.99):.0%}"
         f"{' or more' * (swarm.probability > 0.99)}."
     )
 

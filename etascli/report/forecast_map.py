@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from etascli.arrays import Floats
-from etascli.forecasting.days import span
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.surfaces import Surface
 from etascli.geometry.region import Region
+from etascli.io.durations import span
 from etascli.io.places import Town
 from etascli.report.console import number
 from etascli.report.figures import label, legend_below, new_figure

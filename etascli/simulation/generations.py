@@ -25,7 +25,7 @@ MAX_BATCH_EVENTS = 10_000_000
 _CHUNK = 500_000
 _HOPELESS = 1e12  # an expected count that no limit allows
 # The column that says whose laws an event follows under an update. Offspring take their parent's.
-LABEL = "label"
+LABEL = "label of the update"
 
 
 class EventLimitError(NoAnswerError):
@@ -108,7 +108,7 @@ class Run:
 
     def new_events(self, time: Floats, x: Floats, y: Floats, replicate: Ints, **columns: Ints) -> Generation:
         """Those of the candidates that fall in the window and the region, with magnitudes and marks."""
-        label = columns.pop(LABEL, 0 * replicate)
+        label = columns.pop("label", 0 * replicate)
         columns |= {LABEL: label} if self.updated else {}
         region, keep = self.model.region, (time >= self.start) & (time < self.end)
         place: tuple[Floats, Floats] | tuple[None, None] = (None, None)

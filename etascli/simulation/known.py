@@ -24,7 +24,7 @@ class Known:
     ) -> None:
         self.history, self._triggering = Generation(sources, *xy, None), None
         if model.spec.triggers and model.parameters["kappa0"] > 0 and len(sources):
-            self._triggering = acting(model, sources, *xy, at=window[0])
+            self._triggering = acting(model, sources, window[0], xy)
             offspring = Offspring(model, self._triggering, window, Own(np.ones(len(sources))))
             mean = np.nan_to_num(np.bincount(offspring.event, offspring.mean, len(sources)), nan=_FEW)
             self._chance = np.clip(mean / max(min(_SHARE * mean.sum(), _FEW), 1e-300), 1e-3, 1.0)
@@ -43,9 +43,11 @@ class Known:
         return [Offspring(model, self._triggering, window, Own(factor))]
 
 
-def acting(model: EtasModel, events: Catalog, *xy: Floats, at: float) -> Triggering:
+def acting(
+    model: EtasModel, events: Catalog, at: float, xy: tuple[Floats, Floats] | None = None
+) -> Triggering:
     """The events' triggering, without the groups of sources that have ceased by then."""
-    found = model.triggering(events, *xy)
+    found = model.triggering(events, *(xy or model.places(events)))
     found.parts = [p for p in found.parts if p.sources.spans is None or p.sources.spans[1].max() > at]
     return found
 

@@ -16,11 +16,11 @@ from stored import assert_holds
 import etascli
 from etascli import InputError
 from etascli.catalog.domain import stamp
-from etascli.forecasting.days import parse_days, span
 from etascli.forecasting.job import Job, Plan
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.geometry.grid import Grid
+from etascli.io.durations import parse_days, span
 
 AT = stamp(SHOCK + 1, True)
 

@@ -99,7 +99,7 @@ def test_the_epicentre_chooses_the_regime_and_the_corner():
     x, y = np.array(list(places.values())).T
     assert regimes_at(Catalog(np.zeros(4), np.zeros(4), x, y, geographic=True)) == list(places)
     japan = forecast(None, sequence(place=places["subduction-onshore"]), simulations=2)
-    assert (japan.regime, japan.corner_magnitude) == ("subduction-onshore", 8.9)
+    assert (japan.regime, japan.corner_magnitude) == ("subduction-onshore", 8.8)
 
 
 @pytest.mark.parametrize("no_update", [False, True])

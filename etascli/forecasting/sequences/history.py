@@ -10,8 +10,8 @@ import numpy as np
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import rupture_length
+from etascli.catalog.local_steps import LocalSteps
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Rise
 from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.regimes import REGIMES, regimes_at
@@ -19,7 +19,6 @@ from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 
 _SPAN = 12.0  # of magnitudes above Mc, beyond which nothing is tabulated
-_WIDEST_ZONE = 1000.0  # km
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +26,7 @@ class History:
     """The regional `model`, and its `sources` before `at`. The catalog is trusted from `start` on.
 
     `background` is the model's mean rate. An event of `threshold` or more is large. `rise` gives Mc(t) after
-    a large event, on top of any `mc_steps` of the fit. Without a `regime`, each event's place gives it.
+    a large event, on top of any `local_mc` of the fit. Without a `regime`, each event's place gives it.
     """
 
     model: EtasModel
@@ -41,7 +40,7 @@ class History:
     regime: str | None
     threshold: float
     rise: Rise
-    mc_steps: Steps | None = None
+    local_mc: LocalSteps | None = None
 
     @property
     def has_zones(self) -> bool:
@@ -65,10 +64,8 @@ class History:
         magnitudes = np.linspace(model.mc, min(top, model.mc + _SPAN), 50)
         if not self.has_zones:
             return magnitudes, np.full(50, 1e150), np.ones(50)
-        radii, f = (
-            math.sqrt(model.area) * np.geomspace(1e-5, 1.0, 101),
-            model.space_kernel.shape(model.parameters),
-        )
+        radii = math.sqrt(model.area) * np.geomspace(1e-5, 1.0, 101)
+        f = model.space_kernel.shape(model.parameters)
         v = radii**2 / model.scale(magnitudes)[:, None]
         mass = f.integral(np.zeros(v.size), v.ravel()).reshape(v.shape)
         reach = np.array([np.interp(0.9 * row[-1], row, radii) for row in mass])
@@ -79,7 +76,9 @@ class History:
         if not (self.sources.geographic and self.has_zones):
             return 2 * reach
         length = rupture_length(magnitude)
-        return np.minimum(length + np.clip(reach, 5.0, 50.0 + length), _WIDEST_ZONE)
+        return np.minimum(
+            length + np.clip(reach, const.MARGIN[0], const.MARGIN[1] + length), const.WIDEST_ZONE
+        )
 
     def reach(self, magnitude: Floats) -> Floats:
         return np.interp(magnitude, *self._table[:2])
@@ -110,17 +109,12 @@ class History:
         return growth * np.interp(magnitude, *self._table[::2]) * self._by_covariates[1] * self.in_first_days
 
     @cached_property
-    def magnitudes(self) -> tuple[Floats, Floats]:
-        """Points and their chances, for means over the magnitude law."""
+    def means(self) -> tuple[float, float]:
+        """Over the magnitude law: the small events' part of `count`, and the large ones' of 10^(M − Mc)."""
         law = self.law
         edges = np.linspace(law.mc, min(law.max_magnitude + law.bin_width, law.mc + _SPAN), 500)
-        return edges[:-1], -np.diff(law.survival(edges))
-
-    @cached_property
-    def steep_mean(self) -> float:
-        """The large events' part of the mean of 10^(M − Mc)."""
-        magnitude, chance = self.magnitudes
-        return float((chance * 10 ** (magnitude - self.law.mc))[self.is_large(magnitude)].sum())
+        m, chance, large = edges[:-1], -np.diff(law.survival(edges)), self.is_large(edges[:-1])
+        return (chance * self.count(m))[~large].sum(), (chance * 10 ** (m - law.mc))[large].sum()
 
     def regimes(self, rows: Ints) -> list[str]:
         return [self.regime] * len(rows) if self.regime else regimes_at(self.sources.take(rows))
@@ -132,6 +126,12 @@ class History:
         if depth is None or any(term.column.lower() == "depth" for term in self.model.terms):
             return np.zeros(len(self.sources))
         return np.interp(np.nan_to_num(depth), *const.DEEP)
+
+    @cached_property
+    def small_by_depth(self) -> Floats:
+        """The same for small events, since a fit of a deep region has the fall already."""
+        fitted = np.log10(np.mean(10**self.by_depth)) if self.background else 0.0
+        return np.minimum(self.by_depth - fitted, 0.0)
 
     def generic_levels(self, rows: Ints) -> Floats:
         """Before anything is seen, these events have 10^(level + M − Mc) direct aftershocks in their first days."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
+from etascli.catalog.local_steps import local
 from etascli.catalog.magnitudes import LN10, TOLERANCE
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Rise, exposure, short_term_mc
@@ -134,9 +135,8 @@ class Record:
         for lift in np.arange(0, 1.6, 0.25):
             rise = f, g - float(lift), h
             steps = short_term_mc(events.time, events.magnitude, law.mc, rise, law.bin_width, self.window)
-            if history.mc_steps is not None:
-                edges = steps.times(history.mc_steps).edges
-                steps = Steps(edges, np.maximum(steps.at(edges[:-1]), history.mc_steps.at(edges[:-1])))
+            if own := history.local_mc and history.local_mc.joined(local(steps), np.maximum):
+                steps = Steps(own.edges, own.values[own.zone(self.zone.x, self.zone.y)[0]]).merged()
             excess = (events.magnitude - steps.at(events.time))[self.is_seen & (events.time > since)]
             excess = (
                 (excess[excess >= -TOLERANCE][: const.MEMORY] + law.bin_width / 2)

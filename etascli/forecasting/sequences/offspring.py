@@ -49,10 +49,8 @@ class Updated:
         """Of the zones' members."""
         factor, label = np.ones(len(self.update.rows)), np.zeros(len(self.update.rows), np.int64)
         for k, (zone, (laws, _)) in enumerate(zip(self.update.zones, self.drawn, strict=True), 1):
-            factor[zone.record.rows], label[zone.record.rows] = (
-                laws.coefficients()[0] @ zone.record.factors,
-                k,
-            )
+            factor[zone.record.rows] = laws.coefficients()[0] @ zone.record.factors
+            label[zone.record.rows] = k
         return Offspring(self._fitted, self.update.triggering, self.window, Own(factor, label, self._decays))
 
     def offspring(
@@ -62,18 +60,14 @@ class Updated:
         factor = 10 ** np.array([0.0, *(laws.small[0] for laws, _ in self.drawn)])[label]
         large = history.is_large(magnitude) & (label > 0)
         for k in np.unique(label[large]):
-            rows = np.flatnonzero(large & (label == k))
-            level = self.update.zones[k - 1].prior.of_new(
-                None if rng is None else rng.standard_normal(len(rows))
-            )
+            rows, prior = np.flatnonzero(large & (label == k)), self.update.zones[k - 1].prior
+            level = prior.of_new(None if rng is None else rng.standard_normal(len(rows)))
             factor[rows] = level * 10 ** (magnitude[rows] - history.law.mc) / history.count(magnitude[rows])
         factor *= 1.0 if self.thinned is None else self.thinned.weight(magnitude)
         # No aftershock has yet drawn the rupture of a simulated event.
         triggering = self.model.without_ruptures().triggering(events, x, y)
-        both = (
-            (self.model, Own(factor * (label == 0))),
-            (self._fitted, Own(factor * (label > 0), label, self._decays)),
-        )
+        laws = Own(factor * (label == 0)), Own(factor * (label > 0), label, self._decays)
+        both = zip((self.model, self._fitted), laws, strict=True)
         return [Offspring(model, triggering, self.window, own) for model, own in both if own.factor.any()]
 
     def background(self, rng: np.random.Generator, runs: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
@@ -82,14 +76,9 @@ class Updated:
         for k, (zone, (laws, states)) in enumerate(zip(self.update.zones, self.drawn, strict=True), 1):
             extra = zone.record.background * (laws.lasting[0] - 1)
             start, end, rate, run = zone.record.swarms.paths(states, self.window, runs, rng)
-            j = np.repeat(
-                np.arange(len(run)),
-                rng.poisson(np.minimum(kept * (rate + extra) * (end - start), 2 * self.most)),
-            )
-            if len(j):
-                model = (
-                    replace(self.model, density=zone.density) if self.update.history.has_zones else self.model
-                )
+            due = np.minimum(kept * (rate + extra) * (end - start), 2 * self.most)
+            if len(j := np.repeat(np.arange(len(run)), rng.poisson(due))):
+                model = replace(self.model, density=zone.density or self.model.density)
                 time, places = rng.uniform(start[j], end[j]), model.sample_places(rng, len(j))
                 found.append(np.array([time, *places, run[j], np.full(len(j), k)]))
         time, x, y, run, label = np.hstack(found)

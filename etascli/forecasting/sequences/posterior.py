@@ -20,9 +20,6 @@ class Posterior:
     states: Floats
     weight: Floats
 
-    def quantiles(self, values: Floats, levels: Floats) -> Floats:
-        return values[self.ranked(values, levels)]
-
     def ranked(self, values: Floats, levels: Floats) -> Ints:
         """The sets at these quantiles of one value for each set."""
         order = np.argsort(values, kind="stable")

@@ -54,10 +54,7 @@ class Prior:
 
     def allows(self, laws: Laws) -> Bools:
         """Whether a sequence would die out."""
-        history, (magnitude, chance) = self.history, self.history.magnitudes
-        large = history.is_large(magnitude)
-        mean = self.of_new(None) * history.steep_mean
-        mean = mean + 10**laws.small * (chance * history.count(magnitude))[~large].sum()
+        mean = 10**laws.small * self.history.means[0] + self.of_new(None) * self.history.means[1]
         in_a_year = omori_count(laws.p, laws.c, const.YEAR) / omori_count(laws.p, laws.c, const.FIRST_DAYS)
         return mean * in_a_year <= const.MAX_BRANCHING
 
@@ -79,9 +76,8 @@ class Experience:
         self._history = history
         self._spread = math.hypot(REGIMES[history.regime or DEFAULT].etas.spread, const.BEYOND_REGIME)
         rows, ends = _past_mainshocks(history, np.concatenate([zone.large for zone in zones]))
-        z, variance = np.reshape(
-            list(map(self._measured, rows, ends, history.generic_levels(rows))), (-1, 2)
-        ).T
+        measured = list(map(self._measured, rows, ends, history.generic_levels(rows)))
+        z, variance = np.reshape(measured, (-1, 2)).T
         weight = 1 / (variance + 1 - const.SHARED)
         unknown = 1 / (1 / const.SHARED + weight.sum())
         self.count, self.deviation = len(rows), self._spread * unknown * float(weight @ z)
@@ -95,17 +91,19 @@ class Experience:
         rows = rows[plane.distance(x[rows], y[rows], x[row], y[row]) <= history.radius(magnitude[[row]])]
         rows = rows[at_depth_of(history, rows, row)]
         least = max(mc, f * magnitude[row] - g - h * math.log10(_HOUR))
-        least = least if history.mc_steps is None else max(least, history.mc_steps.at(np.array(start)))
+        if history.local_mc is not None:
+            least = max(least, *history.local_mc.at(np.full(1, start), x[[row]], y[[row]]))
         is_counted, share = magnitude[rows] >= least - 1e-9, max(history.law.survival(least), 1e-9)
         n = (is_counted & (time[rows] >= start)).sum()
         before = (is_counted & (time[rows] < time[row] - const.FIRST_DAYS)).sum() / const.YEAR
         rows = rows[time[rows] >= time[row] - const.FIRST_DAYS]
         in_time = history.model.time_kernel.integral(np.maximum(start - time[rows], 0), end - time[rows])
         in_time *= share / history.in_first_days
-        fitted = history.count(magnitude[rows]) * history.covariates[rows] * in_time
-        others = fitted[rows != row] @ 10 ** history.by_depth[rows[rows != row]] + before * (end - start)
-        direct = 10 ** (generic + self._spread * _Z + magnitude[row] - mc) * in_time[rows == row]
-        due = direct + others
+        fitted = (
+            history.count(magnitude[rows]) * history.covariates[rows] * 10 ** history.small_by_depth[rows]
+        )
+        due = 10 ** (generic + self._spread * _Z + magnitude[row] - mc) * in_time[rows == row]
+        due += (fitted * in_time)[rows != row].sum() + before * (end - start)
         logs = n * np.log(due) - (n + const.DISPERSION) * np.log(due + const.DISPERSION)
         weight = np.exp(logs - logs.max()) * _NORMAL
         mean = np.average(_Z, weights=weight)
@@ -121,8 +119,8 @@ class Experience:
         usual = history.generic_levels(np.r_[zone.large, leading]) + self.deviation
         new = float(usual[-1] - np.log10(history.covariates[leading[0]]))
         # Under a low b-value, large events as productive as usual would alone never die out.
-        new = min(new, math.log10(const.MAX_BRANCHING / 4 / max(history.steep_mean, 1e-9)))
-        small, lasting = float(history.by_depth[leading[0]]), const.LASTING_SPREAD * has_burst
+        new = min(new, math.log10(const.MAX_BRANCHING / 4 / max(history.means[1], 1e-9)))
+        small, lasting = float(history.small_by_depth[leading[0]]), const.LASTING_SPREAD * has_burst
         return Prior(history, usual[:-1], new, self.spread, small, p, c, lasting)
 
 
@@ -130,21 +128,16 @@ def _past_mainshocks(history: History, current: Ints) -> tuple[Ints, list[float]
     """The latest that had no larger neighbour lately, and the end of their first days, or the next larger event."""
     sources, (x, y), rows, ends = history.sources, history.xy, [], []
     large = np.flatnonzero(history.is_large(sources.magnitude))
-    time, magnitude, radius = (
-        sources.time[large],
-        sources.magnitude[large],
-        history.radius(sources.magnitude[large]),
-    )
-    for k in np.flatnonzero(history.in_region[large] & (time >= history.start) & ~np.isin(large, current))[
-        ::-1
-    ]:
+    time, magnitude = sources.time[large], sources.magnitude[large]
+    radius, is_past = history.radius(magnitude), (time >= history.start) & ~np.isin(large, current)
+    for k in np.flatnonzero(history.in_region[large] & is_past)[::-1]:
         near = plane.distance(x[large], y[large], x[large[k]], y[large[k]]) <= radius
         lags = time[near & (magnitude >= magnitude[k]) & (large != large[k])] - time[k]
         days = min(lags[lags > 0].min(initial=const.FIRST_DAYS), history.at - time[k])
         if days > 2 * _HOUR and not ((lags <= 0) & (lags > -const.RECENT_DAYS)).any():
             rows.append(large[k])
             ends.append(time[k] + days)
-        if len(rows) == const.MOST_PAST:
+        if len(rows) == const.MOST[2]:
             break
     return np.array(rows, np.int64), ends
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.forecasting.constants import FIRST_DAYS
+from etascli.forecasting.constants import BEYOND_REGIME, DEEP, FIRST_DAYS
 from etascli.io.words import suggestion
 
 
@@ -45,8 +45,9 @@ class Regime(NamedTuple):
         return self.etas._replace(a=self.etas.a + math.log10(ratio))
 
     def level(self, mc: float) -> float:
-        """An event has 10^(level + M − Mc) direct aftershocks in its first days."""
+        """The median event has 10^(level + M − Mc) direct aftershocks in its first days."""
         a, _, p, c = self.above(mc)
+        a -= math.log(10) * BEYOND_REGIME**2 / 2
         return a + math.log10(((FIRST_DAYS + c) ** (1 - p) - c ** (1 - p)) / (1 - p))
 
 
@@ -104,8 +105,9 @@ def _map() -> tuple[Any, Any]:
 
 
 def regimes_at(events: Catalog) -> list[str]:
-    """The regime at each epicentre."""
+    """The regime at each epicentre. It says nothing of a deep event."""
     if not events.geographic or events.x is None or events.y is None:
         return [DEFAULT] * len(events)
     (names, cells), degrees = _map(), np.array([events.y + 90, (events.x + 180) % 360])
-    return list(names[cells[tuple(np.rint(4 * degrees).astype(int))]].tolist())
+    found = names[cells[tuple(np.rint(4 * degrees).astype(int))]]
+    return list(np.where(events.depth is not None and events.depth > DEEP[0][1], DEFAULT, found).tolist())

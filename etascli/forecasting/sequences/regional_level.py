@@ -1,28 +1,24 @@
-"""How the rest of the region has lately compared with the regional model.
-
-Networks and their magnitudes change over decades, so a long fit's level may not be today's.
-"""
+"""How the region has lately compared with the fit, whose level may not be today's."""
 
 import math
 
 import numpy as np
 
-from etascli.catalog.magnitudes import LN10, TOLERANCE
-from etascli.catalog.varying_mc import exposure
+from etascli.catalog.domain import Observed
+from etascli.catalog.magnitudes import LN10
 from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.history import History
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
 from etascli.model.sampling import draw_points
 
-_POINTS = 30_000
-_BLOCKS, _FEWEST_BLOCKS = 16, 6
+_BLOCKS, _FEWEST_BLOCKS, _POINTS = 16, 6, 30_000
 _DAYS, _EVENTS = 30.0, 15  # a block is as long as this, and has as many background events
 
 
-def recent_level(history: History, model: EtasModel) -> tuple[float, float]:
+def recent_level(history: History, model: EtasModel, observed: Observed) -> tuple[float, float]:
     """The mean and deviation of log(observed / expected) for the weeks ahead, from the latest blocks of time."""
-    sources, steps = history.sources, history.mc_steps
+    sources = history.sources
     if history.background <= 0 or "mu" not in model.parameters or model.spec.series:
         return 0.0, 0.0
     days = max(_DAYS, _EVENTS / history.background)
@@ -31,16 +27,12 @@ def recent_level(history: History, model: EtasModel) -> tuple[float, float]:
     # A background that drifts has its own recent level.
     if len(edges) <= _FEWEST_BLOCKS or np.ptp(model.rate_steps(edges[0], history.at).values):
         return 0.0, 0.0
-    counted, recorded = history.in_region, None
-    if steps is not None:
-        counted = counted & (sources.magnitude >= steps.at(sources.time) - TOLERANCE)
-        recorded = exposure(steps, model.mc, history.law.b_value)
     # Drawing from the intensity is far quicker than integrating it over the region.
-    intensity, window = Intensity(model, sources, exposure=recorded), (float(edges[0]), history.at)
+    intensity, window = Intensity(model, sources, exposure=observed.recorded), (float(edges[0]), history.at)
     copies = _POINTS / max((sources.time >= edges[0]).sum(), _EVENTS * _BLOCKS)
-    expected = np.histogram(draw_points(intensity, window, copies, np.random.default_rng(0)).t, edges)[0] + 1
-    expected = expected / copies
-    logs = np.log((np.histogram(sources.time[counted], edges)[0] + 0.5) / expected)
+    points = draw_points(intensity, window, copies, np.random.default_rng(0))
+    expected = (np.histogram(points.t, edges)[0] + 1) / copies
+    logs = np.log((np.histogram(observed.targets.time, edges)[0] + 0.5) / expected)
     error = logs.var(ddof=1) / len(logs)
     trust = 1 / (1 + error / (const.REGION_SPREAD * LN10) ** 2)
     beyond_poisson = max(logs.var(ddof=1) - np.mean(1 / expected), 0.0)

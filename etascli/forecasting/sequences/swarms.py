@@ -51,9 +51,7 @@ class Swarms:
         if len(self.levels) == 1:
             return np.log(rates).sum(axis=1), np.ones((len(rates), 1))
         state, totals = (self._first @ self._between[0])[:, None], np.empty(rates.T.shape)
-        for rate, between, total in zip(
-            np.ascontiguousarray(rates.T), self._between[1:], totals, strict=True
-        ):
+        for rate, between, total in zip(rates.T.copy(), self._between[1:], totals, strict=True):
             state = between.T @ (state * (self.levels[:, None] + rate))
             state /= state.sum(axis=0, out=total)
         return np.log(totals).sum(axis=0), state.T

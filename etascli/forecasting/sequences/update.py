@@ -40,14 +40,12 @@ class Learnt:
         return self.record.ahead(self.posterior.laws, days) + self.swarm_rate * min(days, 1.0)
 
     @cached_property
-    def density(self) -> KernelDensity:
+    def density(self) -> KernelDensity | None:
         """Of the local background: the zone's latest events, smoothed as far as small events trigger."""
-        history = self.prior.history
-        rows = self.record.zone.members[self.record.is_seen][-const.MEMORY :]
-        width = np.full(len(rows), history.reach(np.full(1, history.law.mc))[0] / 2)
-        return KernelDensity(
-            history.xy[0][rows], history.xy[1][rows], np.ones(len(rows)) / len(rows), width, width
-        )
+        history, rows = self.prior.history, self.record.zone.members[self.record.is_seen][-const.MEMORY :]
+        (x, y), width = history.xy, np.full(len(rows), history.reach(np.full(1, history.law.mc))[0] / 2)
+        weight = np.ones(len(rows)) / len(rows)
+        return KernelDensity(x[rows], y[rows], weight, width, width) if history.has_zones else None
 
     def draw(self, count: int, rng: np.random.Generator | None) -> list[tuple[Laws, Floats]]:
         """One set, with its `states`, from each of `count` equal parts of the posterior. Without `rng`, the median."""
@@ -72,9 +70,7 @@ class Update:
     ) -> None:
         self.history, self.level, self.experience = history, level, Experience(history, zones)
         self.rows = rows = np.sort(np.concatenate([zone.members for zone in zones]))
-        self.triggering = acting(
-            history.model, history.sources.take(rows), *(v[rows] for v in history.xy), at=history.at
-        )
+        self.triggering = acting(history.model, history.sources.take(rows), history.at)
         self.zones: list[Learnt] = []
         for zone in zones:
             record = Record(history, zone, self.triggering, rows, math.exp(level[0]))
@@ -97,9 +93,8 @@ class Update:
         found, sources = [], self.history.sources
         for each in self.zones:
             record, weight, lasting = each.record, each.posterior.weight, each.posterior.laws.lasting
-            chance = float(
-                weight @ np.where(lasting >= 10, 1, each.posterior.states @ (record.swarms.levels > 0))
-            )
+            is_on = each.posterior.states @ (record.swarms.levels > 0)
+            chance = float(weight @ np.where(lasting >= 10, 1, is_on))
             if chance < 0.5:
                 continue
             # It starts after the last quiet day before its latest events.
@@ -124,22 +119,20 @@ class Update:
     def _circles(self, zone: Zone) -> list[result.Circle]:
         if not self.history.has_zones or (region := self.history.model.region) is None:
             return []
-        x, y = np.round(region.unproject(zone.x, zone.y), 6).tolist()
-        return [
-            result.Circle(x=a, y=b, radius=_rounded(r)) for a, b, r in zip(x, y, zone.radius, strict=True)
-        ]
+        circles = np.round([*region.unproject(zone.x, zone.y), zone.radius], 6).T.tolist()
+        return [result.Circle(x=x, y=y, radius=_rounded(radius)) for x, y, radius in circles]
 
     def _sequence(self, learnt: Learnt) -> result.Sequence:
         record, found, history, sources = learnt.record, learnt.posterior, self.history, self.history.sources
         zone, laws, main = record.zone, found.laws, record.zone.large[0]
 
         def median(values: Floats) -> float:
-            return _rounded(found.quantiles(values, _MIDDLE)[0])
+            return _rounded(values[found.ranked(values, _MIDDLE)[0]])
 
         large = []
         for k, row in enumerate(zone.large):
             ratio = 10 ** (laws.large[:, k] - learnt.prior.usual[k])
-            low, high = map(_rounded, found.quantiles(ratio, np.array([0.05, 0.95])))
+            low, high = map(_rounded, ratio[found.ranked(ratio, np.array([0.05, 0.95]))])
             large.append(
                 result.LargeEvent(
                     time=stamp(float(sources.time[row]), sources.dated),
@@ -148,13 +141,12 @@ class Update:
                     productivity_ci90=(low, high),
                 )
             )
+        depth = math.nan if sources.depth is None else float(sources.depth[main])
         since, to_a = sources.time[main], np.log10(omori_count(laws.p, laws.c, const.FIRST_DAYS))
         return result.Sequence(
             mainshock=large[0].time,
             magnitude=large[0].magnitude,
-            depth=None
-            if sources.depth is None or np.isnan(sources.depth[main])
-            else float(sources.depth[main]),
+            depth=None if math.isnan(depth) else depth,
             regime=history.regimes(zone.large)[0],
             zone=self._circles(zone),
             n_events=int((record.events.time[record.is_seen] > since).sum()),
@@ -176,9 +168,8 @@ def _progress(learnt: Learnt, record: Record, since: float) -> result.Progress:
     age, found = max(record.window[1] - since, 1e-9), learnt.posterior
     days = np.geomspace(min(age / 100, 0.01), age, _CURVE_POINTS)
     times = np.r_[since, since + days]
-    updated = record.expected(
-        found.laws.take(found.ranked(learnt.ahead(const.FIRST_DAYS), (np.arange(50) + 0.5) / 50)), times
-    )
+    rows = found.ranked(learnt.ahead(const.FIRST_DAYS), (np.arange(50) + 0.5) / 50)
+    updated = record.expected(found.laws.take(rows), times)
     usual = record.expected(learnt.prior.laws(np.zeros((1, 4 + len(learnt.prior.usual)))), times)
     counts = np.asarray(np.searchsorted(record.complete, times, side="right"))
     return result.Progress(

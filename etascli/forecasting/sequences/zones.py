@@ -13,7 +13,6 @@ from etascli.geometry import plane
 _SPANS = const.RECENT_DAYS / 3.0 ** np.arange(1, 6)
 _CENTRES = 300  # the latest events, round which bursts are sought
 _SAME = 1 / 86400  # days between copies of one event
-_SHIFT, _WORKING_DAYS = 0.5, 6  # blasts keep to half the clock, day after day
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +33,14 @@ class Zone:
         return _within(x, y, self.x, self.y, self.radius)
 
 
-def _within(x: Floats, y: Floats, centre_x: Floats, centre_y: Floats, radius: Floats) -> Bools:
-    return np.asarray(
-        (plane.distance(x, y, centre_x[:, None], centre_y[:, None]) <= radius[:, None]).any(axis=0)
-    )
+def _within(x: Floats, y: Floats, east: Floats, north: Floats, radius: Floats) -> Bools:
+    return np.asarray((plane.distance(x, y, east[:, None], north[:, None]) <= radius[:, None]).any(axis=0))
 
 
 def at_depth_of(history: History, rows: Ints, row: int) -> Bools:
     """Whether events are not far above or below another. One without a depth may be anywhere."""
-    depth = history.sources.depth
-    return (
-        np.ones(len(rows), bool) if depth is None else ~(np.abs(depth[rows] - depth[row]) > const.DEEP[0][1])
-    )
+    depth, apart = history.sources.depth, const.DEEP[0][1]
+    return np.ones(len(rows), bool) if depth is None else ~(np.abs(depth[rows] - depth[row]) > apart)
 
 
 def under_way(history: History) -> tuple[list[Zone], list[str]]:
@@ -61,11 +56,11 @@ def under_way(history: History) -> tuple[list[Zone], list[str]]:
         free[rows] = False
         return Zone(large, circles[0], circles[1], circles[2], rows, start)
 
-    for large in _sequences(history)[: const.MOST_ZONES]:
+    for large in _sequences(history)[: const.MOST[0]]:
         if free[large].all():
             zones.append(claim(large, x[large], y[large], history.radius(history.sources.magnitude[large])))
-    radius = 1.5 * history.radius(np.full(1, history.threshold))
-    for _ in range(const.MOST_ZONES):
+    radius = const.BURST_RADIUS * history.radius(np.full(1, history.threshold))
+    for _ in range(const.MOST[0]):
         rows = _burst(history, np.flatnonzero(free & history.in_region), float(radius[0]))
         if not len(rows):
             break
@@ -99,7 +94,7 @@ def _sequences(history: History) -> list[Ints]:
         joined &= at_depth_of(history, rows, rows[0])
         joined[0] = True  # even if its radius is NaN, so that the loop ends
         others = rows[joined][1:]
-        others = others[np.argsort(-rate[others], kind="stable")][: const.MOST_LARGE - 1]
+        others = others[np.argsort(-rate[others], kind="stable")][: const.MOST[1] - 1]
         groups.append(np.r_[rows[0], others[rate[others] >= const.MINOR * rate[rows[joined]].max()]])
         rows = rows[~joined]
     return sorted(groups, key=lambda large: -rate[large].sum())
@@ -133,5 +128,5 @@ def artefact(events: Catalog) -> str | None:
     if np.mean((gaps < _SAME) & (np.abs(np.diff(events.magnitude)) < 0.15)) > 0.4:
         return "copies"
     clock = np.sort(events.time % 1)
-    by_day = np.diff(np.r_[clock, clock[0] + 1]).max() > 1 - _SHIFT
-    return "quarry blasts" if by_day and (gaps > _SHIFT).sum() >= _WORKING_DAYS - 1 else None
+    by_day = np.diff(np.r_[clock, clock[0] + 1]).max() > 1 - const.BLASTS[1]
+    return "quarry blasts" if by_day and (gaps > 0.5).sum() >= const.BLASTS[0] - 1 else None
