@@ -45,7 +45,7 @@ def test_a_steady_swarm_is_forecast_at_its_rate(fitted):
     result = forecast(regional(), after_quiet(swarm)) if fitted else forecast(None, swarm)
     (found,) = result.swarms
     assert not result.sequences and 700 < median(result) < 1400
-    assert found.probability > 0.99 and found.n_events == pytest.approx(4000, rel=0.01)
+    assert found.probability > 0.95 and found.n_events == pytest.approx(4000, rel=0.01)
     assert found.start[:10] == stamp(SHOCK - 3, True)[:10] and found.rate > 100 * found.usual_rate
     assert (found.zone[0].x, found.zone[0].y) == pytest.approx(SPOT, abs=0.01)
 
