@@ -1,4 +1,4 @@
-"""Forecasts after real mainshocks, against what happened."""
+"""Forecasts after real mainshocks and bursts, against what happened."""
 
 import json
 
@@ -7,7 +7,7 @@ import pytest
 
 import etascli
 from etascli.catalog.clock import format_time, parse_time
-from etascli.evaluation.backtest.result import summed
+from etascli.evaluation.backtest.result import LEVELS, loss, reliability, summed
 
 FIRST_HOURS = {
     "Loma Prieta": "1989-10-18T00:04:15",
@@ -16,13 +16,15 @@ FIRST_HOURS = {
     "Hector Mine": "1999-10-16T09:46:44",
     "El Mayor": "2010-04-04T22:40:42",
 }
-# The design was chosen on California, Japan and Chile, and the other boxes were scored only afterwards.
 BOXES = {
     "Japan": (128, 150, 30, 47),
     "Chile": (-78, -66, -45, -17),
     "Sumatra": (90, 110, -10, 12),
     "Vanuatu": (160, 173, -23, -9),
+    "Mexico": (-108, -88, 12, 22),
+    "Aleutians": (170, 210, 48, 60),
 }
+GLOBAL = "data/worldwide/global_m55_1965_2016.csv.gz"
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +56,7 @@ def test_californias_back_test_beats_the_baseline_and_holds_its_intervals(califo
         f"and {baseline.coverage:.1%}; error of the difference {california.loss_difference_se:.3f}"
     )
     assert [f.observed for f in california.forecasts] == [f["observed"] for f in reference["forecasts"]]
-    assert california.loss <= 0.425 and 0.85 <= california.coverage <= 0.96
+    assert california.loss <= 0.36 and 0.85 <= california.coverage <= 0.96
     assert baseline.loss == pytest.approx(reference["baseline_loss"], abs=0.03)
 
 
@@ -69,7 +71,7 @@ def test_the_map_an_hour_after_a_large_mainshock_beats_the_regional_one(californ
 @pytest.fixture(scope="module")
 def boxes(shared):
     catalog, ours, theirs = (
-        etascli.read_catalog(shared / "data/worldwide/global_m55_1965_2016.csv.gz"),
+        etascli.read_catalog(shared / GLOBAL),
         [],
         [],
     )
@@ -95,11 +97,59 @@ def test_boxes_of_the_global_catalog_hold_their_intervals(boxes):
     assert boxes[0].coverage >= 0.85
 
 
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="Above M 5.5 the update only draws level with the baseline."
-)
 def test_boxes_of_the_global_catalog_do_better_than_the_baseline(boxes):
-    assert boxes[0].loss < boxes[1].loss
+    assert boxes[0].loss < 0.95 * boxes[1].loss
+
+
+def test_the_chances_of_large_events_come_true_about_that_often(california, boxes):
+    found = reliability([each for f in california.forecasts + boxes[0].forecasts for each in f.chances])
+    for each in found:
+        print(f"\n{each.n} chances of {each.probability:.1%} came true in {each.frequency:.1%}", end="")
+        # The chances of one forecast go together, which about doubles the variance.
+        error = np.sqrt(2 * each.probability * (1 - each.probability) / each.n)
+        assert abs(each.frequency - each.probability) < max(3 * error, 0.01)
+
+
+def test_deep_mainshocks_get_about_as_many_aftershocks_as_came(shared):
+    catalog, rows = etascli.read_catalog(shared / GLOBAL), []
+    deep = catalog.take((catalog.magnitude >= 7.5) & (catalog.depth > 300))
+    for k in np.flatnonzero(np.diff(deep.time, prepend=-np.inf) > 1):
+        start, at = deep.time[k] + 1 / 24, format_time(deep.time[k] + 1 / 24, True)
+        known = catalog.take((catalog.time >= deep.time[k]) & (catalog.time < start))
+        result = etascli.forecast(
+            None, 30, catalog=known, mc=5.5, at=at, complete_until=at, simulations=1000, seed=1
+        )
+        month = catalog.take((catalog.time >= start) & (catalog.time < start + 30))
+        came = result.selection.to_region().contains(month.x, month.y).sum()
+        rows.append((result.horizons[0].magnitudes[0].expected_events, came))
+    expected, came = np.sum(rows, axis=0)
+    print(f"\n{len(rows)} deep mainshocks: {expected:.1f} expected, and {came:.0f} came")
+    assert came / 2 <= expected <= 2 * came
+
+
+def test_real_bursts_are_forecast_within_their_intervals(shared):
+    rows = []
+    for each in json.loads((shared / "reference/swarms.json").read_text()):
+        catalog, region = etascli.read_catalog(shared / each["catalog"]), each["region"]
+        region = shared / region if region.endswith("json") else region
+        fit = etascli.fit(
+            catalog, region=region, **{k: each[k] for k in ("mc", "start", "end", "max_magnitude")}
+        )
+        for case in each["cases"]:
+            result = etascli.forecast(
+                fit, each["days"], catalog=catalog, at=case["at"], region=tuple(case["region"]), quantiles=LEVELS,
+                simulations=400, seed=1,
+            )  # fmt: skip
+            for horizon, came in zip(result.horizons, case["observed"], strict=True):
+                counts = [q.count for q in horizon.magnitudes[0].quantiles]
+                rows.append((loss(counts, came), came > counts[-1], came < counts[0]))
+        print(
+            f"\n{each['name']}: loss, above and below",
+            np.mean(rows[-2 * len(each["cases"]) :], axis=0).round(3),
+        )
+    mean, above, below = np.mean(rows, axis=0)
+    print(f"all: loss {mean:.3f}, {above:.1%} above and {below:.1%} below")
+    assert mean <= 0.5 and max(above, below) <= 0.09
 
 
 @pytest.mark.parametrize("name", FIRST_HOURS)
