@@ -51,7 +51,9 @@ def _times(ratio: float, interval: tuple[float, float]) -> str:
 
 def _zone(forecast: Forecast, circles: list[Circle]) -> str:
     geographic = forecast.selection.geographic
-    places = (f"{c.radius:.3g}{' km' * geographic} round {place_text(c.x, c.y, geographic)}" for c in circles)
+    places = (
+        f"{number(c.radius, 3)}{' km' * geographic} round {place_text(c.x, c.y, geographic)}" for c in circles
+    )
     return f"its zone is {next(places, 'the whole region')}"
 
 

@@ -76,6 +76,13 @@ def test_warnings_are_for_the_analyst_alone(struck):
     assert "--" not in text_of(html) and "Raise --max-events" in text_of(html, "analyst")
 
 
+def test_a_great_distance_is_written_out(struck):
+    great = replace(struck[1].sequences[0], zone=[Circle(x=-117.6, y=34.2, radius=1000.0)])
+    assert re.search(
+        "its zone is 1,?000 km", text_of(page(struck[0], replace(struck[1], sequences=[great])), "analyst")
+    )
+
+
 def test_it_says_when_an_earthquake_is_deep(struck):
     text = text_of(page(*struck, etascli.read_catalog(shaken(depth=598.1))))
     assert "after the deep magnitude 6.2" in text and "598 km deep" in text and "felt far away" in text
@@ -113,6 +120,17 @@ def test_a_mainshock_is_not_dropped_for_its_own_early_aftershocks(struck):
     fading = replace(forecast.sequences[0], p=1.0, a_main=forecast.mc - 6.2 + 0.2)
     later = replace(forecast, at=stamp(plan.origin.at + 15, True), sequences=[fading])
     assert situation_of(later, plan.origin.observed.sources, plan.counted.to_region()).episodes
+
+
+def test_a_busy_swarm_leads_once_a_mainshock_has_faded(struck):
+    (plan, forecast), known = struck, struck[0].origin.observed.sources
+    later = replace(
+        forecast, at=stamp(plan.origin.at + 17, True), swarms=[swarm_of(forecast, known, rate=18)]
+    )
+    assert [each.is_swarm for each in situation_of(later, known, plan.counted.to_region()).episodes] == [
+        True,
+        False,
+    ]
 
 
 def test_a_mainshock_leads_beside_a_swarm_and_without_the_update(struck):

@@ -51,6 +51,7 @@ class Episode(NamedTuple):
     largest: Shock
     zone: list[Circle]
     events: Catalog
+    rate: float  # events a day: a swarm's background, or a mainshock's own aftershocks
 
     @property
     def is_swarm(self) -> bool:
@@ -103,12 +104,18 @@ def situation_of(forecast: Forecast, known: Catalog, region: Region | None) -> S
         *(s for s in forecast.swarms if s.probability >= 0.5),
     ]
     episodes = [each for record in records if (each := _episode(record, forecast, known, region))]
-    episodes.sort(key=lambda episode: -_weight(episode, at))
     recent = within(known, region, at - _NEWS)
-    if not episodes and recent.magnitude.max(initial=-np.inf) >= least_mainshock(forecast.mc):
+    if recent.magnitude.max(initial=-np.inf) >= least_mainshock(forecast.mc):
         main = Shock.of(recent, recent.magnitude.argmax())
-        zone = [Circle(x=main.x, y=main.y, radius=0)] * (region is not None and region.geographic)
-        episodes = [Episode(None, main.time, main, zone, recent.take(recent.time == main.time))]
+        if not any(main.time in episode.events.time for episode in episodes):
+            zone = [Circle(x=main.x, y=main.y, radius=0)] * (region is not None and region.geographic)
+            episodes.append(Episode(None, main.time, main, zone, recent.take(recent.time == main.time), 0.0))
+    episodes.sort(key=lambda episode: -_weight(episode, at, forecast.mc))
+    if episodes and episodes[0].is_swarm:
+        # A fresh mainshock that can do damage goes before a swarm round it.
+        fresh = episodes[0].events.take(episodes[0].events.time > at - _NEWS)
+        damaging = fresh.time[fresh.magnitude >= DAMAGING]
+        episodes.sort(key=lambda episode: episode.is_swarm or episode.largest.time not in damaging)
     if region is None or not (episodes and episodes[0].zone):
         return Situation(episodes, None, region, within(known, region, -np.inf))
     disc = _disc(circle := _circle(episodes[0], region), region)
@@ -136,20 +143,21 @@ def _episode(
         if all(region.distance(*_centre(c, region))[0] > c.radius for c in record.zone):
             return None
         events = events.take(np.any([_distances(events, c, region) <= c.radius for c in record.zone], axis=0))
-    if isinstance(record, Sequence) and at - start > _NEWS:
+    if isinstance(record, Swarm):
+        return Episode(record, start, largest, record.zone, events, record.rate) if len(events) else None
+    rate = 10 ** (record.a_main + record.magnitude - forecast.mc) * (at - start + 0.5) ** -record.p
+    if at - start > _NEWS:
         # An older mainshock must still bring an aftershock a month, and a tenth of its zone's latest events.
-        rate = 10 ** (record.a_main + record.magnitude - forecast.mc) * (at - start) ** -record.p
         lately = min(RECENT_DAYS, (at - start) / 2)
         if rate < max(sum(events.time > at - lately) / lately / 10, 1 / RECENT_DAYS):
             return None
-    return Episode(record, start, largest, record.zone, events) if len(events) else None
+    return Episode(record, start, largest, record.zone, events, rate) if len(events) else None
 
 
-def _weight(episode: Episode, at: float) -> float:
-    """About how many aftershocks are due in a week. A swarm does not take the credit for a damaging shock in it."""
+def _weight(episode: Episode, at: float, mc: float) -> float:
+    """About how many events it brings in the next day: at its own rate, and as its events' typical aftershocks."""
     events = episode.events
-    counted = events.magnitude < DAMAGING if episode.is_swarm else events.time == episode.largest.time
-    return float(np.sum((10**events.magnitude * np.log1p(7 / (at - events.time + 0.01)))[counted]))
+    return episode.rate + float(np.sum(0.01 * 10 ** (events.magnitude - mc) / (at - events.time + 0.5)))
 
 
 def _centre(circle: Circle, region: Region) -> tuple[Floats, Floats]:
