@@ -18,6 +18,7 @@ from etascli.catalog.varying_mc import Completeness, Zone, lasts, level_step, sh
 from etascli.completeness.detection import Curves
 from etascli.completeness.periods import Periods
 from etascli.completeness.through_time import FEWEST, best_cut, calm
+from etascli.geometry.plane import distance
 from etascli.geometry.region import Region
 from etascli.geometry.zones import Zones, aligned, as_geometry, halves, nearest_to, within
 
@@ -130,6 +131,7 @@ def for_rise(observed: Observed, rule: Completeness) -> tuple[Zone, ...]:
     if region is None or rule.short_term is None:
         return rule.zones
     shocks, rise = np.flatnonzero(sources.magnitude >= mc + LARGE_SHOCK - TOLERANCE), rule.short_term
+    step = level_step(rule.bin_width)
     lasting = rule.lasting(mc, observed.window, rule.to_zones(region)).at(sources.time, x, y)
 
     def raised_by(by: Ints, rows: Ints) -> Ints:
@@ -140,27 +142,26 @@ def for_rise(observed: Observed, rule: Completeness) -> tuple[Zone, ...]:
 
     reach, rows = hiding_reach(sources.magnitude[shocks]), observed.target_rows
     hidden = raised_by(shocks, rows[sources.magnitude[rows] >= lasting[rows] - TOLERANCE])
+    worth = len(observed.target_rows) ** 2 / _EVENTS
     # Those events that no shock within reach would hide.
-    far = np.ones(len(hidden), bool)
-    for j, own in zip(shocks, reach, strict=True):
-        first, last = np.searchsorted(
-            sources.time[hidden], sources.time[j] + [0, lasts(rise, sources.magnitude[j], mc)]
+    far, time = np.ones(len(hidden), bool), sources.time[hidden]
+    for j, own in zip(shocks, reach, strict=True) if len(hidden) > worth else ():
+        span = slice(
+            *np.searchsorted(time, sources.time[j] + np.array([0, lasts(rise, sources.magnitude[j], mc)]))
         )
-        near = hidden[first:last][np.hypot(x[hidden[first:last]] - x[j], y[hidden[first:last]] - y[j]) <= own]
-        if len(near):
-            far[np.searchsorted(hidden, raised_by(np.array([j]), near))] = False
+        # Mc falls by whole steps.
+        levels = mc + step * np.floor((sources.magnitude[hidden[span]] - mc) / step + 1e-6)
+        is_near = distance(x[hidden[span]], y[hidden[span]], x[j], y[j]) <= own
+        far[span] &= ~is_near | (time[span] - sources.time[j] > lasts(rise, sources.magnitude[j], levels))
 
     def halved(zone: Region, rows: Ints) -> Iterator[Any]:
         rows = rows[zone.covers(x[rows], y[rows])]
         rows = raised_by(shocks[within(zone, x[shocks], y[shocks], reach)], rows)
         shape, (width, height) = (
             aligned(zone, region),
-            np.diff(np.reshape(zone.outline.bounds, (2, 2)), axis=0)[0],
+            np.ptp(np.reshape(zone.outline.bounds, (2, 2)), axis=0),
         )
-        if (
-            len(rows) <= len(observed.target_rows) ** 2 / _EVENTS
-            or math.hypot(width, height) < 2 * LEAST_REACH
-        ):
+        if len(rows) <= worth or math.hypot(width, height) < 2 * LEAST_REACH:
             yield shape
             return
         direction = np.eye(2)[int(height > width)]
@@ -168,6 +169,8 @@ def for_rise(observed: Observed, rule: Completeness) -> tuple[Zone, ...]:
         for part in Zones([as_geometry(part) for part in parts], region).regions:
             yield from halved(part, rows)
 
+    if len(hidden) <= worth:
+        return rule.zones
     given = rule.zones or _with_shares(region, [region.shape], [mc])
     regions = Zones([zone.geometry for zone in given], region).regions
     found = [

@@ -92,4 +92,6 @@ def _add_tails(
             if now <= edges[step] and step > 0:
                 step -= 1
         for k in range(len(rates)):
+            if rates[k] * lag[j] > 40:  # and so for every faster rate
+                break
             out[j, k] += state[k] * (math.exp(-rates[k] * lag[j]) if lag[j] > 0 else 1.0)

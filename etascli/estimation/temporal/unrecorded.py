@@ -63,7 +63,10 @@ class Unrecorded(ModelPart):
         for _ in range(_MAX_ROUNDS):
             if not self.renew(search.likelihood, optimum):
                 return optimum, False
-            optimum = search.climb(optimum.point) or search.first({}, TOLERANCE)
+            # A large fit takes its last step at the end.
+            optimum = search.climb(
+                optimum.point, tolerance=1.0 if search.spared else TOLERANCE
+            ) or search.first({}, TOLERANCE)
         self._limited = True
         return optimum, False
 
