@@ -63,6 +63,7 @@ def forecast(call: ForecastCall) -> Forecast:
     # A single run looks like a catalog exported for pyCSEP.
     call.check_outputs(catalogs=kinds.RUNS if call.simulations > 1 else kinds.CATALOG)
     plan, inputs = plan_of(call, call.job(), call.check_against)
+    call.check_sampled(plan.whole())
     cells, pictures = _grid(plan, call), None
     if call.is_drawn or call.shaking is not None:
         from etascli.api.forecast_figures import Pictures

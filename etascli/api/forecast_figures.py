@@ -30,7 +30,8 @@ class Pictures:
         self._asked, self._plan, self.grid, self._maps, self._towns = asked, plan, cells, None, None
         self.bulletin = Bulletin(plan, asked.template, asked.language or "en", asked.archive, inputs)
         self.sinks: list[Sink] = []
-        self._magnitude = self.bulletin.damaging if asked.map_magnitude is None else asked.map_magnitude
+        least = max(self.bulletin.damaging, plan.whole() or plan.law.mc)
+        self._magnitude = least if asked.map_magnitude is None else asked.map_magnitude
         if (region := plan.counted.to_region()) is None or not plan.fit.model.spatial:
             return
         box = self.bulletin.now.box(region)

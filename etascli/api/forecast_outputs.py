@@ -88,3 +88,12 @@ class Outputs:
             raise InputError(
                 f"--catalogs cannot start at M {least:g}, as Mc is {domain.mc:g}. Fit with a lower --mc."
             )
+
+    def check_sampled(self, whole: float | None) -> None:
+        """Refuse a magnitude below the one from which the runs hold every event."""
+        for name in ("catalogs_magnitude", "map_magnitude"):
+            if whole is not None and (least := getattr(self, name)) is not None and least < whole - 1e-9:
+                raise InputError(
+                    f"{flag(name)} {least:g}: these runs are so large that they hold only a sample of the events "
+                    f"below M {whole:g}. Give that magnitude or more, or raise --max-events."
+                )

@@ -221,7 +221,7 @@ class Plan:
         is_finite = not self.model.spec.ruptures or math.isfinite(self.model.space_kernel.total(theta))
         return is_finite and has_rate(replace(self.model, parameters=theta), self.window)
 
-    def _whole(self) -> float | None:
+    def whole(self) -> float | None:
         """The magnitude from which every event is simulated, where the zones would hold too many from Mc."""
         days = self.window[1] - self.window[0]
         due = sum(z.posterior.weight @ z.ahead(days) for z in self.update.zones) if self.update else 0.0
@@ -241,7 +241,7 @@ class Plan:
         warn_of_runs(job.simulations, len(group_sizes(job.simulations)))
         groups, draws = self.groups()
         part = None if job.region is None else self.counted
-        known, whole = Known(self.model, origin.sources, self._xy, self.window), self._whole()
+        known, whole = Known(self.model, origin.sources, self._xy, self.window), self.whole()
         runner = Runner(
             self.fit, self.model, origin, groups, self.thresholds, job.max_events, self.seed, known, self.update, whole,
             part=part,

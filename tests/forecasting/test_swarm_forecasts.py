@@ -146,5 +146,5 @@ def test_thinning_leaves_a_forecast_as_it_was(monkeypatch):
         return [each.quantiles[2].count for each in result.horizons[0].magnitudes]
 
     whole = medians()
-    monkeypatch.setattr(Plan, "_whole", lambda plan: 4.0)
+    monkeypatch.setattr(Plan, "whole", lambda plan: 4.0)
     assert medians() == pytest.approx(whole, rel=0.1)

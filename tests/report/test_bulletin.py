@@ -97,6 +97,16 @@ def test_towns_have_their_chances_and_one_outside_has_a_note(issued):
     assert on_map == pytest.approx(near[1, 1], rel=0.1)
 
 
+@pytest.mark.slow
+def test_runs_that_sample_their_small_events_are_not_taken_for_whole(shaken, tmp_path, monkeypatch):
+    monkeypatch.setattr("etascli.forecasting.job.Plan.whole", lambda self: 5.2)
+    asked, page = {"catalog": shaken, "simulations": 50, "seed": 1}, tmp_path / "page.html"
+    assert "below M 5.2" in etascli.forecast(FIT, **asked, report=page).warnings[-1]
+    assert "magnitude 5.2 or more count" in text_of(page) and "magnitude 5.2 or more within" in text_of(page)
+    with pytest.raises(etascli.InputError, match="only a sample"):
+        etascli.forecast(FIT, **asked, catalogs=tmp_path / "runs.csv", catalogs_magnitude=4)
+
+
 def drawn(mapped):
     figure = mapped.for_page(0, None, "")
     FigureCanvasAgg(figure).draw()

@@ -15,7 +15,7 @@ from etascli.report.maps import geography
 from etascli.report.maps.frame import Frame
 from etascli.shaking.chances import Shaking, Sites
 from etascli.shaking.depths import Depths
-from etascli.shaking.equation import DAMAGE, INTENSITIES
+from etascli.shaking.equation import DAMAGE, INTENSITIES, LEAST_MAGNITUDE
 
 SHOWN, _CANDIDATES, _CELLS = 10, 150, 50
 
@@ -36,6 +36,10 @@ class TownChances:
         self.outside = [town.name for town in compress(given or (), ~inside)]
         text = f"--places: no chance is given for {listed(self.outside)}, outside the forecast's region."
         self.warnings, towns = [text] * bool(self.outside), list(compress(towns, inside))
+        self.least_magnitude = max(LEAST_MAGNITUDE, plan.whole() or plan.law.mc)
+        if self.least_magnitude > max(LEAST_MAGNITUDE, plan.law.mc):
+            text = f"Shaking leaves out the events below M {self.least_magnitude:g}, which are only sampled."
+            self.warnings.append(f"{text} Raise --max-events to count them.")
         self._towns = towns if given else geography.without_districts(towns, _CANDIDATES)
         self._sites = [Sites(*_places(self._towns), list(INTENSITIES), plan.ends)]
         self._axes = np.linspace(*view[:2], _CELLS), np.linspace(*view[2:], _CELLS)
