@@ -26,6 +26,7 @@ from etascli.forecasting.result import Draws
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import TREND, background_names, declared, is_positive, kernel_mass, shape_names
+from etascli.model.rupture_kernel import USUAL
 
 Theta = dict[str, float]
 _SAMPLE = 100  # sources that stand for all in tracing the ridge
@@ -73,11 +74,12 @@ class Sampler:
             highest = max(MAX_BRANCHING, ratio.value + 3 * ratio.se_model)
             self._most[self._names.index("kappa0")] = highest / ratio.value - 1
         covariance = self._covariance()
-        spread = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+        # A rupture's shape moves no count, and rests on so few events that a normal law would scatter it anywhere.
+        spread = np.sqrt(np.maximum(np.diag(covariance), 0.0)) * [n not in USUAL for n in self._names]
         self.drawn = [name for name, s in zip(self._names, spread, strict=True) if s > 0]
         # Scales differ by many orders, so it is the correlations that are factored.
         unit = np.where(spread > 0, spread, 1.0)
-        variances, axes = np.linalg.eigh(covariance / np.outer(unit, unit))
+        variances, axes = np.linalg.eigh(covariance * np.outer(spread > 0, spread > 0) / np.outer(unit, unit))
         self._root = spread[:, None] * (axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T
 
     def _with(self, theta: Theta) -> EtasModel:

@@ -41,8 +41,7 @@ def test_the_90_percent_interval_covers_the_outcome_and_is_not_needlessly_wide(s
         ask = {"at": at, "catalog": catalog, "simulations": 400, "seed": trial, "threads": 1}
         ask |= {"quantiles": np.arange(1, 400) / 400, "magnitudes": 3}
         updated = forecast(fitted, days, **ask)
-        # Without a sequence the two are the same forecast.
-        regional = forecast(fitted, days, no_update=True, **ask) if updated.sequences else updated
+        regional = forecast(fitted, days, no_update=True, **ask)
         outcome = ((catalog.time >= at) & (catalog.time < at + days)).sum()
         history = catalog.take(catalog.time < at)
         share = rng.random()

@@ -110,7 +110,7 @@ class Update:
                     magnitude=float(sources.magnitude[largest]),
                     largest=stamp(float(sources.time[largest]), sources.dated),
                     rate=_rounded(float(weight @ (each.swarm_rate + record.background * lasting))),
-                    usual_rate=_rounded(record.usual),
+                    usual_rate=_rounded(record.usual) if self.history.background else 0.0,
                     probability=round(chance, 3),
                 )
             )
