@@ -113,7 +113,8 @@ class Experience:
     def prior(self, zone: Zone, *, has_burst: bool, trusted: bool) -> Prior:
         """A burst decays as a `trusted` fit does. A zone's depth moves all its events."""
         history, theta = self._history, self._history.model.parameters
-        leading, (p, c) = np.r_[zone.large, zone.members[-1]][:1], const.DECAY
+        leading = np.r_[zone.large, zone.members[-1]][:1]
+        p, c = const.P, const.C[REGIMES[history.regimes(leading)[0]].usgs_name.startswith("sz")]
         if trusted and "p" in theta and not len(zone.large):
             p, c = float(np.clip(theta["p"], 0.8, 1.3)), min(theta["c"], 0.1)
         usual = history.generic_levels(np.r_[zone.large, leading]) + self.deviation

@@ -79,7 +79,7 @@ def _sequences(history: History) -> list[Ints]:
     age, rate = history.at - sources.time, np.zeros(len(sources))
     rows = np.flatnonzero(history.is_large(sources.magnitude) & (age <= const.YEAR))
     usual = 10 ** (history.generic_levels(rows) + sources.magnitude[rows] - history.law.mc)
-    rate[rows] = usual / (age[rows] + const.DECAY[1]) / np.log(const.FIRST_DAYS / const.DECAY[1])
+    rate[rows] = usual / (age[rows] + const.C[0]) / np.log(const.FIRST_DAYS / const.C[0])
     rows = rows[(age[rows] <= const.FIRST_DAYS) | (rate[rows] >= const.NOTICEABLE * history.background)]
     if history.has_zones and region is not None:
         rows = rows[region.distance(x[rows], y[rows]) < history.radius(sources.magnitude[rows])]
