@@ -12,8 +12,10 @@ import numpy as np
 from etascli.api.command import command, result_file, written
 from etascli.api.forecast_outputs import REPORT_DAYS, Outputs
 from etascli.api.forecast_plan import Planning, plan_of
+from etascli.api.inputs import WhatIf
 from etascli.arrays import Floats
 from etascli.errors import InputError
+from etascli.estimation.results.reading import reading_of
 from etascli.forecasting import job
 from etascli.forecasting.options import Job
 from etascli.forecasting.result import Forecast
@@ -26,10 +28,11 @@ from etascli.options import option
 from etascli.records import replace
 from etascli.report import usgs as usgs_product
 from etascli.simulation.generations import Batch
+from etascli.simulation.what_if import rescheduled
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForecastCall(Outputs, Planning):
+class ForecastCall(Outputs, WhatIf, Planning):
     warn: Callable[[str], None] | None = option(
         None,
         "Receives the one warning that depends on events after `at`. Default: `warnings.warn`.",
@@ -72,6 +75,14 @@ def forecast(call: ForecastCall) -> Forecast:
             call, plan, cells, inputs + files_in(call.fit, call.region, call.places, call.faults)
         )
         cells, inputs = pictures.grid, pictures.bulletin.files
+    other = None
+    if call.what_if or call.cut is not None:
+        cut, reading = (
+            np.ravel(() if call.cut is None else call.cut).tolist(),
+            reading_of(plan.fit, call.read_options()),
+        )
+        other = rescheduled(plan.model, call.what_if or {}, cut, plan.origin.at, reading)
+        inputs += files_in(call.what_if or {})
     for_usgs = None if call.usgs is None else usgs_product.usgs_plan(plan)
     call.check_outputs(inputs)
     if plan.origin.doubt:
@@ -92,6 +103,11 @@ def forecast(call: ForecastCall) -> Forecast:
             )
         outcome = plan.run(cells, sink if sinks else None)
     result, rates = outcome.forecast, outcome.rates
+    if other is not None:
+        result.what_if, result.what_if_horizons = (
+            other[1],
+            plan.asking(plan.job, other[0]).run().forecast.horizons,
+        )
     if rates is not None and call.grid is not None:
         write_table(call.grid, rates.columns())
     if rates is not None and call.csep_grid is not None:

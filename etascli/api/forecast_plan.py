@@ -13,7 +13,7 @@ import numpy as np
 from etascli.api.command import Call
 from etascli.api.inputs import (
     RegionLike,
-    WithSeries,
+    WithDrivers,
     load,
 )
 from etascli.catalog.events import Catalog
@@ -59,7 +59,7 @@ class _First:
 
 
 @dataclass(frozen=True)
-class Planning(WithSeries, Running, Question, _First):
+class Planning(WithDrivers, Running, Question, _First):
     days: float | str | Sequence[float | str] = Question.days
     _: KW_ONLY
     region: RegionLike = None

@@ -114,14 +114,6 @@ class Observed:
         """The sources before the window or outside the region."""
         return ~self.is_target if self.is_below is None else ~self.is_target & ~self.is_below
 
-    @cached_property
-    def mc_steps(self) -> Steps | None:
-        """Mc(t) by period and after shocks, as if the region were one zone."""
-        rule, found = self.domain.completeness, self.local_mc
-        if rule is None or found is None:
-            return None
-        return rule.steps(self.sources, self.domain.mc, (found.edges[0], found.edges[-1]))
-
     @property
     def zones(self) -> Zones | None:
         return self.local_mc.zones if self.local_mc else None

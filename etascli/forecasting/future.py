@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from etascli.arrays import Floats
 from etascli.catalog.clock import format_day
 from etascli.catalog.delays import continued, cover_delayed, earliest_use
 from etascli.catalog.gaps import check_alike, fill_values
+from etascli.catalog.located import Located
 from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
@@ -49,6 +51,17 @@ def future_series(
     for name, fitted in model.series.items():
         choice, known = _checked(choices.get(name, choices.get(EVERY))), given.get(name)
         delay = model.delay(name)
+        if isinstance(fitted, Located):
+            last = window[1] - delay.lag
+            future.series[name] = known = known or (
+                fitted if last <= fitted.edges[-1] else _again(fitted, reread)
+            )
+            if known.edges[-1] < last and known.after is None:
+                end = format_day(float(known.edges[-1]), known.dated)
+                future.warnings.append(
+                    f"The record of {name} ends on {end}, and each well then keeps its last rate."
+                )
+            continue
         # The values of these times act within the window, and those before them through a memory.
         first, last = window[0] - delay.lag, window[1] - delay.lag
         if known is None and choice is None:
@@ -121,6 +134,13 @@ def _reread(name: str, reread: Callable[[str], Series] | None) -> Series | None:
         return reread(name) if reread else None
     except InputError as error:
         raise InputError(f"{error} Or choose --future seasonal, --future mean or --future NUMBER.") from None
+
+
+def _again(wells: Series, reread: Callable[[str], Series] | None) -> Series:
+    """The wells as their files now have them, or else as they were fitted."""
+    with suppress(InputError):
+        return reread(wells.name) if reread else wells
+    return wells
 
 
 def _chosen(choice: Choice, fitted: Series, mean: float, days: Floats, times: Floats) -> Floats | float:

@@ -177,9 +177,10 @@ class Plan:
             self.counted, of_part = narrowed(fit.selection, job.region)
             self.warnings += of_part
 
-    def asking(self, job: Job) -> Plan:
-        """The same origin and sequences, for other horizons, magnitudes or another region."""
+    def asking(self, job: Job, series: Mapping[str, Series] | None = None) -> Plan:
+        """The same origin and sequences, for other horizons, magnitudes, series or another region."""
         other = copy.copy(self)
+        other._series = {**self._series, **(series or {})}
         other._ask(job)
         return other
 

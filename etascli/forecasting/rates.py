@@ -102,7 +102,8 @@ class Integrator:
         if model.spec.has_trend:
             shares = np.maximum(model.density_at(grid.x, grid.y), 0.0) * grid.area
         background = model.rate_steps(self._at, float(ends[-1])).cumulative(ends) * self._of_background
-        total = np.outer(runs * background, shares / shares.sum())
+        tilt = model.mean_tilt(self._at, float(ends[-1]), grid.x, grid.y)
+        total = np.outer(runs * background, shares * tilt / shares.sum())
         # Known events have offspring in every run.
         parents, places = [(each, runs) for each in known], model.places(events)
         if updated is not None:

@@ -164,6 +164,7 @@ class Forecast(msgspec.Struct, Tabular, kw_only=True):
     `incomplete_catalogs` numbers the runs of the longest horizon that were stopped at `max_events`.
     `sequences` and `swarms` are those under way, the most active first. `regime` names their generic prior, and is None
     without the update. A `generic` forecast rests on that prior alone, and on no fit.
+    `what_if` describes another schedule for the wells, under which the counts are `what_if_horizons`.
     """
 
     format_version: int = FORMAT_VERSION
@@ -195,6 +196,8 @@ class Forecast(msgspec.Struct, Tabular, kw_only=True):
     generic: bool = False
     sequences: list[Sequence] = []
     swarms: list[Swarm] = []
+    what_if: str | None = None
+    what_if_horizons: list[Horizon] = []
 
     _INDEX = ("days", "magnitude")
 

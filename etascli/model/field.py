@@ -152,12 +152,9 @@ class Field:
         on_lattice = (spread @ rates).T.reshape(-1, along.shape[1], across.shape[1])
         return (along @ (on_lattice @ across.T)).reshape(len(on_lattice), -1)
 
-    def usual(self, name: str, theta: Mapping[str, float]) -> tuple[Floats, float]:
+    def usual(self, name: str, reach: float, delay: Delay) -> tuple[Floats, float]:
         """The window's mean of F in each cell, and ε."""
-        wells = self.fitted[name]
-        mean = self._push(
-            wells, wells.acting(np.array(self.window), *Delay.of(theta, name)), theta[f"reach.{name}"]
-        )
+        mean = self._push(self.fitted[name], self.fitted[name].acting(np.array(self.window), *delay), reach)
         return mean, LEAST * float(np.average(mean[0], weights=self.cells.inside)) + 1e-200
 
     def level(
@@ -169,10 +166,13 @@ class Field:
         """
         if name in self._maps:
             return self._maps[name][None]
-        wells = self.schedule(self.fitted[name], driver)
-        push = self._push(wells, wells.acting(edges, *Delay.of(theta, name)), theta[f"reach.{name}"])
-        mean, least = self.usual(name, theta)
-        return (push + least) / (mean + least)
+        shape = theta[f"reach.{name}"], Delay.of(theta, name)
+        return self._level(name, self.schedule(self.fitted[name], driver), *shape, tuple(edges.tolist()))
+
+    @functools.lru_cache(maxsize=4)  # noqa: B019
+    def _level(self, name: str, wells: Wells, reach: float, delay: Delay, edges: tuple[float, ...]) -> Floats:
+        mean, least = self.usual(name, reach, delay)
+        return (self._push(wells, wells.acting(np.array(edges), *delay), reach) + least) / (mean + least)
 
     @staticmethod
     @functools.lru_cache(maxsize=4)

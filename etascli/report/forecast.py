@@ -118,11 +118,14 @@ def show_forecast(console: Console, forecast: Forecast) -> None:
     console.print(describe_region(forecast))
     console.print(_sources(forecast))
     _sequences(console, forecast)
-    for horizon in forecast.horizons:
+    for k, horizon in enumerate(forecast.horizons):
         console.print()
         stopped = f"; {horizon.runs_at_limit:,} runs stopped at the event limit" * bool(horizon.runs_at_limit)
         console.print(f"{span(horizon.days)}, to {short_time(horizon.end)}{stopped}", style="bold")
         console.print(_table(horizon, forecast.simulations))
+        if forecast.what_if:
+            console.print(f"With {forecast.what_if}", style="bold")
+            console.print(_table(forecast.what_if_horizons[k], forecast.simulations))
     console.print()
     bounds = "; ≥ marks a lower bound" * any(horizon.runs_at_limit for horizon in forecast.horizons)
     console.print(

@@ -179,7 +179,7 @@ def _rescheduled(
     series, words = rescheduled(
         model, settings.what_if, np.ravel(settings.cut).tolist(), domain.window[0], reading
     )
-    other = replace(model, series=series)
+    other = replace(model, series={**model.series, **series})
     now, then = (each.rate_steps(*domain.window).total for each in (model, other))
     return other, (
         f"With {words}, {then:,.1f} background events are expected, against {now:,.1f} as things stand.",

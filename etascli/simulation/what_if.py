@@ -21,7 +21,7 @@ from etascli.records import replace
 def rescheduled(
     model: EtasModel, files: Mapping[str, Files], cut: Sequence[float], since: float, reading: ReadOptions
 ) -> tuple[dict[str, Series], str]:
-    """The model's series with the wells changed from a time on, and what was changed, in words."""
+    """The model's wells as they are changed from a time on, and what was changed, in words."""
     names = [name for name, kind in model.spec.located.items() if kind == "wells"]
     if not names or not set(files) <= set(names):
         raise InputError(
@@ -32,7 +32,8 @@ def rescheduled(
             "--cut takes a percentage up to 100, and may add a place and a radius, like 40,-97.5,36.4,20."
         )
     assert model.field is not None
-    series, words = dict(model.series), []
+    series: dict[str, Series] = {}
+    words = []
     for name in names:
         wells = model.field.schedule(model.field.fitted[name], model.series[name])
         if name in files:

@@ -59,7 +59,7 @@ def test_a_column_gives_each_event_its_own_mc():
     catalog.columns["mc_current"] = own
     observed = select(catalog, Selection(completeness="mc_current"), spatial=False)
     assert observed.domain.mc == 2.5 and len(observed.domain.completeness.mc) == 3
-    np.testing.assert_allclose(observed.mc_steps.at(catalog.time), own)
+    np.testing.assert_allclose(observed.local_mc.mean([1]).at(catalog.time), own)
 
 
 def test_auto_recovers_the_rise_and_finds_none_in_a_complete_catalog():
@@ -133,4 +133,4 @@ def test_the_swarms_of_campi_flegrei_are_no_loss(shared):
     catalog = etascli.read_catalog(shared / "data/catalogs/campi_flegrei_2014_2025.csv.gz")
     observed = selected(catalog, mc=0.5, short_term_mc="auto")
     assert len(observed.targets) > 0.7 * len(observed.sources)
-    assert np.diff(observed.mc_steps.edges)[observed.mc_steps.values > 0.5].max() < 1
+    assert np.diff(observed.local_mc.mean([1]).edges)[observed.local_mc.mean([1]).values > 0.5].max() < 1

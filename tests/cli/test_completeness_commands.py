@@ -92,7 +92,7 @@ def test_fits_are_ranked_and_scored_on_the_same_events_whatever_their_completene
 def test_the_likelihood_of_the_common_events_matches_its_definition(folder):
     plain, full = (etascli.read_fit(folder / f"{name}.json") for name in ("plain", "full"))
     common = full.observe(etascli.read_catalog(folder / "events.csv"))
-    share = exposure(common.mc_steps, 3.0, plain.derived["b_value"].value)
+    share = exposure(common.local_mc.mean([1]), 3.0, plain.derived["b_value"].value)
     intensity = Intensity(plain.to_model(), common.sources, exposure=share)
     t, x, y = (v[common.is_target] for v in (common.sources.time, *common.xy))
     wanted = np.log(intensity.at(t, x, y)).sum() - intensity.in_time(np.array(common.window))[1][-1]

@@ -114,6 +114,31 @@ def test_a_stored_fit_serves_the_other_commands(cli, field, fitted, tmp_path):
     assert "1 well of w cut by 40%" in run.stderr and 0.65 < then / now < 0.9
 
 
+def test_a_forecast_follows_the_wells_and_sets_another_schedule_beside_them(field, tmp_path):
+    _, catalog, wells, ready = field
+    found = etascli.fit(catalog, **EVEN, **wells, **ready, fix=HELD | {"nu.w": 1.0})
+    (shut := tmp_path / "shut.csv").write_text(
+        f"well,x,y,time,rate\nW0,30,60,{DAYS},0\nW0,30,60,{DAYS + 30},0\n"
+    )
+    flags = {
+        "simulations": 400,
+        "seed": 1,
+        "fixed_parameters": True,
+        "no_update": True,
+        "grid": tmp_path / "grid.csv",
+    }
+    result = etascli.forecast(found, [30, 300], catalog=catalog, what_if={"w": shut}, cell_size=10, **flags)
+    now, then = (
+        [h.magnitudes[0].expected_events for h in each] for each in (result.horizons, result.what_if_horizons)
+    )
+    model = found.to_model()
+    assert now[1] == pytest.approx(model.rate_steps(DAYS, DAYS + 300).total, rel=0.03)
+    assert then[0] == pytest.approx(now[0], rel=0.05) and 0.3 < then[1] / now[1] < 0.8  # the lag is 40 days
+    cells = np.genfromtxt(tmp_path / "grid.csv", delimiter=",", names=True)
+    busiest = cells[cells["expected_events"].argmax()]
+    assert abs(busiest[cells.dtype.names[1]] - 30) <= 10 and "1 well of w" in result.what_if
+
+
 def test_a_cut_of_every_well_scales_the_background(field):
     config = field[0] | {"parameters": field[0]["parameters"] | {"lag.w": 0.0, "memory.w": 0.0}}
     now, then = (prepare(config, keys).process.model for keys in ({}, {"cut": 40.0}))

@@ -33,7 +33,9 @@ def test_the_integral_is_a_sum_over_recorded_draws(options):
     observed = observe(whole.sources, replace(whole.domain, completeness=rule))
 
     def naive_mc(t, x, y):
-        return np.maximum(observed.mc_steps.at(t), np.where(0.8 * x + 0.6 * y > 55, 2.6, 2.0))
+        return np.maximum(
+            rule.steps(whole.sources, 2.0, (0, 60)).at(t), np.where(0.8 * x + 0.6 * y > 55, 2.6, 2.0)
+        )
 
     np.testing.assert_array_equal(observed.own_mc, naive_mc(observed.sources.time, *observed.xy))
     points = draw_points(Intensity(model, observed.sources), whole.window, 3000, np.random.default_rng(0))

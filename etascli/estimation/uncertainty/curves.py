@@ -121,7 +121,9 @@ class Acting:
         """The share of each value's events that would not have come at the baseline, or with every well shut."""
         lowest, field = np.array([self.baseline()]), self.model.field
         if field is not None and self.model.spec.located.get(self.name) == "wells":
-            usual, least = field.usual(self.name, self.model.parameters)
+            usual, least = field.usual(
+                self.name, self.fit.values[f"reach.{self.name}"], self.model.delay(self.name)
+            )
             lowest = np.tile(least / (usual[0] + least), len(self.values) // usual.size)
         return -np.expm1(np.minimum(self.effect(lowest) - self.effect(self.values), 0.0))
 

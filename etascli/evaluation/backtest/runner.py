@@ -11,6 +11,7 @@ import numpy as np
 from etascli import progress
 from etascli.catalog.domain import observe, stamp
 from etascli.catalog.events import Catalog
+from etascli.catalog.located import Located
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.series import Series
 from etascli.errors import AllFailedError, InputError
@@ -39,7 +40,7 @@ def prepare(
     cell_size: float | None,
 ) -> tuple[Replay, list[Task]]:
     """Check all that can be checked before any fit. An automatic Mc or region comes from before the replay."""
-    if series and not forecast.future:
+    if not forecast.future and not all(isinstance(each, Located) for each in series.values()):
         raise InputError(
             "A forecast cannot know a series' future values. Choose --future seasonal, mean or a number."
         )
@@ -125,7 +126,7 @@ def run(replay: Replay, tasks: Sequence[Task], **where: Any) -> Backtest:
         seed=seed,
         regime=None if job.no_update else job.regime_name if job.regime else "by epicentre",
         cell_size=replay.cell_size,
-        model=replace(spec, series=tuple(replay.series)),
+        model=spec.driven_by(replay.series),
         selection=replay.domain,
         failures=failures,
         forecasts=ours,

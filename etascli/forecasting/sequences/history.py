@@ -55,7 +55,9 @@ class History:
         """A k-d tree of places drawn from the background."""
         from scipy.spatial import KDTree
 
-        return KDTree(np.column_stack(self.model.sample_places(np.random.default_rng(0), 20_000)))
+        return KDTree(
+            np.column_stack(self.model.places_at(np.random.default_rng(0), np.full(20_000, self.at)))
+        )
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats]:
