@@ -81,8 +81,10 @@ def fit(call: FitCall) -> Fit:
     has_wells = "wells" in job.reading.series_kinds.values() or any(
         isinstance(s, Wells) for s in series.values()
     )
-    if call.wells_table and not has_wells:
-        raise InputError("--wells-table lists wells. Give --wells NAME=FILE.")
+    if call.wells_table and (not has_wells or all(f"nu.{name}" in job.spec.fix for name in series)):
+        raise InputError(
+            "--wells-table shares out the estimated effect of wells. Give --wells NAME=FILE, and free its nu."
+        )
     if (
         call.lag_figure
         and not has_wells

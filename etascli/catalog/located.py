@@ -49,10 +49,12 @@ class Wells(Located):
     """Row k of `rates` is the well `labels[k]`, and `values` is their sum.
 
     Outside the record each well keeps its nearest rate, scaled so that the sum is `before` or `after` if that is given.
+    `since` is the time of each one's first record.
     """
 
     labels: tuple[str, ...] = ()
     rates: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    since: Floats = field(default_factory=lambda: np.empty(0))
 
     def covering(self, start: float, end: float) -> Located:
         for side, edge, lacks in (("before", 0, self.edges[0] > start), ("after", -1, self.edges[-1] < end)):
@@ -83,23 +85,18 @@ class Wells(Located):
     def with_rates(self, edges: Floats, rates: Floats) -> Wells:
         return replace(self, edges=edges, rates=rates, values=rates.sum(axis=0))
 
-    def following(self, earlier: Wells, since: float, *, only_listed: bool = False) -> Wells:
-        """The `earlier` wells up to a time, and these from then on. With `only_listed`, the others go on too."""
-        if (self.dated, self.geographic) != (earlier.dated, earlier.geographic) or self.unit != earlier.unit:
+    def following(self, earlier: Wells, starts: Floats | float, ends: Floats | float) -> Wells:
+        """The `earlier` wells, each up to the time that it `ends`, and these, each from when it `starts`."""
+        if (self.dated, self.geographic, self.unit) != (earlier.dated, earlier.geographic, earlier.unit):
             raise InputError(
                 f"The wells of {self.name} were fitted in '{earlier.unit}', and are now in '{self.unit}', or have "
                 "another kind of time or place. Write the table as the fitted one was."
             )
-        edges = np.unique(np.r_[earlier.edges, since, self.edges])
+        edges = np.unique(np.r_[earlier.edges, self.edges, starts])
         edges = np.r_[edges[0] - 1, edges, edges[-1] + 1]
-        (old, new), is_later = (each.acting(edges) for each in (earlier, self)), edges[:-1] >= since
-        ends = np.isin(earlier.labels, self.labels)[:, None] if only_listed else True
-        both = replace(
-            self,
-            x=np.r_[earlier.x, self.x],
-            y=np.r_[earlier.y, self.y],
-            labels=earlier.labels + self.labels,
-            before=None,
-            after=None,
+        old = earlier.acting(edges) * (edges[:-1] < np.reshape(ends, (-1, 1)))
+        new = self.acting(edges) * (edges[:-1] >= np.reshape(starts, (-1, 1)))
+        x, y, labels = np.r_[earlier.x, self.x], np.r_[earlier.y, self.y], earlier.labels + self.labels
+        return replace(self, x=x, y=y, labels=labels, before=None, after=None).with_rates(
+            edges, np.vstack([old, new])
         )
-        return both.with_rates(edges, np.vstack([old * ~(is_later & ends), new * is_later]))

@@ -92,7 +92,7 @@ def varies_in_space(catalog: Catalog, values: Floats) -> bool:
     places = np.column_stack([catalog.x, catalog.y])  # type: ignore[list-item]
     nearest = KDTree(places).query(places, min(len(places), 2))[1].reshape(len(places), -1)
     return bool(
-        np.abs(values[:, None] - values[nearest]).max(axis=1).mean() < np.abs(np.diff(values)).mean() / 2
+        np.abs(values[:, None] - values[nearest]).max(axis=1).mean() < np.abs(np.diff(values)).mean() / 4
     )
 
 

@@ -13,6 +13,9 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import InputError
 
+# Events among which the highest Mc of a time should show.
+_RUN = 50
+
 
 @dataclass(frozen=True)
 class PeriodTable:
@@ -101,6 +104,9 @@ def _from_column(name: str, catalog: Catalog) -> Periods:
         raise InputError(f"{label} is not a number for every event. Give each event its Mc.")
     time, first = np.unique(catalog.time, return_index=True)
     mc = np.maximum.reduceat(values.astype(float), first).round(6)
+    # Neither periods nor shocks raise Mc in most runs. Such a column varies in space too, so the highest must serve.
+    if (np.diff(mc) > 0).sum() > max(len(mc) / _RUN, 10):
+        mc = np.maximum.reduceat(mc, np.arange(0, len(mc), _RUN)).repeat(_RUN)[: len(mc)]
     changes = np.flatnonzero(np.diff(mc) != 0)
     halfway = (time[changes] + time[changes + 1]) / 2
     # A millisecond keeps the earlier event in its own period, also once the time is stored as text.

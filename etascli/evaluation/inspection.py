@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -14,11 +15,14 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.gaps import find_gaps
 from etascli.catalog.magnitudes import TOLERANCE, b_positive, b_value
 from etascli.catalog.series import Series
+from etascli.catalog.varying_mc import Zone
 from etascli.completeness.through_time import Recording
+from etascli.errors import InputError
 from etascli.geometry.region import bounding_box
 from etascli.io.reports import FileReport, Reading
 from etascli.records import replace
 from etascli.selection.cautions import precision_notes
+from etascli.selection.select import Selection, select
 from etascli.tabular import Tabular, row
 from etascli.version import __version__
 
@@ -91,6 +95,7 @@ class Inspection(msgspec.Struct, Tabular, kw_only=True):
     mc_method: str | None = None
     b_value: BValue | None = None
     b_positive: BValue | None = None
+    zones: list[Zone] = []
     completeness: list[Period] = []
     short_term_mc: tuple[float, float, float] | None = None
     series: dict[str, SeriesSummary] = {}
@@ -146,6 +151,9 @@ def inspect_catalog(catalog: Catalog, reading: Reading, mc: float | None = None)
     ]
     cut = result.mc if mc is None else mc
     above = replace(catalog, columns={}).take(catalog.magnitude >= cut - TOLERANCE)
+    with suppress(InputError):  # the events may have no places, or fit on no map
+        rule = select(above, Selection(mc=cut, completeness="auto"), zoned=True).domain.completeness
+        result.zones = list(rule.zones) if rule else []
     value, se = b_value(above.magnitude, cut, above.magnitude_bin())
     if not any("bin-width" in note or "mix precisions" in note for note in result.warnings):
         result.warnings += precision_notes(above)

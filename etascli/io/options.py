@@ -95,7 +95,7 @@ class ReadOptions:
         {}, "Its value after it ends, like 0.", "NAME=VALUE|last"
     )
 
-    # The series that are read as wells, and as a map.
+    # The series that are read as wells, as a plan for some wells, or as a map.
     series_kinds: dict[str, str] = field(default_factory=dict)
 
     @property

@@ -177,7 +177,11 @@ class Field:
     @staticmethod
     @functools.lru_cache(maxsize=4)
     def schedule(fitted: Wells, given: Wells | None) -> Wells:
-        return fitted if given is None or given is fitted else given.following(fitted, given.edges[0])
+        return (
+            fitted
+            if given is None or given is fitted
+            else given.following(fitted, given.edges[0], given.edges[0])
+        )
 
     def by_well(self, name: str, theta: Mapping[str, float], events: Floats) -> Floats:
         """The `events` of each step of the window and each cell, shared among the wells by their parts of F."""
@@ -217,7 +221,7 @@ class Field:
             found |= dict(zip(self.spec.columns(name), columns, strict=True))
         return found
 
-    @functools.lru_cache(maxsize=2)  # noqa: B019
+    @functools.lru_cache(maxsize=8)  # noqa: B019
     def shares(self, density: KernelDensity | None) -> Floats:
         """Each cell's share of ρ."""
         cells = self.cells

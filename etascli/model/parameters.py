@@ -145,6 +145,8 @@ def unit(name: str, spec: ModelSpec, *, geographic: bool, series_units: Mapping[
     length = "km" if geographic else "unit"
     if name.startswith("nu.") and (name[3:] not in spec.series or not spec.acts_linearly(name[3:])):
         return ""
+    if name.startswith("nu.") and spec.located.get(name[3:]) == "wells":
+        return ""
     if name.startswith("nu."):
         per = series_units.get(name[3:]) or "unit"
         per = f"({per})" if "/" in per else per

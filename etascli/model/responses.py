@@ -41,9 +41,12 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
 
         That is what rate-and-state friction gives (Dieterich 1994). A steeper power holds only where it was measured.
         """
-        if self.span is None or self.offset is None:
+        if self.span is None:
             return 0.0
-        return (nu - np.clip(nu, -1, 1)) * (first - np.clip(first, *self.span))
+        end = np.clip(first, *self.span)
+        if self.offset is None:
+            return nu * (first - end) - np.clip(nu * end, -1, 1) * np.log(first / end)
+        return (nu - np.clip(nu, -1, 1)) * (first - end)
 
 
 def response_of(spec: ModelSpec, name: str, values: Floats, weights: Floats) -> Response:

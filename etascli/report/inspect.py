@@ -83,6 +83,10 @@ def _catalog(result: Inspection) -> Rows:
         start = period.start[:10] if isinstance(period.start, str) else f"day {period.start:.7g}"
         text = f"{period.mc:g} from {start}, {counted(period.n_events, 'event')}"
         rows.append(("" if k else "Mc by period", text))
+    if result.zones:
+        rows.append(
+            ("Mc by zone", ", ".join(f"{zone.mc:g} in {zone.share:.0%} of the area" for zone in result.zones))
+        )
     if result.short_term_mc is not None:
         rows.append(("Mc after shocks", formula(result.short_term_mc)))
     if b := result.b_value:

@@ -79,6 +79,12 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True, zone
         raise _nothing("within the window and the region", catalog)
     if table == "auto":
         periods = recording.periods_above(domain.mc, observed.window[0])
+    elif periods is not None and isinstance(
+        table, str
+    ):  # a column's first value holds before its first event
+        periods = replace(
+            periods, starts=np.r_[min(periods.starts[0], observed.window[0]), periods.starts[1:]]
+        )
     if table is not None or selection.short_term_mc is not None:
         zones: tuple[Zone, ...] = ()
         if by_place is not None:

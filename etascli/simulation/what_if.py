@@ -15,7 +15,11 @@ from etascli.io.paths import Files, paths
 from etascli.io.series.reader import read_series
 from etascli.io.words import counted
 from etascli.model.etas import EtasModel
+from etascli.model.field import Field
 from etascli.records import replace
+
+# In km.
+_SAME_PLACE = 0.1
 
 
 def rescheduled(
@@ -37,10 +41,10 @@ def rescheduled(
     for name in names:
         wells = model.field.schedule(model.field.fitted[name], model.series[name])
         if name in files:
-            new = read_series(paths(files[name]), name, replace(reading, series_kinds={name: "wells"}))
-            assert isinstance(new, Wells)
-            wells = new.following(wells, max(since, new.edges[0]), only_listed=True)
-            words.append(f"{counted(len(new.x), 'well')} of {name} on another schedule")
+            plan = read_series(paths(files[name]), name, replace(reading, series_kinds={name: "plan"}))
+            assert isinstance(plan, Wells)
+            wells, changed = _planned(wells, plan, since, model.field)
+            words.append(changed)
         if cut:
             is_cut = np.ones(len(wells.x), bool)
             if len(cut) > 1:
@@ -56,3 +60,23 @@ def rescheduled(
             words.append(f"{counted(count, 'well')} of {name} cut by {cut[0]:g}%")
         series[name] = wells
     return series, " and ".join(words)
+
+
+def _planned(wells: Wells, plan: Wells, since: float, field: Field) -> tuple[Wells, str]:
+    """Each of the plan's wells replaces those of its name or its place, from its first record on."""
+    apart = km_between(wells.x[:, None], wells.y[:, None], plan.x, plan.y, geographic=wells.geographic)
+    named = np.array(wells.labels)[:, None] == np.array(plan.labels)
+    is_lost = np.where(
+        named.any(axis=0), ~(named & (apart < field.cells.side)).any(axis=0), ~field.is_near(plan)
+    )
+    for k in np.flatnonzero(is_lost)[:1]:
+        raise InputError(
+            f"--what-if: {plan.labels[k]} lies far from its fitted place, or from the region. Mend its place."
+        )
+    same, starts = np.where(named.any(axis=0), named, apart < _SAME_PLACE), np.maximum(plan.since, since)
+    new = int((~same.any(axis=0)).sum())
+    words = (
+        f"{counted(len(plan.x) - new, 'well')} of {plan.name} on another schedule"
+        + f" and {new} more" * bool(new)
+    )
+    return plan.following(wells, starts, np.where(same, starts, np.inf).min(axis=1)), words

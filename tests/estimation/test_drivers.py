@@ -18,6 +18,7 @@ from etascli.simulation.job import prepare
 
 HELD = {name: value for name, value in SHAPE.items() if name != "nu.w"}
 EVEN = TEXTBOOK | {"background": "uniform", "time_kernel": "none", "space_kernel": "uniform"}
+BARREL = 0.158987
 MONTHLY = "well,longitude,latitude,month,barrels\n" + "".join(
     f"{well},{x},36,2020-0{month},{barrels}\n"
     for well, x in (("A", -97.5), ("B", -97.2))
@@ -95,6 +96,7 @@ def test_a_map_keeps_its_whole_effect_beside_the_default_density(field):
     assert (
         found.values["nu.ready"] == pytest.approx(2.5, abs=0.3) and found.effects["ready"].verdict == "effect"
     )
+    assert found.log_likelihood > etascli.fit(catalog, **TEXTBOOK, **wells, fix=HELD).log_likelihood
     assert "against an even background" in found.effects["ready"].sentence
 
 
@@ -184,13 +186,55 @@ def test_a_threshold_shows_in_a_smooth_response_and_a_power_is_recovered(tmp_pat
     assert high / middle == pytest.approx(np.exp(1.25), rel=0.2)
 
 
-def test_volumes_become_rates_and_rates_stay(tmp_path):
-    np.testing.assert_allclose(read_wells(tmp_path, MONTHLY).rates, [[100, 100, 200]] * 2)
-    for heading in ("rate", "bbl/day", "volume (m3/d)"):
-        assert read_wells(tmp_path, MONTHLY.replace("barrels", heading)).rates[0, 0] == 3100
-    with pytest.raises(InputError, match="rates or volumes"):
-        read_wells(tmp_path, MONTHLY.replace("barrels", "value"))
+@pytest.mark.parametrize(
+    ("rate", "headings"),
+    [
+        (100 * BARREL, "barrels|Flow Volume (bbl)|Water/Steam Injected (bbl)|Load (bbl)"),
+        (3100 * BARREL, "bbl/day|Monthly average rate (bbl/d)|BBL_DAY|bpd"),
+        (100, "Flow (m3)|Volume per well|Gas/Saltwater Volume"),
+        (3100, "rate|volume (m3/d)|m3_day|avg_daily_volume"),
+        (3100 * 86.4, "rate (l/s)"),
+    ],
+)
+def test_volumes_become_rates_and_rates_stay(tmp_path, rate, headings):
+    for heading in headings.split("|"):
+        assert read_wells(tmp_path, MONTHLY.replace("barrels", heading)).rates[0, 0] == pytest.approx(rate), (
+            heading
+        )
+
+
+def test_values_that_may_not_be_rates_are_refused(tmp_path):
+    for text, cause in (
+        (MONTHLY.replace("barrels", "value"), "rates or volumes"),
+        (MONTHLY.replace("barrels", "cumulative_bbl"), "running totals"),
+        ("\n".join(MONTHLY.splitlines()[:2]) + "\n", "how long each volume took"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            read_wells(tmp_path, text)
     assert read_wells(tmp_path, MONTHLY.replace("barrels", "value"), series_volume=("w",)).rates[0, 0] == 100
+
+
+def test_late_and_sparse_reports_hold_and_a_revised_place_is_one_well(tmp_path):
+    rows = [f"A,{10 + (day > 5) * 1e-4},5,{day},7" for day in range(20)] + [
+        f"B,20,5,{day},8" for day in range(19)
+    ]
+    rows += [f"C,30,5,{day},9" for day in range(0, 20, 2)] + [f"D,40,5,{day},6" for day in range(10)]
+    found = read_wells(tmp_path, "\n".join(["well,x,y,time,rate", *rows, ""]))
+    assert found.rates.mean(axis=1).tolist() == [7, 8, 9, 3]
+
+
+def test_a_plan_finds_its_wells_by_name_or_place_and_starts_each_with_its_record(field, tmp_path):
+    def rate(*rows):
+        (tmp_path / "plan.csv").write_text("\n".join(["well,x,y,time,rate", *rows, ""]))
+        keys = {"what_if": {"w": str(tmp_path / "plan.csv")}} if rows else {}
+        return np.diff(prepare(field[0], keys).process.model.rate_steps(0, DAYS).cumulative([0, 1000, DAYS]))
+
+    shut = rate("W0,30,60,1000,0")
+    assert shut[0] == pytest.approx(rate()[0], rel=0.01) and shut[1] < 0.8 * rate()[1]
+    assert rate("w 0,30,60,1000,0") == pytest.approx(shut)
+    assert rate("New,90,90,0,0", "W0,30,60,1000,0") == pytest.approx(shut)
+    with pytest.raises(InputError, match="far from its fitted place"):
+        rate("W0,-30,60,1000,0")
 
 
 def test_a_well_with_no_place_is_named_and_a_grid_needs_no_names(tmp_path):
@@ -199,7 +243,7 @@ def test_a_well_with_no_place_is_named_and_a_grid_needs_no_names(tmp_path):
     )
     assert found.labels == ("A",) and found.rates.all() and "1 well with no place: B" in found.notes[0]
     grid = read_wells(tmp_path, "\n".join(line.partition(",")[2] for line in MONTHLY.splitlines()) + "\n")
-    assert grid.labels == ("-97.5, 36.0", "-97.2, 36.0")
+    assert grid.labels == ("(-97.5 36.0)", "(-97.2 36.0)")
     assert (
         "--wells w=FILE"
         in etascli.read_series(

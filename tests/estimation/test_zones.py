@@ -75,6 +75,13 @@ def test_a_fit_counts_the_events_missed_at_sea(fits, name):
     assert fits["none"].values["mu"] < 0.3 and fits["none"].derived["b_value"].value < 0.9
 
 
+def test_inspect_shows_the_zones_and_a_model_without_space_takes_the_highest_mc(coast):
+    assert [zone.mc for zone in etascli.inspect(coast).zones] == [2.0, 2.7]
+    found = etascli.fit(coast, mc=2, start=0, completeness="mc", space_kernel="none", plain=True)
+    for estimate, wanted in ((found.derived["background_rate"], 0.4), (found.derived["b_value"], 1.0)):
+        assert abs(estimate.value - wanted) < 2.5 * estimate.se
+
+
 def test_fits_with_other_zones_are_ranked_on_the_same_events(fits, coast, tmp_path):
     etascli.write_fit(fits["data"], tmp_path / "fit.json")
     stored = fits | {"data": etascli.read_fit(tmp_path / "fit.json")}

@@ -63,7 +63,10 @@ class Mixture:
 
     def choose(self, rate: Floats, triggered: Floats) -> None:
         """The best shares, given b(t) and the triggered intensity at the targets."""
-        shares = _best_shares(rate * self._flat + np.maximum(triggered, 0.0), rate[:, None] * self._gains)
+        costs = np.array([self._smoothing.extra_events(density) for density in self._whole.values()])
+        shares = _best_shares(
+            rate * self._flat + np.maximum(triggered, 0.0), rate[:, None] * self._gains, costs
+        )
         self.shares = shares * [d is not None for d in self._whole.values()]
 
     def cross_fitted(self) -> Floats:
@@ -180,14 +183,16 @@ def _bandwidths(ladder: Floats, covered: Floats, scales: list[float]) -> list[Fl
     return found
 
 
-def _best_shares(base: Floats, gains: Floats) -> Floats:
-    """The shares that maximise Σ log(base + gains @ shares), which is concave."""
+def _best_shares(base: Floats, gains: Floats, costs: Floats) -> Floats:
+    """The shares that maximise Σ log(base + gains @ shares) − costs @ shares, which is concave."""
     size, gains, base = gains.shape[1], gains[base > 0], base[base > 0]
 
     def score(shares: Floats) -> Jet:
         intensity = base + gains @ shares
         slopes = gains / intensity[:, None]
-        return Jet(float(np.log(intensity).sum()), slopes.sum(axis=0), -slopes.T @ slopes)
+        return Jet(
+            float(np.log(intensity).sum() - costs @ shares), slopes.sum(axis=0) - costs, -slopes.T @ slopes
+        )
 
     simplex = Constraints(
         np.vstack([np.eye(size), -np.ones(size)]), np.r_[np.zeros(size), MIN_UNIFORM_SHARE - 1]

@@ -55,6 +55,9 @@ class Declustering:
         """The working vector of the expected maximum, and the triggered intensity that it gives the targets."""
         likelihood = self._search.likelihood
         reached, w = map(likelihood.coordinates.working, (optimum.point, self._expected))
+        if likelihood.background.placed is not None:
+            events = likelihood.background.expected(w[: likelihood.amplitude]).sum(axis=0)
+            self.smoothing.by_cell = events / np.maximum(likelihood.background.placed.shares, 1e-300)
         return w, likelihood.triggered_near(reached, w)
 
     def _rates(self, optimum: Optimum) -> Rates:

@@ -47,6 +47,8 @@ class Smoothing:
         self.notes: list[str] = []
         # The factor by which drivers raise the background at each source, on average.
         self.driven: Floats = np.ones(len(self.x))
+        # Where drivers have a place, the events that all of ρ would have in each of their cells.
+        self.by_cell: Floats | None = None
         self._in_zones: Floats | None = None
 
     @property
@@ -57,6 +59,15 @@ class Smoothing:
             return 1 / self.driven
         means = observed.recorded.means(observed.window)
         return (means.max() / means)[observed.zone] / self.driven
+
+    def extra_events(self, density: KernelDensity | None) -> float:
+        """How many more background events a density has than the uniform one."""
+        field = self.problem.field
+        return (
+            0.0
+            if field is None or self.by_cell is None
+            else float((field.shares(density) - field.shares(None)) @ self.by_cell)
+        )
 
     def use_probabilities(self, probability: Floats) -> None:
         """Count the background events of each zone, recorded or not."""

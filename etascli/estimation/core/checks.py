@@ -120,6 +120,12 @@ def check_covariates(likelihood: Likelihood) -> None:
         columns = np.column_stack([series.at(middles) for series in acting.values()])
         _independent(columns, [f"nu.{name}" for name in acting], likelihood, "The series {} over the window")
     if (placed := background.placed) is not None:
+        for name, kind in problem.spec.located.items():
+            spread = background.spread[background.names.index(f"nu.{name}")]
+            if kind == "wells" and spread < 1e-4 and f"nu.{name}" not in likelihood.fixed:
+                raise InputError(
+                    f"The wells of {name} are steady over the window, so nothing shows their effect."
+                )
         columns = placed.columns[:, :, placed.field.cells.inside > 0].reshape(len(placed.rows), -1).T
         _independent(
             columns,

@@ -145,7 +145,7 @@ class ReachFit(ModelPart):
         gain, rng, size = self._profile(likelihood, w), np.random.default_rng(0), len(self._free)
         self._test = series_tests(likelihood, w).get(f"nu.{self.name}")
         self._dispersion = (self._test.ratio(0.0) if self._test else AS_MODELLED).widening ** 2
-        self._peak, mean, spread = gain(self._point)[0], self._point, np.eye(size) * 0.1**2
+        (self._peak, straight), mean, spread = gain(self._point), self._point, np.eye(size) * 0.1**2
         points, found, proposals = np.empty((0, size)), [], []
         for _ in range(_ROUNDS):
             proposals.append(multivariate_t(mean, spread, df=4))
@@ -163,9 +163,14 @@ class ReachFit(ModelPart):
             # The last spread counts as a few draws, so that one heavy draw cannot collapse it.
             effective, mean = 1 / (weights @ weights), weights @ points
             spread = (effective * ((points - mean).T * weights) @ (points - mean) + spread) / (effective + 1)
+        # Few draws come near a lag or a memory of 0, so each is tried there, with the other making up for it.
+        for edge in ([0, 1], [1, 0]) if self._free[:2] == ["lag", "memory"] else ():
+            point = np.r_[np.minimum(np.linalg.norm(self._point[:2]) * np.array(edge), 1.0), self._point[2:]]
+            points, gains, nu = np.vstack([points, point]), np.r_[gains, gain(point)[0]], np.r_[nu, straight]
+            weights = np.r_[weights, 0.0]
         self._points, self._gains, self._weights = points, gains - self._peak, weights
         added, k = np.zeros((len(w), len(w))), likelihood.names.index(f"nu.{self.name}")
-        added[k, k] = weights @ (nu - w[k]) ** 2 / self._dispersion
+        added[k, k] = weights @ (nu - straight) ** 2 / self._dispersion
         return added
 
     def _p_value(self) -> float:

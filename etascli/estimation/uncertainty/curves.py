@@ -119,13 +119,15 @@ class Acting:
 
     def added(self) -> Floats:
         """The share of each value's events that would not have come at the baseline, or with every well shut."""
-        lowest, field = np.array([self.baseline()]), self.model.field
+        lowest, field, beyond = np.array([self.baseline()]), self.model.field, np.zeros(1)
         if field is not None and self.model.spec.located.get(self.name) == "wells":
             usual, least = field.usual(
                 self.name, self.fit.values[f"reach.{self.name}"], self.model.delay(self.name)
             )
             lowest = np.tile(least / (usual[0] + least), len(self.values) // usual.size)
-        return -np.expm1(np.minimum(self.effect(lowest) - self.effect(self.values), 0.0))
+            response = self.model.responses[self.name]
+            beyond = beyond + response.excess(response.columns(lowest)[0], self.fit.values[self.names[0]])
+        return -np.expm1(np.minimum(self.effect(lowest) - beyond - self.effect(self.values), 0.0))
 
 
 def events_by_well(fit: Fit, observed: Observed, name: str, weight: Floats) -> Floats:

@@ -156,10 +156,15 @@ def _shaped(acting: Acting, share: float, uncertainty: Uncertainty) -> Effect:
             p_value = float(
                 chdtrc(len(nulls), sum((fit.values[n] / (fit.parameters[n].se or 1)) ** 2 for n in nulls))
             )
-        # A smooth response is tested as a straight one and for its bends, each at half the level.
-        p_value = (
-            p_value if name in spec.cycle else min(2 * min(p_value, _p_value(fit, driver, uncertainty)), 1.0)
-        )
+        if (
+            name not in spec.cycle
+        ):  # a smooth response is tested for its rise and for its bends, each at half the level
+            rise = (
+                fit.lag_search[name].p_value
+                if name in fit.lag_search
+                else AS_MODELLED.p_value(value / (se or np.inf))
+            )
+            p_value = min(2 * min(p_value, rise), 1.0)
         whole = estimate, p_value
     if name in spec.cycle and whole is not None:
         turn = float(acting.errors(across)[0]) / max(value, 1e-300) / (2 * math.pi)
@@ -226,19 +231,19 @@ def _effect(
     )
     if test is not None and test.is_slow and (error := fit.parameters[name].se_model):
         found.forecast_se = error * test.ratio(0.0).widening
+    # Steady wells may be cut or doubled, so they are judged on that, and not on how little they varied.
+    spread = math.log(2) if fit.model.located.get(driver.name) == "wells" and not whole else driver.spread
     if estimate.ci95 is None or not estimate.se or not estimate.se_model:
         found.verdict, found.reason = (
             "cannot tell",
             f"{name} is {'on a bound' if estimate.status == 'bound' else 'undetermined'}",
         )
-    elif p_value > LEVEL and max(abs(change(end, driver.spread)) for end in estimate.ci95) <= MATTERS:
+    elif p_value > LEVEL and max(abs(change(end, spread)) for end in estimate.ci95) <= MATTERS:
         found.verdict = "no effect"
     elif p_value > LEVEL:
         found.verdict, found.reason = "cannot tell", "there are too few events"
-        if driver.name in fit.model.located and (
-            driver.name not in fit.lag_search or (test and test.is_slow)
-        ):
-            found.reason = "seismicity is patchy enough to match it as well by chance"
+        if driver.name in fit.model.located and test is not None and test.is_slow:
+            found.reason = "it has so few broad features that they may match the seismicity by chance"
         elif test is not None and test.is_slow:
             found.reason = "it is one slow trend, and a background may drift as much by itself"
         elif driver.name in fit.lag_search:
@@ -247,7 +252,9 @@ def _effect(
             )
         elif estimate.se > 1.5 * estimate.se_model:
             found.reason = (
-                "the background drifts by itself over the same times"
+                "seismicity is patchy enough to match it as well by chance"
+                if driver.name in fit.model.located
+                else "the background drifts by itself over the same times"
                 if test
                 else "one sequence differs so much from the next"
             )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,21 +16,18 @@ from etascli.io.geojson import read_traces
 from etascli.io.options import ReadOptions
 from etascli.io.paths import on_disk
 from etascli.io.reports import Reading
+from etascli.io.series.amounts import Amount
 from etascli.io.series.columns import given_roles
 from etascli.io.series.units import read_values
-from etascli.io.tables.headings import CATALOG, SERIES, parse_heading, words_of
+from etascli.io.tables.headings import CATALOG, SERIES, parse_heading
 from etascli.io.tables.numbers import is_numeric
 from etascli.io.tables.table import Table
 from etascli.io.words import counted, listed
 from etascli.records import as_dict
 
-_RATE = re.compile(
-    r"/|\b(rate|flow|per|caudal|debit|portata|bpd|bpm|bwpd|gp[dm]|lp[ms]|m3[dhs]|pressure|load|level)\b"
-)
-_VOLUME = re.compile(
-    r"\b(vol\w*|barrels|bbls?|m3|gal\w*|lit(re|er)s|ton\w*|menge|amount|rain\w*|pre?ci?p\w*)\b"
-)
 _MOST_RATES = 5e7
+# Degrees, or planar units, by which a well's place may have been revised.
+_SAME_PLACE = 0.02
 
 
 def find_places(table: Table) -> tuple[list[int], bool]:
@@ -55,87 +51,95 @@ def read_places(table: Table) -> tuple[Floats, Floats, bool]:
     return x, y, geographic
 
 
-def is_volume(label: str, name: str, options: ReadOptions) -> bool | None:
-    """Whether a column with this heading and unit holds the total of each step. None where nothing says."""
-    text = " ".join(words_of(label.replace("³", "3"))) + "/" * bool(re.search(r"/ ?(d|h|min|s)", label, re.I))
-    if name in (*options.series_volume, *options.series_hold):
-        return name in options.series_volume
-    if re.search(r"\b(per month|monthly)\b", text):
-        return True
-    return False if _RATE.search(text) else True if _VOLUME.search(text) else None
-
-
 def as_wells(
     steps: Series,
     step: Ints,
     well: Ints,
     values: Floats,
-    volume: bool | None,
+    amount: Amount,
     options: ReadOptions,
     reading: Reading,
 ) -> Wells:
     """From each record's step, value and station, which is a well's label, x, y and kind of coordinates."""
-    name, days, stations = (
-        steps.name,
-        np.diff(steps.edges),
-        [station.split("\n") for station in reading.stations],
-    )
-    if values.min() < 0:
-        raise reading.error(
-            f"a value is {values.min():g}. Wells act by a rate of 0 or more; leave out production."
-        )
+    days, stations = np.diff(steps.edges), [station.split("\n") for station in reading.stations]
     if len(stations) * len(days) > _MOST_RATES:
         raise reading.error("the wells have too many different times. Give them by day or by month.")
-    if volume is None and np.ptp(days) > 0.05 * days.mean():
-        raise reading.error(
-            f"nothing says whether the values are rates or volumes. Give --series-hold {name} for rates, or "
-            f"--series-volume {name}."
-        )
-    rates = np.full((len(stations), len(days)), np.nan)
-    rates[well, step] = values / (days[step] if volume else 1.0)
-    known = ~np.isnan(rates)
-    gaps = (
-        ~known & np.maximum.accumulate(known, axis=1) & np.maximum.accumulate(known[:, ::-1], axis=1)[:, ::-1]
-    )
-    if volume and gaps.sum() > known.sum() and np.ptp(days) > 0.2 * days.mean():
-        raise reading.error(
-            "the volumes have uneven times, so nothing says how long each took. Give them as rates."
-        )
-    if not volume and (name in options.series_hold or gaps.sum() > known.sum()):
-        last = np.maximum.accumulate(np.where(known, np.arange(len(days)), 0), axis=1)
-        rates = np.take_along_axis(rates, last, axis=1)
-        if name not in options.series_hold:
-            reading.note("it was read as a log, in which each well's rate holds until its next entry.")
-    elif gaps.any():
-        reading.note(f"{counted(int(gaps.sum()), 'record')} missing between others of a well count as 0.")
+    table = np.full((len(stations), len(days)), np.nan)
+    table[well, step] = values
+    if cause := _fault(table, days, amount, steps.name):
+        raise reading.error(cause)
+    is_log = steps.name in options.series_hold or options.series_kinds[steps.name] == "plan"
+    rates = _filled(table * amount.factor / (days if amount.is_volume else 1.0), amount, is_log, reading)
     x, y = np.array([station[1:3] for station in stations], float).T
-    labels = np.array([label or f"{east}, {north}" for label, east, north, _ in stations])
-    if (lost := np.isnan(x + y)).any():
+    labels = np.array([label or f"({east} {north})" for label, east, north, _ in stations])
+    if (kept := ~np.isnan(x + y)).sum() < len(x):
         reading.note(
-            f"left out {counted(int(lost.sum()), 'well')} with no place: {listed(labels[lost].tolist(), 6)}."
+            f"left out {counted(int((~kept).sum()), 'well')} with no place: {listed(labels[~kept].tolist(), 6)}."
         )
-    if lost.all():
+    if not kept.any():
         raise reading.error("no well has a place. Give each its longitude and latitude.")
-    unit = f"{steps.unit or 'volume'}/day" if volume else steps.unit
-    own: dict[str, Any] = as_dict(steps) | {"unit": unit, "notes": tuple(reading.notes)}
-    found = Wells(
-        **own,
-        x=x[~lost],
-        y=y[~lost],
-        geographic=stations[0][3] == "True",
-        labels=tuple(labels[~lost].tolist()),
+    own: dict[str, Any] = as_dict(steps) | {"unit": amount.unit, "notes": tuple(reading.notes)}
+    own |= {
+        "x": x[kept],
+        "y": y[kept],
+        "geographic": stations[0][3] == "True",
+        "labels": tuple(labels[kept].tolist()),
+    }
+    return Wells(**own, since=steps.edges[np.isnan(table).argmin(axis=1)][kept]).with_rates(
+        steps.edges, rates[kept]
     )
-    return found.with_rates(steps.edges, np.nan_to_num(rates[~lost]))
+
+
+def _fault(table: Floats, days: Floats, amount: Amount, name: str) -> str:
+    """Why these values, with a row for each well and a column for each step, are no rates. Empty if they are."""
+    changes = np.nan_to_num(np.diff(table, axis=1))
+    is_rising = amount.is_volume is not False and len(days) >= 12 and changes.min() >= 0
+    if np.nanmin(table) < 0:
+        return f"a value is {np.nanmin(table):g}. Wells act by a rate of 0 or more; leave out production."
+    if amount.is_cumulative or (is_rising and (changes > 0).sum() > np.isfinite(table).sum() / 2):
+        return "the values are running totals. Give each step's own volume, or a rate."
+    if amount.is_volume is None and np.ptp(days) > 0.05 * days.mean():
+        return f"nothing says whether these are rates or volumes. Give --series-hold {name} or --series-volume {name}."
+    if amount.is_volume and (
+        len(days) < 3 or (np.isnan(table).mean() > 0.5 and np.ptp(days) > 0.2 * days.mean())
+    ):
+        return (
+            "the times are too few or too uneven to say how long each volume took. Give rates, as in bbl/day."
+        )
+    return ""
+
+
+def _filled(rates: Floats, amount: Amount, is_log: bool, reading: Reading) -> Floats:
+    """A well that has no record counts as shut, unless its last rate holds."""
+    known = ~np.isnan(rates)
+    last = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), 0), axis=1)
+    later = ~known & np.maximum.accumulate(known, axis=1)
+    gaps, held = later & np.maximum.accumulate(known[:, ::-1], axis=1)[:, ::-1], later & is_log
+    if not is_log:
+        is_sparse = (gaps.sum(axis=1) >= known.sum(axis=1) / 2) & (not amount.is_volume)
+        # The latest reports are often still to come.
+        is_late = (last[:, -1] >= known.shape[1] - 3) & (known.shape[1] >= 12) & ~known[:, -1]
+        held = later & np.where(gaps, is_sparse[:, None], (is_sparse | is_late)[:, None])
+        if count := int(held.any(axis=1).sum()):
+            reading.note(
+                f"the rates of {counted(count, 'well')} with sparse or late reports hold until their next."
+            )
+        if count := int((gaps & ~held).sum()):
+            reading.note(f"{counted(count, 'record')} missing between others of a well count as 0.")
+    return np.nan_to_num(np.where(held, np.take_along_axis(rates, last, axis=1), rates))
 
 
 def well_stations(table: Table, column: int | None) -> tuple[list[str], Ints]:
-    """The distinct wells as `as_wells` takes them, and each row's. A row with no place has its well's."""
+    """The distinct wells as `as_wells` takes them, and each row's. A well's last place serves its others nearby."""
     x, y, geographic = read_places(table)
     labels, label = ([""], table.lines * 0) if column is None else table.distinct(column)
     places, known = x + 1j * y, ~np.isnan(x + y)
     own = np.full(len(labels), np.nan + 0j)
     own[label[known]] = places[known] if column is not None else np.nan
-    places, place = np.unique(np.where(known, places, own[label]), return_inverse=True)
+    places, place = np.unique(
+        np.where(known & ~(np.abs(places - own[label]) < _SAME_PLACE), places, own[label]),
+        return_inverse=True,
+    )
     keys, index = np.unique(label * len(places) + place, return_inverse=True)
     found = ((labels[key // len(places)], places[key % len(places)]) for key in keys.tolist())
     return [f"{name}\n{at.real}\n{at.imag}\n{geographic}" for name, at in found], index

@@ -20,6 +20,7 @@ from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, on_disk
 from etascli.io.reports import Reading
 from etascli.io.series import columns, located
+from etascli.io.series.amounts import amount_of
 from etascli.io.series.logs import held_log, outside_values
 from etascli.io.series.units import read_values
 from etascli.io.tables.dates import Stamps
@@ -98,7 +99,7 @@ def read_series_report(
     )
     if (kind := options.series_kinds.get(name)) == "map":
         return located.read_map(names, name, options, reading), reading
-    if kind == "wells":
+    if kind is not None:
         options = replace(options, series_sum=(*options.series_sum, name))
     given = [parse_heading(title).key for title in (name, *options.series_column.values())]
     roles = _HEADER_ROLES | {f"given {key}": {key: 0} for key in given}
@@ -112,9 +113,9 @@ def read_series_report(
     if (dated := bool(records.clock.any())) and not records.clock.all():
         raise reading.error("some files have dates and others plain days. Use one kind for a series.")
     records = _usable(_chosen(records, options, reading), options, reading)
-    if kind == "wells":
+    if kind is not None:
         return outside_values(
-            _wells(records, name, units[0], names, options, zone or UTC, reading), options
+            _wells(records, name, units, names, options, zone or UTC, reading), options
         ), reading
     edges, values = _steps(records, thermal[0], name, options, zone or UTC, reading)
     series = Series(name, edges, values, dated, units[0], on_disk(names), tuple(reading.notes))
@@ -124,7 +125,7 @@ def read_series_report(
 def _wells(
     records: _Records,
     name: str,
-    unit: str,
+    units: Sequence[str],
     paths: Sequence[Any],
     options: ReadOptions,
     zone: tzinfo,
@@ -137,10 +138,14 @@ def _wells(
     edges, order = _steps(one, False, name, replace(options, daily="none"), zone, alone)
     known = np.flatnonzero(~np.isnan(order))
     step = known[np.searchsorted(order[known], place)]
-    steps = Series(name, edges, order, bool(records.clock.any()), unit, on_disk(paths))
-    heading = " ".join(file.columns["value"] for file in reading.files)
-    volume = located.is_volume(f"{heading} {unit}", name, options)
-    return located.as_wells(steps, step, records.station, records.values, volume, options, reading)
+    steps = Series(name, edges, order, bool(records.clock.any()), "", on_disk(paths))
+    said = name in options.series_volume if name in (*options.series_volume, *options.series_hold) else None
+    amounts = {amount_of(file.columns["value"], unit, said) for file in reading.files for unit in units}
+    if len(amounts) > 1:
+        raise reading.error(
+            "the files' values are of different kinds or units. Give all of them one heading."
+        )
+    return located.as_wells(steps, step, records.station, records.values, amounts.pop(), options, reading)
 
 
 def _read_file(
@@ -161,7 +166,7 @@ def _read_file(
     # A file that names no station is a station of its own.
     unnamed = "".join(re.findall(r"STAID: *(\d+)", table.preamble)[:1]) or table.path
     cells, index = table.distinct(roles["station"]) if "station" in roles else ([""], table.lines * 0)
-    if table.options.series_kinds.get(name) == "wells":
+    if table.options.series_kinds.get(name):
         cells, index = located.well_stations(table, roles.get("station"))
     elif not thermal and any(len(table.distinct(k)[0]) > 1 for k in located.find_places(table)[0]):
         table.note(f"its places are not used. To let each act near its own, give --wells {name}=FILE.")
