@@ -77,10 +77,8 @@ def forecast(call: ForecastCall) -> Forecast:
         cells, inputs = pictures.grid, pictures.bulletin.files
     other = None
     if call.what_if or call.cut is not None:
-        cut, reading = (
-            np.ravel(() if call.cut is None else call.cut).tolist(),
-            reading_of(plan.fit, call.read_options()),
-        )
+        cut = np.ravel(() if call.cut is None else call.cut).tolist()
+        reading = reading_of(plan.fit, call.read_options())
         other = rescheduled(plan.model, call.what_if or {}, cut, plan.origin.at, reading)
         inputs += files_in(call.what_if or {})
     for_usgs = None if call.usgs is None else usgs_product.usgs_plan(plan)
@@ -104,10 +102,8 @@ def forecast(call: ForecastCall) -> Forecast:
         outcome = plan.run(cells, sink if sinks else None)
     result, rates = outcome.forecast, outcome.rates
     if other is not None:
-        result.what_if, result.what_if_horizons = (
-            other[1],
-            plan.asking(plan.job, other[0]).run().forecast.horizons,
-        )
+        result.what_if = other[1]
+        result.what_if_horizons = plan.asking(plan.job, other[0]).run().forecast.horizons
     if rates is not None and call.grid is not None:
         write_table(call.grid, rates.columns())
     if rates is not None and call.csep_grid is not None:

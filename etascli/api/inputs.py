@@ -159,10 +159,8 @@ class Fitting(Selecting, WithDrivers, ModelSpec, Estimator):  # type: ignore[mis
     )
 
     def job(self) -> Job:
-        how, form = (
-            among(self.given, Estimator) | among(self.given, FurtherFits),
-            among(self.given, ModelSpec),
-        )
+        how = among(self.given, Estimator) | among(self.given, FurtherFits)
+        form = among(self.given, ModelSpec)
         for name, read in (("init", read_start), ("background_from", read_fit)):
             if isinstance(how.get(name), str | Path):
                 how[name] = read(how[name])

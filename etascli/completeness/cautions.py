@@ -18,10 +18,8 @@ def unusual_b(observed: Observed) -> list[str]:
         cause = "The magnitude scale may saturate, as mb does above about 5.5, or the events may be swarms"
         remedy = "Use moment magnitudes if you have them, or hold b with --b-value"
     elif value + 2 * se < USUAL_B[0]:
-        cause, remedy = (
-            "Small events are probably missing",
-            "Raise --mc; `etascli inspect` shows Mc through time",
-        )
+        cause = "Small events are probably missing"
+        remedy = "Raise --mc; `etascli inspect` shows Mc through time"
     else:
         return []
     return [

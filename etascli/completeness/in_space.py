@@ -157,10 +157,8 @@ def for_rise(observed: Observed, rule: Completeness) -> tuple[Zone, ...]:
     def halved(zone: Region, rows: Ints) -> Iterator[Any]:
         rows = rows[zone.covers(x[rows], y[rows])]
         rows = raised_by(shocks[within(zone, x[shocks], y[shocks], reach)], rows)
-        shape, (width, height) = (
-            aligned(zone, region),
-            np.ptp(np.reshape(zone.outline.bounds, (2, 2)), axis=0),
-        )
+        shape = aligned(zone, region)
+        (width, height) = np.ptp(np.reshape(zone.outline.bounds, (2, 2)), axis=0)
         if len(rows) <= worth or math.hypot(width, height) < 2 * LEAST_REACH:
             yield shape
             return

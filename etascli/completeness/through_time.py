@@ -95,10 +95,8 @@ class Recording:
         cuts, events, own = self._curves.cuts, self._events, self._lowest
         mc = float(np.quantile(own, 0.9, method="lower"))
         if self.rise is not None:
-            shocks, window = (
-                (self.catalog.time, self.catalog.magnitude),
-                (events.time[0], events.time[-1] + 1),
-            )
+            shocks = (self.catalog.time, self.catalog.magnitude)
+            window = (events.time[0], events.time[-1] + 1)
             risen = short_term_mc(*shocks, own.min(), self.rise, events.magnitude_bin(), window)
             mc = max(mc, float(np.quantile(risen.at(events.time), 0.9, method="lower")))
         mc = float(cuts[np.abs(cuts - mc).argmin()])

@@ -42,11 +42,7 @@ class Prepared:
 
 
 def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepared:
-    spec, selection, donor = (
-        job.spec.driven_by(series),
-        job.selection,
-        job.background_from,
-    )
+    spec, selection, donor = job.spec.driven_by(series), job.selection, job.background_from
     if donor is not None:
         spec = _with_background_of(spec, donor)
     earlier = job.init if isinstance(job.init, Fit) else donor
@@ -124,10 +120,8 @@ def run(
     if waits and fit.converged:
         chosen, rounds = stepwise.backward(estimator, observed, fit) if job.backward else (fit, fit.backward)
         notes, fit = fit.notes, last(observed, chosen.model, start=Start.of(chosen, observed))
-        fit.backward, fit.notes = (
-            rounds,
-            list(dict.fromkeys([*fit.notes, *(n for n in notes if n in defaults.NOTES)])),
-        )
+        fit.backward = rounds
+        fit.notes = list(dict.fromkeys([*fit.notes, *(n for n in notes if n in defaults.NOTES)]))
     if job.progressive:
         fit.progressive = stepwise.progressive(estimator, observed, fit, job.progressive)
         failed = sum(window.error is not None for window in fit.progressive)

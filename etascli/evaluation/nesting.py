@@ -189,10 +189,8 @@ def is_nested(reduced: Fit, full: Fit) -> bool:
 
 def ratio_test(reduced: Fit, full: Fit, names: tuple[str, str]) -> RatioTest:
     """The likelihood-ratio test of a nested pair, with whatever speaks against its χ² law."""
-    statistic, df = (
-        2 * (full.log_likelihood - reduced.log_likelihood),
-        max(_size(full) - _size(reduced), 1),
-    )
+    statistic = 2 * (full.log_likelihood - reduced.log_likelihood)
+    df = max(_size(full) - _size(reduced), 1)
     error = 2 * (likelihood_error(full) + likelihood_error(reduced))
     free = [set(fit.parameters) - set(_fixed(fit)) for fit in (reduced, full)]
     added = [name for name in full.parameters if name in free[1] - free[0]]

@@ -79,10 +79,8 @@ class Remedies:
 
     def _for_magnitudes(self, check: MagnitudeCheck) -> str:
         observed, flags = self._data.observed, []
-        rule, found = (
-            observed.domain.completeness,
-            Recording(observed.sources, np.flatnonzero(~observed.is_history)),
-        )
+        rule = observed.domain.completeness
+        found = Recording(observed.sources, np.flatnonzero(~observed.is_history))
         tried = self._data.fit.automatic
         if (
             _fails(check.after_large_shocks)
@@ -107,10 +105,8 @@ class Remedies:
         edges, weights = np.linspace(*data.window, _BLOCKS + 1), np.divide(*data.at_events)
         # An event counts as its background probability, so a block's sum varies less than a count would.
         unit = (weights @ weights + 1) / (weights.sum() + 1)
-        observed, expected = (
-            np.histogram(data.t, edges, weights=weights)[0],
-            np.diff(data.background_until(edges)),
-        )
+        observed = np.histogram(data.t, edges, weights=weights)[0]
+        expected = np.diff(data.background_until(edges))
         return ["--time-background smooth"] * _fails(dispersion(observed / unit, expected / unit))
 
     @cached_property

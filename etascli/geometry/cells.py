@@ -40,9 +40,7 @@ class Cells:
         half, outline = self.side / 2, self.region.outline
         boxes = shapely.box(self.x - half, self.y - half, self.x + half, self.y + half)
         shapely.prepare(outline)
-        share, cut = (
-            self.region.covers(self.x, self.y).astype(float),
-            shapely.intersects(outline.boundary, boxes),
-        )
+        share = self.region.covers(self.x, self.y).astype(float)
+        cut = shapely.intersects(outline.boundary, boxes)
         share[cut] = shapely.area(shapely.intersection(boxes[cut], outline)) / self.side**2
         return share

@@ -50,10 +50,8 @@ class Grid:
             )
         self.x_edges, self.y_edges = self._edges(west, east), self._edges(south, north)
         if focus is not None:
-            self.x_edges, self.y_edges = (
-                _refined(self.x_edges, *focus[:2]),
-                _refined(self.y_edges, *focus[2:]),
-            )
+            self.x_edges = _refined(self.x_edges, *focus[:2])
+            self.y_edges = _refined(self.y_edges, *focus[2:])
         column, row = np.indices((len(self.x_edges) - 1, len(self.y_edges) - 1)).reshape(2, -1)
         parts = shapely.box(
             self.x_edges[column], self.y_edges[row], self.x_edges[column + 1], self.y_edges[row + 1]

@@ -136,10 +136,8 @@ class Field:
     def _kernels(self, wells: Wells, reach: float) -> tuple[Any, Floats, Floats]:
         spread, x, y = self._lattice(wells)
         # Sharing out a well has widened it already.
-        variance, columns = (
-            max(reach**2 - self.cells.side**2 / 6, 0.05 * self.cells.side**2),
-            self.cells.shape[1],
-        )
+        variance = max(reach**2 - self.cells.side**2 / 6, 0.05 * self.cells.side**2)
+        columns = self.cells.shape[1]
         across, along = (
             np.exp(-np.minimum((centres[:, None] - nodes) ** 2 / (2 * variance), 100.0))
             for centres, nodes in ((self.cells.x[:columns], x), (self.cells.y[::columns], y))

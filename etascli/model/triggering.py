@@ -115,10 +115,8 @@ class GroupTerms:
         own = {name: {name: 1.0} for name in self._coefficients[1:]} | {"alpha": {"m": 1.0}}
         weight = self.sources.weight
         factors: list[Derivatives | Weight] = [self.in_time, self.in_space, *([weight] if weight else [])]
-        slopes, curvatures = (
-            [own, *(f.slopes(theta) for f in factors)],
-            [f.curvatures(theta) for f in factors],
-        )
+        slopes = [own, *(f.slopes(theta) for f in factors)]
+        curvatures = [f.curvatures(theta) for f in factors]
         return ChainRule(self.names, self.features, slopes, curvatures)
 
     def slopes(self, theta: Parameters) -> Floats:

@@ -80,11 +80,8 @@ class Declustering:
         triggered[observed.is_target] = at_targets
         kappa = likelihood.kappa(w).value if problem.spec.triggers and others.any() else 0.0
         if kappa != 0:
-            shape, summation, log_kappa = (
-                likelihood.shape(w),
-                problem.other_summation,
-                float(np.log(abs(kappa))),
-            )
+            shape, summation = likelihood.shape(w), problem.other_summation
+            log_kappa = float(np.log(abs(kappa)))
             if self._others is None:
                 self._others = (
                     summation.lower_bound(shape, log_kappa) if summation.fast else np.zeros(others.sum())
@@ -184,10 +181,8 @@ class _Anderson:
         residual = target - current
         if self._residuals and np.linalg.norm(residual) > 1.5 * np.linalg.norm(self._residuals[-1]):
             self._targets, self._residuals = [], []  # the extrapolation misled, so start afresh
-        self._targets, self._residuals = (
-            [*self._targets[-_MEMORY:], target],
-            [*self._residuals[-_MEMORY:], residual],
-        )
+        self._targets = [*self._targets[-_MEMORY:], target]
+        self._residuals = [*self._residuals[-_MEMORY:], residual]
         if len(self._targets) < 2:
             return target
         changes = np.diff(self._residuals, axis=0)

@@ -43,11 +43,8 @@ class MapFit(ModelPart):
         likelihood, placed = search.likelihood, search.likelihood.background.placed
         if len(self._errors) or placed is None:
             return optimum, False
-        problem, w, cells = (
-            likelihood.problem,
-            likelihood.coordinates.working(optimum.point),
-            placed.field.cells,
-        )
+        problem, w = likelihood.problem, likelihood.coordinates.working(optimum.point)
+        cells = placed.field.cells
         rows = [likelihood.names.index(name) for name in self._names]
         own = [placed.rows.tolist().index(row) for row in rows]
         scale, (background, triggered) = np.sqrt(placed.variance[own]), likelihood.parts(w)

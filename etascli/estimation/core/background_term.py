@@ -100,10 +100,8 @@ class BackgroundTerm:
             placed.centre, self._step = self._centre[placed.rows], step_of(placed.edges, middles)
         self.at_means = self._factor(np.r_[1.0, self.mean[1:]][None], self._in_time)
 
-        self.in_time, self.in_space = (
-            self.time_factor(middles),
-            self._factor(nodes, ~self._in_time & ~is_placed),
-        )
+        self.in_time = self.time_factor(middles)
+        self.in_space = self._factor(nodes, ~self._in_time & ~is_placed)
         rows = observed.target_rows
         places = (v[rows] for v in observed.xy) if spec.has_trend else (None, None)
         everywhere = np.ones(len(self.names), bool)

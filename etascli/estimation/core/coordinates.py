@@ -52,10 +52,8 @@ class Coordinates:
         others = np.array(["positivity"] * len(positivity) + ["order"] * len(pairs))[length > 0]
         self._sides = ["lower"] * len(scale) + ["upper"] * len(scale) + others.tolist()
         self.possible = bool((offsets[length == 0] <= 0).all())
-        normals, offsets = (
-            normals[length > 0] / length[length > 0, None],
-            offsets[length > 0] / length[length > 0],
-        )
+        normals = normals[length > 0] / length[length > 0, None]
+        offsets = offsets[length > 0] / length[length > 0]
         alone = (np.count_nonzero(normals, axis=1) == 1) & (offsets == 0)
         self._not_negative = (normals[alone] > 0).any(axis=0)
         box = Constraints.box(self.low, self.high)

@@ -279,10 +279,8 @@ class Fit(msgspec.Struct, Tabular, kw_only=True):
     def to_model(self) -> EtasModel:
         """The fitted model, with its series over the fit's window."""
         series = self.stored_series()
-        density, region = (
-            self.background.to_density() if self.background else None,
-            self.selection.to_region(),
-        )
+        density = self.background.to_density() if self.background else None
+        region = self.selection.to_region()
         return EtasModel(
             self.model,
             self.values,

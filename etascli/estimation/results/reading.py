@@ -258,10 +258,8 @@ def rebinned(fit: Fit, catalog: Catalog, reading: ReadOptions | None) -> Fit:
     if reading is None or reading.bin_width in (None, fit.magnitudes.bin_width):
         return fit
     observed, mc = observe_now(fit, reconcile(fit, catalog).catalog), fit.selection.mc
-    law, b = (
-        Magnitudes.of(observed, reading.bin_width or 0.0, fit.magnitudes.max_magnitude),
-        fit.derived.get("b_value"),
-    )
+    law = Magnitudes.of(observed, reading.bin_width or 0.0, fit.magnitudes.max_magnitude)
+    b = fit.derived.get("b_value")
     if b is not None and b.se is not None:
         # A ratio keeps whatever else the fit's b-value allowed for.
         old, new = (

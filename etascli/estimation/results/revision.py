@@ -209,10 +209,8 @@ def _pairs(old: Catalog, new: Catalog) -> tuple[Ints, Ints]:
     # In a dense catalog, unrelated events would fall within seconds of one another.
     steps = np.diff(np.unique(old.time))
     slack = min(SAME_TIME, 0.1 * float(np.median(steps))) if len(steps) > 20 else SAME_TIME
-    low, high = (
-        np.searchsorted(new.time, old.time - slack),
-        np.searchsorted(new.time, old.time + slack, "right"),
-    )
+    low = np.searchsorted(new.time, old.time - slack)
+    high = np.searchsorted(new.time, old.time + slack, "right")
     reach = 0.5 if old.geographic else 50.0  # degrees or km
     for row in np.flatnonzero((partner < 0) & (high > low)).tolist():
         near = np.arange(low[row], high[row])

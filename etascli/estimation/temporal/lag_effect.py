@@ -65,10 +65,8 @@ class Effect:
         giving each event's score a normal multiplier (Hansen 1996). Their variance is `ratio` times the model's.
         """
         tried, statistic = list(tried), max(statistic, 0.0)
-        single, scale = (
-            ratio.p_value(np.sqrt(statistic)),
-            1 / rng.choice(ratio.values, DRAWS, p=ratio.weights),
-        )
+        single = ratio.p_value(np.sqrt(statistic))
+        scale = 1 / rng.choice(ratio.values, DRAWS, p=ratio.weights)
         bonferroni = float(sum(len(lags) for _, lags in tried) * single)
         if bonferroni < 1 / (DRAWS + 1):
             return bonferroni

@@ -40,10 +40,8 @@ class ReachFit(ModelPart):
         problem, self.name = likelihood.problem, name
         assert problem.field is not None
         self._free = [kind for kind in SHAPES if getattr(problem.spec, kind).get(name) == "auto"]
-        self._reaches, self._longest = (
-            problem.field.reaches,
-            problem.spec.max_lag or default_max_lag(problem.duration),
-        )
+        self._reaches = problem.field.reaches
+        self._longest = problem.spec.max_lag or default_max_lag(problem.duration)
         self._point = np.array([0.5 * (kind == "reach") for kind in self._free])  # where the problem starts
         self._scores: list[Floats] = []
 
@@ -81,10 +79,8 @@ class ReachFit(ModelPart):
                 value = np.log(intensity).sum() - moments[0] - count * np.exp(point[2])
                 return Jet(float(value), gradient, hessian - slopes @ slopes.T)
 
-            limit, start = (
-                np.array([20.0, 20.0 if held is None else 1e-9, 5.0]),
-                np.array([0.0, held or 0.0, 0.0]),
-            )
+            limit = np.array([20.0, 20.0 if held is None else 1e-9, 5.0])
+            start = np.array([0.0, held or 0.0, 0.0])
             found = maximise(score, start, Constraints.box(start - limit, start + limit), tolerance=1e-3)
             assert found is not None
             return found

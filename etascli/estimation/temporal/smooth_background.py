@@ -120,10 +120,8 @@ class SmoothFit(ModelPart):
         if not self._variance:
             return optimum
         likelihood, problem = search.likelihood, search.likelihood.problem
-        smooth, w = (
-            search.accuracy.final(optimum)[0] - self.cost,
-            likelihood.coordinates.working(optimum.point),
-        )
+        smooth = search.accuracy.final(optimum)[0] - self.cost
+        w = likelihood.coordinates.working(optimum.point)
         drift, problem.drift = problem.drift, None
         constant = search.polish(climb_anew(search, None, _STEADY))
         self._statistic = max(2 * (smooth - search.accuracy.final(constant)[0]), 0.0)
@@ -155,10 +153,8 @@ class SmoothFit(ModelPart):
         enough = tolerance * max(1.0, problem.n / 2000)
         for done in range(_MAX_ROUNDS if self._variance else 0):
             progress.update("Smoothing the background, pass", problem.passes)
-            (local, spline), w = (
-                self._linearised(likelihood, optimum),
-                likelihood.coordinates.working(optimum.point),
-            )
+            (local, spline) = self._linearised(likelihood, optimum)
+            w = likelihood.coordinates.working(optimum.point)
             best = None
             if local.rate.total >= 1:  # else there is no background to shape
                 best = spline.best(self._variance) if done < _PATIENCE else spline.at(self._variance)

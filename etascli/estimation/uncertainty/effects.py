@@ -143,10 +143,8 @@ def _shaped(acting: Acting, share: float, uncertainty: Uncertainty) -> Effect:
         contrast = np.diff(acting.columns(np.array([low, high])))
         driver = replace(driver, cause=f"a rise from {low:.3g} to {high:.3g} {unit}".strip())
     if others:
-        value, (se,) = (
-            float(np.array([fit.values[n] for n in acting.names]) @ contrast[:, 0]),
-            acting.errors(contrast),
-        )
+        value = float(np.array([fit.values[n] for n in acting.names]) @ contrast[:, 0])
+        (se,) = acting.errors(contrast)
         estimate = wald(
             value, float(se), positive=False, se_model=float(acting.errors(contrast, of_model=True)[0])
         )
@@ -234,10 +232,8 @@ def _effect(
     # Steady wells may be cut or doubled, so they are judged on that, and not on how little they varied.
     spread = math.log(2) if fit.model.located.get(driver.name) == "wells" and not whole else driver.spread
     if estimate.ci95 is None or not estimate.se or not estimate.se_model:
-        found.verdict, found.reason = (
-            "cannot tell",
-            f"{name} is {'on a bound' if estimate.status == 'bound' else 'undetermined'}",
-        )
+        found.verdict = "cannot tell"
+        found.reason = f"{name} is {'on a bound' if estimate.status == 'bound' else 'undetermined'}"
     elif p_value > LEVEL and max(abs(change(end, spread)) for end in estimate.ci95) <= MATTERS:
         found.verdict = "no effect"
     elif p_value > LEVEL:

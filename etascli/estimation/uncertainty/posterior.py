@@ -70,11 +70,8 @@ class _Density:
         return float(value) if np.isfinite(value) else -np.inf
 
     def priors(self) -> dict[str, str]:
-        coordinates, logged, found = (
-            self._likelihood.coordinates,
-            log_scaled(self._likelihood.problem.spec),
-            {},
-        )
+        coordinates = self._likelihood.coordinates
+        logged, found = log_scaled(self._likelihood.problem.spec), {}
         for name, centre, scale, precision in zip(
             coordinates.free_names, self._centre, coordinates.scale, self.precision, strict=True
         ):

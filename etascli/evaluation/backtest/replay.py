@@ -206,10 +206,8 @@ class _Scorer:
     ) -> Scored:
         shock, dated, spatial = window.mainshock, self.replay.domain.dated, None
         if cells is not None and len(events) and (grid := self.grid) is not None:
-            counts, density = (
-                self._counts(events, np.ones((1, len(events))))[0],
-                self._shares(cells) / grid.area,
-            )
+            counts = self._counts(events, np.ones((1, len(events))))[0]
+            density = self._shares(cells) / grid.area
             spatial = float(counts @ np.log(density) / counts.sum()) if counts.any() else None
         return Scored(
             mainshock=None if shock is None else stamp(shock.time, dated),

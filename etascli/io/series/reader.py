@@ -93,10 +93,8 @@ def read_series_report(
 ) -> tuple[Series, Reading]:
     """As `read_series`, with an account of the columns and stations used and the rows left out."""
     options, names = options or ReadOptions(), as_paths(paths)
-    zone, reading = (
-        parse_zone(options.series_timezone, "--series-timezone"),
-        Reading(", ".join(map(label, names))),
-    )
+    zone = parse_zone(options.series_timezone, "--series-timezone")
+    reading = Reading(", ".join(map(label, names)))
     if (kind := options.series_kinds.get(name)) == "map":
         return located.read_map(names, name, options, reading), reading
     if kind is not None:
