@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.special import ndtr
 
 from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.delays import Delay
@@ -222,6 +221,8 @@ class Field:
     @functools.lru_cache(maxsize=8)  # noqa: B019
     def shares(self, density: KernelDensity | None) -> Floats:
         """Each cell's share of ρ."""
+        from scipy.special import ndtr
+
         cells = self.cells
         mass = cells.inside / cells.inside.sum()
         if density is None:
