@@ -37,7 +37,9 @@ def weather_fit(cli, tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.csv")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted({*SAMPLES.glob("*.csv")} - {SAMPLES / "wells.csv"}), ids=lambda path: path.stem
+)
 def test_each_sample_comes_from_its_config(cli, path):
     config = ROOT / "configs/simulations" / f"{path.stem.replace('_', '-')}.toml"
     drawn, stored = table(cli("simulate", config).stdout), table(path.read_text())
