@@ -11,7 +11,7 @@ import shapely
 from etascli.catalog.clock import format_day
 from etascli.catalog.events import Catalog
 from etascli.catalog.local_steps import LocalSteps
-from etascli.catalog.magnitudes import TOLERANCE
+from etascli.catalog.magnitudes import TOLERANCE, lowest_bin
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.packing import unpack
@@ -87,8 +87,6 @@ def _in_kind(a: Fit, b: Fit) -> str | None:
 def _in_selection(a: Fit, b: Fit) -> str | None:
     first, second = a.selection, b.selection
     found = []
-    if abs(first.mc - second.mc) > 1e-9:
-        found.append(f"their events differ, being cut at --mc {first.mc:g} and {second.mc:g}")
     if (first.dated, first.window) != (second.dated, second.window):
         spans = [" to ".join(format_day(t, d.dated) for t in d.window) for d in (first, second)]
         found.append(f"their windows differ ({spans[0]} against {spans[1]})")
@@ -107,10 +105,14 @@ def _in_selection(a: Fit, b: Fit) -> str | None:
     return f"{'; '.join(found)}. {_SAME_SELECTION}" if found else None
 
 
+def share_mc(a: Fit, b: Fit) -> bool:
+    return abs(a.selection.mc - b.selection.mc) < 1e-9
+
+
 def share_completeness(a: Fit, b: Fit) -> bool:
     """Whether both take the same share of the events as recorded, so that their likelihoods count alike."""
     first, second = (fit.selection.completeness for fit in (a, b))
-    return (first and first.without_factors()) == (second and second.without_factors())
+    return share_mc(a, b) and (first and first.without_factors()) == (second and second.without_factors())
 
 
 def on_common_events(fits: Sequence[Fit], catalogs: Sequence[Catalog]) -> list[Fit]:
@@ -119,19 +121,28 @@ def on_common_events(fits: Sequence[Fit], catalogs: Sequence[Catalog]) -> list[F
     Each predicts those as its λ times the share of magnitudes that its b-value puts that high.
     """
     selected = [fit.observe(catalog) for fit, catalog in zip(fits, catalogs, strict=True)]
-    mc, window = fits[0].selection.mc, fits[0].selection.window
-    highest, found = LocalSteps(np.array(window), np.full((1, 1), mc)), []
+    mc, window = max(fit.selection.mc for fit in fits), fits[0].selection.window
+    highest, found, counted = LocalSteps(np.array(window), np.full((1, 1), mc)), [], []
     for each in selected:
         highest = highest.joined(each.local_mc, np.maximum)
     for fit, observed in zip(fits, selected, strict=True):
         rule, model, rows = fit.selection.completeness, fit.to_model(), observed.target_rows
         b_value = rule.b_value if rule else fit.model.b_value or observed.b_value()[0]
+        # An Mc between two bins stands for the upper one.
+        own, common = (
+            lowest_bin(observed.targets.magnitude, m, observed.bin_width) for m in (fit.selection.mc, mc)
+        )
         share = LocalSteps(
-            highest.edges, 10 ** (-b_value * (highest.values - fit.selection.mc)), highest.zones
+            highest.edges, 10 ** (-b_value * (highest.values - mc + common - own)), highest.zones
         )
         factors = rule.local_factors(observed.zones) if rule else None
         t, x, y = (v[rows] for v in (observed.sources.time, *observed.xy))
         kept = observed.targets.magnitude >= highest.at(t, x, y) - TOLERANCE
+        counted.append(np.c_[t, observed.targets.magnitude][kept])
+        if not np.array_equal(counted[0], counted[-1]):
+            raise InputError(
+                f"The fits cannot be ranked: their events differ even above the highest Mc. {_SAME_SELECTION}"
+            )
         lost = t[~kept], x[~kept], y[~kept], fit.density_at_targets(observed)[~kept]
         at_lost = Intensity(model, observed.sources, exposure=factors).at(*lost)
         before, after = (
@@ -154,6 +165,8 @@ def on_common_events(fits: Sequence[Fit], catalogs: Sequence[Catalog]) -> list[F
 def _in_events(a: Fit, b: Fit) -> str | None:
     if a.inputs.events_hash == b.inputs.events_hash:
         return None
+    if not share_mc(a, b) and a.selection.max_depth == b.selection.max_depth:
+        return None  # `on_common_events` compares them, once they have been read
     if not share_completeness(a, b) and all(
         a.inputs.source_hashes.get(name) == b.inputs.source_hashes.get(name)
         for name in ("times", "magnitudes")

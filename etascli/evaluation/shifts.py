@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 
 from etascli.estimation.results.fit import Fit
+from etascli.evaluation.comparable import share_mc
 from etascli.evaluation.nesting import covariates, null_value, same_covariate
 from etascli.model.parameters import TREND
 from etascli.numerics.jet import Jet
@@ -90,6 +91,12 @@ def at_means(fit: Fit, effects: Iterable[str]) -> Levels:
 
 def _same_meaning(name: str, a: Fit, b: Fit) -> bool:
     one, other = a.model, b.model
+    # These are rates of events above Mc, or belong to a source of that magnitude.
+    of_mc = name in ("mu", "kappa0", "d", "d2", *TREND) or (
+        name.startswith("nu.") and "linear" in (one.link, other.link)
+    )
+    if of_mc and not share_mc(a, b):
+        return False
     same_space = one.space_kernel == other.space_kernel
     if name == "kappa0":
         return same_space and (one.time_kernel == "exponential") == (other.time_kernel == "exponential")

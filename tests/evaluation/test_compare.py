@@ -168,7 +168,7 @@ def test_other_sources_are_ranked_but_not_nested():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"mc": 3.2}, "events differ"),
+        ({"mc": 3.2, "max_depth": 15.0}, "events differ"),
         ({"max_depth": 15.0}, "events differ.*--max-depth"),
         ({"region": (0.0, 101.0, 0.0, 100.0)}, "regions differ"),
         ({"space_kernel": "none"}, "temporal"),
@@ -190,6 +190,23 @@ def test_unlike_fits_are_refused(options, message):
 def test_fits_of_a_revised_or_longer_catalog_are_not_ranked(options, message):
     result = compare([fit("plain"), fit_with(**options)])
     assert result.best is None and not result.tests and message in result.warnings[0]
+
+
+@pytest.mark.parametrize(("low", "high"), [(3.0, 3.3), (2.95, 3.3), (3.0, 3.25)])
+def test_fits_from_two_mc_are_ranked_on_the_events_above_both(tmp_path, low, high):
+    path, magnitude = tmp_path / "events.csv", (CATALOG.magnitude - 0.05 + 1e-9).round(1)
+    rows = np.c_[CATALOG.time, magnitude, CATALOG.x, CATALOG.y]
+    np.savetxt(path, rows, delimiter=",", header="time,magnitude,x,y", comments="")
+    fits = [fit_with(path, mc=mc, time_kernel="none") for mc in (low, high)]
+    result, n = compare(fits), np.count_nonzero(magnitude > 3.29)
+    rate = len(magnitude) * 10 ** (-0.3 * fits[0].derived["b_value"].value)
+    expected = [n * np.log(count / DAYS / 100**2) - count for count in (rate, n)]
+    assert [model.log_likelihood for model in result.models] == pytest.approx(expected, abs=1e-4)
+    assert result.n_events == n and not result.tests and not result.models[1].shifts
+    other = tmp_path / "other.csv"
+    np.savetxt(other, rows[::2], delimiter=",", header="time,magnitude,x,y", comments="")
+    with pytest.raises(InputError, match="events differ"):
+        compare([fits[0], fit_with(other, mc=high, time_kernel="none")])
 
 
 def test_projections_are_compared_by_what_they_do():
