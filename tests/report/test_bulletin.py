@@ -60,6 +60,11 @@ def test_the_page_leads_with_the_chances_of_the_stricken_area(issued, shaken):
         assert int(re.search(rf"Next {period} until .*? UTC (\d+)%", text)[1]) == round(
             100 * outlook.probability
         )
+        bound, normal = re.search(rf"Next {period} until .*? Normally (under )?([\d.]+)%", text).groups()
+        if bound:
+            assert 100 * outlook.normal_probability < float(normal)
+        else:
+            assert float(normal) == pytest.approx(100 * outlook.normal_probability, rel=0.34)
     assert re.match(r"Forecast after the magnitude 6.2 earthquake \d+ km north", text)
     assert "Issued 17 March 2030, 17:46 UTC" in text and "after its start" in text
     order = [
