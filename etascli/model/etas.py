@@ -111,7 +111,7 @@ class EtasModel:
                     columns[name], self.parameters[f"nu.{name}"]
                 )
             self._known.clear()
-            self._known[key] = np.exp(effect)
+            self._known[key] = np.exp(effect - self.field.log_usual(self.parameters, self.responses))
         return edges, self._known[key], self._known[key] @ self.field.shares(self.density)
 
     def tilt(self, time: Floats, x: Floats, y: Floats) -> Floats | float:

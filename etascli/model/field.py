@@ -5,6 +5,8 @@ Wells k with rates V_k(t) push a place by F(x, t) = Σ V_k(t) · exp(−r² / 2 
     u = (F + ε) / (the window's mean of F there + ε)
 
 so ρ says where faults are ready, and u how much harder than usual they are pushed. Far from every well u is 1.
+The factor that u gives is divided by its own mean there. Only changes in time then show the wells' effect, which would
+otherwise make up for a density that blurs the peak at a well.
 """
 
 from __future__ import annotations
@@ -49,6 +51,15 @@ class Field:
         self.reaches = self.cells.side / 2, math.sqrt(region.area) / 2
         self._maps = {n: self._on_cells(s) for n, s in self.fitted.items() if isinstance(s, MapCovariate)}
 
+    @property
+    def well_columns(self) -> list[str]:
+        return [own for name in self.fitted if name not in self._maps for own in self.spec.columns(name)]
+
+    def log_usual(self, theta: Mapping[str, float], responses: Mapping[str, Response]) -> Floats:
+        """The log of the window's mean of the wells' factor in each cell."""
+        columns = self.columns(theta, responses, self.edges(*self.window))
+        return log_mean(sum((theta[f"nu.{n}"] * columns[n] for n in self.well_columns), np.zeros((1, 1))))
+
     def edges(self, start: float, end: float) -> Floats:
         """Of the steps that cover these times."""
         if self.step == math.inf:
@@ -81,13 +92,12 @@ class Field:
         cells = self.cells
         if driver.lines:
             lines = [np.column_stack(self.region.project(*line.T)) for line in driver.lines]
-            shapes = [
-                shapely.make_valid(shapely.Polygon(p))
-                if len(p) > 3 and (p[0] == p[-1]).all()
-                else shapely.LineString(p)
-                for p in lines
-                if np.isfinite(p).all()
-            ]
+            shapes: list[Any] = []
+            for line in (shapely.LineString(p) for p in lines if np.isfinite(p).all()):
+                is_ring = line.is_closed and len(line.coords) > 3
+                shape = shapely.make_valid(shapely.Polygon(line)) if is_ring else line
+                is_hole = is_ring and not shapely.is_ccw(line) and shapes and shapes[-1].covers(shape)
+                shapes.append(shapes.pop() - shape if is_hole else shape)
             if not (shapely.distance(shapes, self.region.outline) < self.reaches[1]).any():
                 raise InputError(
                     f"No line of {driver.name} comes near the region. Give them as longitude, latitude."
@@ -242,3 +252,9 @@ class Field:
 
 def step_of(edges: Floats, time: Floats) -> Ints:
     return np.searchsorted(edges[1:-1], time, side="right")
+
+
+def log_mean(logs: Floats) -> Floats:
+    """Of the exponentials in each column."""
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(logs - top).mean(axis=0))

@@ -268,3 +268,12 @@ def test_what_does_not_fit_the_region_is_named_or_refused(field, tmp_path):
         json.dumps({"type": "LineString", "coordinates": [[25, 55], [35, 65]]})
     )
     assert etascli.fit(catalog, **EVEN, map_covariate={"fault": line}).values["nu.fault"] < -0.4
+
+
+def test_a_hole_in_a_polygon_lies_outside_it(field, tmp_path):
+    rings = [[[a, a], [b, a], [b, b], [a, b], [a, a]] for a, b in ((10, 90), (30, 70))]
+    (tmp_path / "zone.json").write_text(json.dumps({"type": "Polygon", "coordinates": rings}))
+    flags = TEXTBOOK | {"background": "uniform", "time_kernel": "none"}
+    found = etascli.fit(field[1], map_covariate={"zone": tmp_path / "zone.json"}, **flags).to_model().field
+    distance = found.level("zone", {}, np.zeros(2))[0, found.cells.of(np.array([50, 20]), np.array([50, 50]))]
+    assert distance == pytest.approx([20, 0], abs=0.5)

@@ -67,16 +67,7 @@ def fields(tmp_path_factory):
     return shares
 
 
-BLURRED = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="The density blurs the peak at the well, and nu makes up for it.",
-)
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param("nu.w", marks=BLURRED), "reach.w", "lag.w", "memory.w", "first", "found"]
-)
+@pytest.mark.parametrize("name", [*SHAPE, "first", "found"])
 def test_intervals_cover_and_the_guilty_well_comes_first(fields, name):
     assert fields[name] >= 0.9
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from etascli.arrays import Bools, Floats
+from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.domain import Observed
 from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
@@ -47,6 +47,32 @@ class Factor:
         if self.linear is not None:
             hessian += (self.log * (weights * np.exp(self.log @ w + self.offset))[:, None]).T @ self.linear
         return Jet(float(weights @ value), weights @ gradient, hessian)
+
+
+@dataclass(frozen=True)
+class PlacedFactor:
+    """A `Factor` at the targets, times that of the drivers that have a place. The targets lie at these `nodes`."""
+
+    others: Factor
+    placed: Placed
+    nodes: Ints
+
+    def _tangent(self, w: Floats) -> Factor:
+        (value, slopes, _), rows, log = self.placed.log_factor(w), self.placed.rows, self.others.log.copy()
+        log[:, rows] = slopes.reshape(len(rows), -1)[:, self.nodes].T
+        offset = self.others.offset + value.ravel()[self.nodes] - log[:, rows] @ w[rows]
+        return Factor(self.others.linear, log, offset)
+
+    def at(self, w: Floats) -> tuple[Floats, Floats]:
+        return self._tangent(w).at(w)
+
+    def total(self, w: Floats, weights: Floats) -> Jet:
+        tangent, bends, rows = self._tangent(w), self.placed.log_factor(w)[2], self.placed.rows
+        jet = tangent.total(w, weights)
+        jet.hessian[np.ix_(rows, rows)] += np.tensordot(
+            weights * tangent.at(w)[0], bends[self.nodes % len(bends)], 1
+        )
+        return jet
 
 
 class BackgroundTerm:
@@ -106,11 +132,9 @@ class BackgroundTerm:
         places = (v[rows] for v in observed.xy) if spec.has_trend else (None, None)
         everywhere = np.ones(len(self.names), bool)
         time = self._inside(observed.targets.time)
-        raw = self._raw(time, *places)
-        if placed is not None:
-            raw[:, placed.rows] = placed.columns.reshape(len(placed.rows), -1)[:, placed.nodes(observed)].T
-        at_targets = self._factor(raw, everywhere, time)
-        self.at_targets = replace(at_targets, offset=at_targets.offset - discount)
+        found = self._factor(self._raw(time, *places), everywhere, time)
+        found = replace(found, offset=found.offset - discount)
+        self.at_targets = found if placed is None else PlacedFactor(found, placed, placed.nodes(observed))
         extremes = (
             self._factor(self._raw(None, *region.corners.T), ~self._in_time) if region else self.in_time
         )

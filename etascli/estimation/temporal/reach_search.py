@@ -20,6 +20,7 @@ from etascli.estimation.temporal.lag_effect import DRAWS
 from etascli.estimation.temporal.lag_profile import DROP, default_max_lag
 from etascli.estimation.uncertainty.drift import series_tests
 from etascli.estimation.uncertainty.ratio import AS_MODELLED, LEVEL
+from etascli.model.field import log_mean
 from etascli.model.parameters import unit
 from etascli.model.responses import Response
 from etascli.model.spec import SHAPES
@@ -30,7 +31,7 @@ from etascli.numerics.newton import Constraints, Optimum, maximise
 _FIRST, _ROUNDS, _DRAWS = 64, 4, 80
 # A gain in log L that is not worth another fit.
 _NEGLIGIBLE = 0.05
-_BINS, _SAMPLE = 200, 2000
+_SAMPLE = 2000
 
 
 class ReachFit(ModelPart):
@@ -61,23 +62,30 @@ class ReachFit(ModelPart):
         assert placed is not None
         w[[likelihood.names.index(f"nu.{own}") for own in problem.spec.columns(self.name)]] = 0.0
         (background, triggered), count = likelihood.parts(w), likelihood.triggered_count(w).value
-        expected, field = likelihood.background.expected(w[: likelihood.amplitude]).ravel(), placed.field
-        nodes = placed.nodes(problem.observed)
+        expected, field = likelihood.background.expected(w[: likelihood.amplitude]) + 1e-300, placed.field
+        # The cells without events expect as many under any shape.
+        step, cell = np.divmod(placed.nodes(problem.observed), len(field.cells.x))
+        (cells, cell), total = np.unique(cell, return_inverse=True), float(expected.sum())
+        log_shares = np.log(expected[:, cells] / expected[:, cells].mean(axis=0))
         response = Response(offset=problem.responses[self.name].offset)
         weight = background / (background + triggered)
         sample = np.random.default_rng(0).choice(problem.n, _SAMPLE, p=weight**2 / (weight @ weight))
 
-        def best(z: Floats, mass: Floats, at_targets: Floats, held: float | None) -> Optimum:
+        def best(z: Floats, held: float | None) -> Optimum:
             def score(point: Floats) -> Jet:
-                own = background * np.exp(point[0] + point[1] * at_targets)
-                others, total = triggered * np.exp(point[2]), mass * np.exp(point[0] + point[1] * z)
-                intensity, moments = own + others, [total.sum(), total @ z, total @ z**2]
-                slopes = np.array([own, own * at_targets, others]) / intensity
-                gradient = slopes.sum(axis=1) - [*moments[:2], count * np.exp(point[2])]
-                hessian = np.diag([gradient[0], slopes[1] @ at_targets - moments[2], gradient[2] - 1e-6])
+                usual = log_mean(logs := log_shares + point[1] * z)
+                share = np.exp(logs - usual) / len(z)
+                centred = z - (share * z).sum(axis=0)
+                at_targets, variance = centred[step, cell], (share * centred**2).sum(axis=0)[cell]
+                own = background * np.exp(point[0] + point[1] * z[step, cell] - usual[cell])
+                others, due = triggered * np.exp(point[2]), np.array([total, 0.0, count]) * np.exp(point)
+                slopes = np.array([own, own * at_targets, others]) / (own + others)
+                gradient = slopes.sum(axis=1) - due
+                hessian = np.diag([gradient[0], slopes[0] @ (at_targets**2 - variance), gradient[2] - 1e-6])
                 hessian[0, 1] = hessian[1, 0] = gradient[1]
-                value = np.log(intensity).sum() - moments[0] - count * np.exp(point[2])
-                return Jet(float(value), gradient, hessian - slopes @ slopes.T)
+                return Jet(
+                    float(np.log(own + others).sum() - due.sum()), gradient, hessian - slopes @ slopes.T
+                )
 
             limit = np.array([20.0, 20.0 if held is None else 1e-9, 5.0])
             start = np.array([0.0, held or 0.0, 0.0])
@@ -85,18 +93,14 @@ class ReachFit(ModelPart):
             assert found is not None
             return found
 
-        null = best(np.zeros(1), expected.sum(keepdims=True), np.zeros(problem.n), 0.0).jet.value
+        null = best(0 * log_shares, 0.0).jet.value
 
         def gain(point: Floats, scores: list[Floats] | None = None) -> tuple[float, float]:
             level = field.level(self.name, problem.shapes | self._shape(point), placed.edges)
-            z = response.columns(level.ravel())[0]
-            z -= (expected @ z) / expected.sum()
-            # The integral needs only the distribution of z, for which each bin's mean is exact enough.
-            bins = ((z - z.min()) * (_BINS / (np.ptp(z) + 1e-9))).astype(np.intp)
-            mass = np.bincount(bins, expected) + 1e-300
-            found = best(np.bincount(bins, expected * z) / mass, mass, z[nodes], likelihood.fixed.get(nu))
+            z = response.columns(level[:, cells])[0]
+            found = best(z, likelihood.fixed.get(nu))
             if scores is not None:
-                scores.append(z[nodes[sample]])
+                scores.append((z - z.mean(axis=0))[step[sample], cell[sample]])
             return found.jet.value - null, float(found.point[1])
 
         return gain

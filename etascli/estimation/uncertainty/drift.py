@@ -121,7 +121,7 @@ def series_tests(likelihood: Likelihood, w: Floats) -> dict[str, Test]:
     if placed is not None:
         shape, nodes = (-1, *placed.field.cells.shape), placed.nodes(problem.observed)
         expected = term.expected(w[: likelihood.amplitude]).reshape(shape)
-        for name, column in zip(located, placed.columns, strict=True):
+        for name, column in zip(located, placed.log_factor(w)[1], strict=True):
             if name in names:
                 found[name] = FieldTest(nodes, weight, expected, column.reshape(shape))
     return found
