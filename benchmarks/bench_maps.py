@@ -15,7 +15,8 @@ REGIONS = {
 
 
 def seconds(bounds, geographic):
-    from etascli.geometry.region import Region, box
+    from etascli.geometry.region import Region
+    from etascli.geometry.shapes import box
     from etascli.report.figures import figure_bytes, new_figure
     from etascli.report.maps.frame import Frame
 

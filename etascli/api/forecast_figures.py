@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from etascli.api.forecast_outputs import Outputs
 from etascli.errors import InputError
 from etascli.forecasting import zoom
@@ -16,11 +18,15 @@ from etascli.io.places import read_places
 from etascli.io.writing.output import write_bytes, write_table
 from etascli.report.bulletin.charts import charts
 from etascli.report.bulletin.page import Bulletin
+from etascli.report.bulletin.situation import Shock, circle_of
 from etascli.report.bulletin.towns import TownChances
 from etascli.report.figures import drawing, save_figure
 from etascli.report.forecast_map import ForecastMap
 from etascli.report.maps.frame import Frame
 from etascli.shaking.equation import DAMAGE
+
+# The sequences that a map of the world shows apart, and the runs for each.
+_SEQUENCES, _RUNS = 9, 1000
 
 
 class Pictures:
@@ -34,7 +40,15 @@ class Pictures:
         self._magnitude = least if asked.map_magnitude is None else asked.map_magnitude
         if (region := plan.counted.to_region()) is None or not plan.fit.model.spatial:
             return
-        box = self.bulletin.now.box(region)
+        now = self.bulletin.now
+        # A map of the world shows each sequence apart, and only the page closes in on the leading one.
+        region = region.centred(now.circle.x) if now.circle else region
+        box = (
+            None
+            if Frame.of(region).world and not (asked.has_page or asked.map_intensity)
+            else now.box(region)
+        )
+        region = region if box else plan.counted.to_region() or region
         frame = Frame.of(region, read_faults(asked.faults, geographic=region.geographic), box)
         if asked.is_drawn and cells is not None:
             self._maps = _Maps(plan, asked, cells, frame, box, self._magnitude)
@@ -64,18 +78,42 @@ class Pictures:
                     write_bytes(asked.report, page)
             if maps and (asked.map is not None or asked.on_figures is not None):
                 of_shaking = towns.map(outcome) if towns and asked.map_intensity else None
-                figures["map"] = (of_shaking or maps.of(outcome, asked.map_magnitude)).draw()
+                shown_map = of_shaking or maps.of(outcome, asked.map_magnitude)
+                figures["map"] = shown_map.draw(self._sequences() if shown_map.frame.world else ())
             if asked.map is not None:
                 save_figure(figures["map"], asked.map)
         if asked.on_figures is not None:
             asked.on_figures(figures)
+
+    def _sequences(self) -> list[tuple[Shock, ForecastMap]]:
+        """The longest horizon round each sequence under way, from runs of its own."""
+        plan, asked, region, found = self._plan, self._asked, self._plan.counted.to_region(), []
+        assert region is not None
+        job = replace(plan.job, days=plan.days[-1:], simulations=min(plan.job.simulations, _RUNS))
+        for episode in (each for each in self.bulletin.now.episodes[:_SEQUENCES] if each.zone):
+            circle = circle_of(episode, region)
+            west, south, east, north = region.disc(
+                *region.project(np.array(circle.x), np.array(circle.y)), 2 * circle.radius
+            ).shape.bounds
+            own = plan.asking(replace(job, region=(west, east, south, north)))
+            area = own.counted.to_region() or region
+            maps = _Maps(
+                own,
+                asked,
+                Grid(area),
+                Frame.of(area, read_faults(asked.faults, geographic=True)),
+                None,
+                self._magnitude,
+            )
+            found.append((episode.largest, maps.of(own.run(maps.grid, maps.large.add), asked.map_magnitude)))
+        return found
 
 
 class _Maps:
     """The grid and the simulated events that the maps need. The `frame` shows the `box`, if there is one."""
 
     def __init__(self, plan: Plan, asked: Outputs, cells: Grid, frame: Frame, box: Box | None, least: float):
-        law, region = plan.law, cells.region
+        law, region = plan.law, frame.region
         if not (law.mc <= least and law.survival(least) > 0):
             raise InputError(
                 f"--map-magnitude {least:g}: the forecast has events from M {law.mc:g} to "
@@ -83,9 +121,8 @@ class _Maps:
             )
         self._plan, self._frame, self._box, self._always_zooms = plan, frame, box, asked.has_page
         self.large = LargeEvents(least, region)
-        self._finer = (
-            None if asked.cell_size or not box else Grid(region, None, zoom.with_margin(box, region))
-        )
+        is_own = box and (region.goes_round or not asked.cell_size)
+        self._finer = Grid(region, None, zoom.with_margin(box, region)) if box and is_own else None
         self.grid = cells if asked.has_grid_file or self._finer is None else self._finer
         self._rates: Rates | None = None
 

@@ -17,7 +17,8 @@ from etascli.catalog.local_steps import LocalSteps
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Completeness
 from etascli.errors import InputError
-from etascli.geometry.region import Region
+from etascli.geometry.plane import Plane
+from etascli.geometry.region import Region, space_of
 from etascli.geometry.zones import Zones
 from etascli.records import replace
 
@@ -58,8 +59,7 @@ class Domain(msgspec.Struct, frozen=True, kw_only=True):
     def with_region(self, region: Region) -> Domain:
         """The same domain on another region, with its geometry as JSON holds it."""
         geometry = msgspec.json.decode(msgspec.json.encode(region.geometry))
-        projection = region.projection.definition if region.projection else None
-        return replace(self, region=geometry, geographic=region.geographic, projection=projection)
+        return replace(self, region=geometry, geographic=region.geographic, projection=region.definition)
 
     def to_region(self) -> Region | None:
         if self.region is None:
@@ -96,6 +96,10 @@ class Observed:
     @cached_property
     def targets(self) -> Catalog:
         return self.sources.take(self.target_rows)
+
+    @property
+    def space(self) -> Plane:
+        return space_of(self.region)
 
     @cached_property
     def xy(self) -> tuple[Floats, Floats]:

@@ -7,7 +7,6 @@ import numpy as np
 from etascli.catalog.clock import format_day
 from etascli.catalog.domain import Observed
 from etascli.catalog.large_events import LARGE_SHOCK
-from etascli.geometry import plane
 
 USUAL_B = (0.6, 1.5)
 
@@ -39,7 +38,7 @@ def one_sequence(observed: Observed) -> list[str]:
     if not covers.any():
         return []
     j = int(np.flatnonzero(covers)[magnitude[covers].argmax()])
-    near = plane.distance(x[rows], y[rows], x[j], y[j]) < 1.5 * 10 ** (0.1238 * magnitude[j] + 0.983)
+    near = observed.space.distance(x[rows], y[rows], x[j], y[j]) < 1.5 * 10 ** (0.1238 * magnitude[j] + 0.983)
     since, time = max(float(sources.time[j]), start), sources.time[rows]
     early, late = (
         int(((time >= since) & half).sum()) for half in (time < (since + end) / 2, time >= (since + end) / 2)

@@ -18,9 +18,9 @@ from etascli.catalog.varying_mc import Completeness, Zone, lasts, level_step, sh
 from etascli.completeness.detection import Curves
 from etascli.completeness.periods import Periods
 from etascli.completeness.through_time import FEWEST, best_cut, calm
-from etascli.geometry.plane import distance
 from etascli.geometry.region import Region
-from etascli.geometry.zones import Zones, aligned, as_geometry, halves, nearest_to, within
+from etascli.geometry.shapes import as_geometry
+from etascli.geometry.zones import Zones, halves, nearest_to, within
 
 # A border is first sought in every 18th of these directions, and then turned.
 _ANGLES = np.radians(np.arange(0, 180, 2.5))
@@ -151,13 +151,13 @@ def for_rise(observed: Observed, rule: Completeness) -> tuple[Zone, ...]:
         )
         # Mc falls by whole steps.
         levels = mc + step * np.floor((sources.magnitude[hidden[span]] - mc) / step + 1e-6)
-        is_near = distance(x[hidden[span]], y[hidden[span]], x[j], y[j]) <= own
+        is_near = region.space.distance(x[hidden[span]], y[hidden[span]], x[j], y[j]) <= own
         far[span] &= ~is_near | (time[span] - sources.time[j] > lasts(rise, sources.magnitude[j], levels))
 
     def halved(zone: Region, rows: Ints) -> Iterator[Any]:
         rows = rows[zone.covers(x[rows], y[rows])]
         rows = raised_by(shocks[within(zone, x[shocks], y[shocks], reach)], rows)
-        shape = aligned(zone, region)
+        shape = region.aligned(zone)
         (width, height) = np.ptp(np.reshape(zone.outline.bounds, (2, 2)), axis=0)
         if len(rows) <= worth or math.hypot(width, height) < 2 * LEAST_REACH:
             yield shape

@@ -15,7 +15,7 @@ from etascli.catalog.magnitudes import TOLERANCE, bin_width
 from etascli.catalog.varying_mc import Rise, level_step, short_term_mc
 from etascli.completeness.detection import SIGNIFICANT, WIDEST, Curves, log_recorded
 from etascli.completeness.periods import Periods
-from etascli.geometry.plane import km_between
+from etascli.geometry.sphere import km_between
 from etascli.records import replace
 
 # A network changes slowly. Whatever is shorter than this many days is a sequence, or a temporary array.

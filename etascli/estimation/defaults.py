@@ -14,6 +14,7 @@ from etascli.estimation.options import Job
 from etascli.estimation.results.fit import Estimate, Fit
 from etascli.model.kernels import SPACE_KERNELS
 from etascli.model.parameters import heavy_tails
+from etascli.model.productivity import deep_term
 from etascli.model.rupture_kernel import N0, USUAL
 from etascli.model.spec import ModelSpec
 from etascli.records import replace
@@ -52,6 +53,8 @@ def fullest(spec: ModelSpec, observed: Observed, job: Job, earlier: Fit | None) 
         spec = replace(spec, hidden_aftershocks=spec.triggers and not spec.ignore_unrecorded)
     had = earlier.model if earlier is not None else None
     named = _named(job)
+    if "deep_events" in job.automatic and spec.triggers and (had is None or had.deep_events):
+        spec = replace(spec, deep_events=bool(deep_term(observed.targets, spec.productivity)))
     # The value of a held productivity belongs to one kernel.
     taper = not {"K", "kappa0"} & set(spec.fix) and (had is None or had.time_kernel == "tapered")
     if "time_kernel" in job.automatic and (taper or "tau" in named):

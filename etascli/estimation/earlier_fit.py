@@ -13,7 +13,7 @@ from etascli.catalog.domain import Domain, Observed, observe
 from etascli.catalog.events import Catalog
 from etascli.estimation.results.fit import Fit, Record, StoredEvents
 from etascli.estimation.results.packing import pack
-from etascli.geometry.region import box
+from etascli.geometry.shapes import box
 from etascli.model.kernels import SPACE_KERNELS
 from etascli.model.parameters import parameter_names
 from etascli.model.spec import SMOOTHING_OPTIONS, ModelSpec

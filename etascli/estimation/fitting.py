@@ -33,7 +33,7 @@ from etascli.estimation.uncertainty.standard_errors import Uncertainty
 from etascli.io.options import ReadOptions
 from etascli.model.density import KernelDensity
 from etascli.model.parameters import check_values, delay_names
-from etascli.model.productivity import resolve_terms
+from etascli.model.productivity import DEEP, DEEP_KM, deep_term, resolve_terms
 from etascli.model.spec import ModelSpec
 from etascli.model.summation import Method
 from etascli.numerics.newton import TOLERANCE, Optimum
@@ -116,6 +116,12 @@ def estimate(
     fit = summarise(search, optimum, log_likelihood, error, parts, uncertainty, notes, max_magnitude, reading)
     for part in parts:
         part.record(fit, likelihood, optimum)
+    if deep := fit.parameters.get(DEEP.parameters[0]):
+        span = " (95%: {:.2g} to {:.2g})".format(*np.exp(deep.ci95)) if deep.ci95 else ""
+        fit.notes.append(
+            f"Events below {DEEP_KM[1]} km have {np.exp(deep.value):.2g} times the aftershocks of those above "
+            f"{DEEP_KM[0]} km{span}. --no-deep-events treats them alike."
+        )
     if fit.converged:
         uncertainty.tests |= maps[0].tests if maps and spec.errors == "robust" else {}
         fit.effects = effects_of(fit, problem.observed, uncertainty)
@@ -138,6 +144,7 @@ def _likelihood(
         observed = observed.only_targets()
     observed, spec = observed.with_b_value(spec.b_value), _tied(spec, observed)
     terms = resolve_terms(spec.productivity, observed.sources) + rise_term(observed, spec)
+    terms += deep_term(observed.targets, spec.productivity) * (spec.deep_events and spec.triggers)
     check_values(spec.fix, spec, terms, "--fix")
     delays = Delays(spec, observed, series, gaps)
     problem = Problem(observed, spec, terms, delays.series, method)

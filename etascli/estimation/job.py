@@ -60,6 +60,7 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
             defaults.with_losses(selection, job),
             spatial=spatial,
             zoned=spatial and not spec.has_trend,
+            flat=spec.needs_map if donor is None or spec.located else "",
         )
     except InputError as error:
         if selection == job.selection:

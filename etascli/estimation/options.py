@@ -11,7 +11,7 @@ from etascli.options import option
 from etascli.selection.select import Selection
 
 # The options that the data settle unless they, or --plain, are given.
-AUTOMATIC = ("time_kernel", "ruptures", "completeness", "short_term_mc", "hidden_aftershocks")
+AUTOMATIC = ("time_kernel", "ruptures", "completeness", "short_term_mc", "hidden_aftershocks", "deep_events")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,6 @@ from etascli.catalog.domain import stamp
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import RUPTURE_MAGNITUDE, patch_reach
 from etascli.errors import InputError
-from etascli.geometry import plane
 from etascli.geometry.region import Region
 from etascli.model.rupture_kernel import Trace
 from etascli.model.ruptures import along, is_large
@@ -28,8 +27,8 @@ def matched(traces: Sequence[Trace], catalog: Catalog, region: Region) -> tuple[
     x, y = region.project(events.x, events.y)
     found: dict[int, Trace] = {}
     for number, trace in enumerate(traces, 1):
-        trace_x, trace_y = along(trace, region.project)
-        near = plane.distance(x[:, None], y[:, None], trace_x, trace_y).min(axis=1) <= patch_reach(
+        trace_x, trace_y = along(trace, region)
+        near = region.space.distance(x[:, None], y[:, None], trace_x, trace_y).min(axis=1) <= patch_reach(
             events.magnitude
         )
         if trace.time is not None:

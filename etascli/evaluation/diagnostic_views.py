@@ -8,7 +8,6 @@ from etascli.arrays import Floats
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.outcome import NotApplicable
 from etascli.forecasting.surfaces import blurred, spread
-from etascli.geometry import plane
 from etascli.geometry.even_grid import EvenGrid
 from etascli.model.intensity import Intensity
 from etascli.model.plain_sums import Targets, pair_terms
@@ -91,7 +90,7 @@ def kernel_profiles(data: FittedData) -> tuple[Profile, Profile | None]:
     lags = drawn.t - sources.time[drawn.parent]
     if np.count_nonzero(lags > 0) < 100:
         raise NotApplicable("The model expects next to no triggered events.")
-    distances = plane.distance(drawn.x, drawn.y, intensity.x[drawn.parent], intensity.y[drawn.parent])
+    distances = model.space.distance(drawn.x, drawn.y, intensity.x[drawn.parent], intensity.y[drawn.parent])
     radial = model.space_kernel.radial
     lag_edges = _edges(lags, data.time_step)
     distance_edges = _edges(distances, data.rounding) if radial else np.array([0.0, np.inf])
@@ -128,15 +127,18 @@ def _by_parent(
         peak = np.exp(log_kappa + part.log_productivity(theta) - log_scale - part.log_area)
         in_space = part.in_space.shape(theta) if sources.kernel.radial else (1, 0, 0, 0)
         return parent_histograms(
-            np.column_stack([sources.time, sources.x, sources.y, peak, np.exp(log_scale)]),
-            np.column_stack([*targets, weight]),
+            np.column_stack([sources.time, *part.conformal, peak, np.exp(log_scale)]),
+            np.column_stack([t, *part.space.conformal(x, y), weight]),
             np.array([part.in_time.shape(theta), in_space], float),
             lag_edges,
             distance_edges,
+            part.space.curvature,
         )
     by_lag, by_distance = np.zeros(len(lag_edges) - 1), np.zeros(len(distance_edges) - 1)
     for i, j, terms in pair_terms(part, theta, log_kappa, targets):
-        distance = plane.distance(x[i], y[i], intensity.x[sources.event[j]], intensity.y[sources.event[j]])
+        distance = part.space.distance(
+            x[i], y[i], intensity.x[sources.event[j]], intensity.y[sources.event[j]]
+        )
         by_lag += np.histogram(t[i] - sources.time[j], lag_edges, weights=weight[i] * terms)[0]
         by_distance += np.histogram(distance, distance_edges, weights=weight[i] * terms)[0]
     return by_lag, by_distance

@@ -18,7 +18,7 @@ from etascli.catalog.series import Series
 from etascli.catalog.varying_mc import Zone
 from etascli.completeness.through_time import Recording
 from etascli.errors import InputError
-from etascli.geometry.region import bounding_box
+from etascli.geometry.shapes import bounding_box
 from etascli.io.reports import FileReport, Reading
 from etascli.records import replace
 from etascli.selection.cautions import precision_notes

@@ -15,7 +15,7 @@ BLASTS = 7, 0.45          # Blasts come on so many days within this share of the
 MOST = 12, 4, 80          # Zones, large events in each, and past mainshocks. These bound the cost.
 MINOR = 0.05              # A large event with less of its zone's rate cannot be told from the others.
 # Productivity and decay
-DEEP = (45, 120), (0, -1.2)  # Depths in km, and the fall in log10 productivity, after the world's M 6.5 to 7.4.
+DEEP_FALL = -1.2          # In the log10 productivity of a deep event, after the world's M 6.5 to 7.4.
 BEYOND_REGIME = 0.4       # One shock varies by this more than the USGS's whole sequences do, round the same mean.
 SHARED = 0.4              # This share of that variance is common to a region, which its past mainshocks then show.
 DISPERSION = 20.0         # The shape of their counts' negative binomial law, as later generations vary too.

@@ -23,8 +23,10 @@ from etascli.forecasting.constants import BURST, FIRST_DAYS, YEAR
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.result import Sequence
 from etascli.forecasting.sequences.regimes import Generic, Regime
-from etascli.geometry.projection import KM_A_DEGREE, rough_distance
-from etascli.geometry.region import Region, box, pole_error
+from etascli.geometry.projection import KM_A_DEGREE
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
+from etascli.geometry.sphere import km_between
 from etascli.model.spec import ModelSpec
 from etascli.records import replace
 from etascli.selection.coverage import check_mc
@@ -125,7 +127,7 @@ def _leading(events: Catalog, mc: float, threshold: float, at: float, asked: Reg
         near = np.ones((1, len(lately)), bool)
         if events.geographic and events.x is not None and events.y is not None:
             x, y = events.x[lately], events.y[lately]
-            distance = np.array([rough_distance(x, y, *each) for each in zip(x, y, strict=True)])
+            distance = np.array([km_between(x, y, *each) for each in zip(x, y, strict=True)])
             near = distance <= _reach(np.full(1, threshold), mc) / 2
         if len(burst := lately[near[near.sum(axis=1).argmax()]]) >= BURST:
             return int(burst[events.magnitude[burst].argmax()])
@@ -142,7 +144,7 @@ def _leading(events: Catalog, mc: float, threshold: float, at: float, asked: Reg
         )
     row = rows[np.argmax(10 ** events.magnitude[rows] / (at - events.time[rows] + 0.01))]
     if events.geographic and events.x is not None and events.y is not None:
-        distance = rough_distance(events.x[rows], events.y[rows], events.x[row], events.y[row])
+        distance = km_between(events.x[rows], events.y[rows], events.x[row], events.y[row])
         rows = rows[distance <= _reach(events.magnitude[rows], mc)]
     return int(rows[events.magnitude[rows].argmax()])
 
@@ -154,7 +156,12 @@ def _box_round(events: Catalog, row: int, size: float, mc: float, asked: Region 
     north = float(_reach(np.full(1, size), mc)[0]) / KM_A_DEGREE
     east = north / math.cos(math.radians(min(abs(y) + north, 89.9)))
     if east > 80:
-        raise pole_error(f"The aftershock zone at latitude {y:g} reaches too near the pole")
+        return box(
+            -180,
+            180,
+            *sorted([math.copysign(90, y), math.copysign(math.floor(abs(y) - north), y)]),
+            geographic=True,
+        )
     low, high = np.array([x - east, y - north]), np.array([x + east, y + north])
     if asked is not None:
         corners = np.reshape(asked.shape.bounds, (2, 2)) + np.array([x - asked.unwrap(np.array(x)), 0.0])

@@ -2,15 +2,10 @@
 
 from typing import Any
 
-import msgspec
-import numpy as np
-import shapely
-from shapely.affinity import translate
-from shapely.geometry import mapping
-
 from etascli.catalog.domain import Domain
 from etascli.errors import InputError
-from etascli.geometry.region import Region, box, settle_long_edges
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import as_geometry, box, settle_long_edges
 from etascli.records import replace
 
 Given = tuple[float, float, float, float] | dict[str, Any]
@@ -24,19 +19,17 @@ def narrowed(domain: Domain, given: Given) -> tuple[Domain, list[str]]:
     geometry, notes = (
         settle_long_edges(geometry) if domain.geographic and geometry is given else (geometry, [])
     )
-    asked = Region(geometry, geographic=domain.geographic).shape
-    middle = np.array(asked.centroid.x)
-    asked = translate(asked, float(whole.unwrap(middle) - middle))
-    pieces = [piece for piece in shapely.get_parts(asked.intersection(whole.shape)) if piece.area > 0]
-    share = sum(piece.area for piece in pieces) / asked.area
+    asked = Region(geometry, geographic=domain.geographic)
+    shape = whole.overlap(asked)
+    share = shape.area / asked.shape.area
     if share < 1e-9:
         west, south, east, north = whole.shape.bounds
         raise InputError(
             f"--region lies outside the fit's region, which spans {west:g},{east:g},{south:g},{north:g}. "
             "Give a part of that as WEST,EAST,SOUTH,NORTH, or fit a larger one."
         )
-    shape = pieces[0] if len(pieces) == 1 else shapely.MultiPolygon(pieces)
-    part = replace(domain, region=msgspec.json.decode(msgspec.json.encode(mapping(shape))))
+    shape = shape.geoms[0] if len(shape.geoms) == 1 else shape
+    part = replace(domain, region=as_geometry(shape, geographic=domain.geographic))
     if share > 0.999:
         return part, notes
     return part, [

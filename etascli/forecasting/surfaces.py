@@ -111,8 +111,8 @@ class LargeEvents:
         """For each place in the catalog's coordinates, the runs with an event that near it before `end`."""
         run, time, *place = np.hstack(self._kept)
         early = time < end
-        tree, run = KDTree(np.column_stack(place)[early]), run[early]
-        centres = np.column_stack(self.region.project(x, y))
+        tree, run = KDTree(self.region.space.points(*place)[early]), run[early]
+        centres = self.region.space.points(*self.region.project(x, y))
         return np.array([len(np.unique(run[tree.query_ball_point(at, radius)])) for at in centres], float)
 
 
@@ -153,14 +153,14 @@ def _steps(surface: Surface, region: Region) -> tuple[Floats, float]:
         region.project(np.full(len(surface.y), middle + u), surface.y + v)
         for u, v in ((0, 0), (dx, 0), (0, dy / 4))
     ]
-    across, up = (np.hypot(*np.subtract(place, places[0])) for place in places[1:])
+    across, up = (region.space.distance(*place, *places[0]) for place in places[1:])
     return across, 4 * float(np.median(up))
 
 
 def _within(rate: Surface, region: Region, radius: float) -> Floats:
     """The expected events within `radius` of each cell's middle."""
     (across, up), counts = _steps(rate, region), rate.values * rate.area
-    total = np.zeros(counts.shape)
+    total, is_closed = np.zeros(counts.shape), region.geographic and np.ptp(rate.x) > 355
     # Cells narrow towards the poles, so each band of rows has its own disc.
     for rows in np.array_split(np.arange(len(across)), min(len(across), 12)):
         dx = across[rows].mean()
@@ -170,5 +170,10 @@ def _within(rate: Surface, region: Region, radius: float) -> Floats:
         )
         disc = np.clip((radius - np.hypot(i[:, None] * up, j * dx)) / np.sqrt(up * dx) + 0.5, 0, 1)
         first = max(rows[0] + i[0], 0)
-        total[rows] = correlate(counts[first : rows[-1] + i[-1] + 1], disc, mode="constant")[rows - first]
+        band = np.pad(
+            counts[first : rows[-1] + i[-1] + 1],
+            ((0, 0), (j[-1], j[-1])),
+            "wrap" if is_closed else "constant",
+        )
+        total[rows] = correlate(band, disc, mode="constant")[rows - first, j[-1] : -j[-1]]
     return total

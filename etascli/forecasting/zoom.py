@@ -3,12 +3,13 @@
 import numpy as np
 
 from etascli.forecasting.rates import Rates
-from etascli.geometry import plane
 from etascli.geometry.grid import Box
+from etascli.geometry.projection import KM_A_DEGREE
 from etascli.geometry.region import Region
 
 # Radii within which a chance is given, as multiples of a power of ten.
 _RADII = np.array([1, 1.5, 2, 3, 5, 7.5, 10])
+_FARTHEST = 500.0  # km, beyond which an earthquake is not nearby even on a map of the world
 
 
 def holds_most(rates: Rates, box: Box) -> bool:
@@ -29,12 +30,10 @@ def with_margin(box: Box, region: Region, share: float = 1 / 6) -> Box:
 
 def nearby(box: Box, region: Region) -> float:
     """A round distance of up to a tenth of the box's size, within which a map gives the chance of an event."""
-    middle = (box[0] + box[1]) / 2, (box[2] + box[3]) / 2
-    x, y = region.project(
-        np.array([*box[:2], middle[0], middle[0]]), np.array([middle[1], middle[1], *box[2:]])
-    )
-    tenth = min(plane.distance(x[1], y[1], x[0], y[0]), plane.distance(x[3], y[3], x[2], y[2])) / 10
-    return round_distance(float(tenth), up=False)
+    width, height = box[1] - box[0], box[3] - box[2]
+    if region.geographic:
+        width, height = KM_A_DEGREE * width * np.cos(np.radians((box[2] + box[3]) / 2)), KM_A_DEGREE * height
+    return round_distance(min(width / 10, height / 10, _FARTHEST if region.geographic else np.inf), up=False)
 
 
 def round_distance(distance: float, *, up: bool) -> float:

@@ -31,7 +31,7 @@ class EvenGrid:
         """The area in the plane of each cell's part of the region."""
         parts = shapely.intersection(shapely.box(*self.bounds), self.region.shape)
         parts = shapely.segmentize(parts, max(np.ptp(self.x_edges), np.ptp(self.y_edges)) / 128)
-        areas = shapely.area(shapely.transform(parts, lambda p: np.column_stack(self.region.project(*p.T))))
+        areas = shapely.area(self.region.image(parts))
         return areas * self.region.area / areas.sum()
 
     def cells(self, x: Floats, y: Floats, rounding: float = 0.0) -> Ints:

@@ -12,16 +12,21 @@ from etascli.errors import InputError
 from etascli.geometry.region import Region
 
 Box = tuple[float, float, float, float]
-MAX_CELLS = 250_000
+# These take about 1.5 GB, and hold the globe at a quarter of a degree.
+MAX_CELLS = 1_100_000
 _CELLS_A_SIDE = 100
 
 
-def default_size(region: Region) -> float:
-    """The smallest of 1, 2 and 5 times a power of ten that needs at most 100 cells per side."""
-    west, south, east, north = region.shape.bounds
-    least = max(east - west, north - south) / _CELLS_A_SIDE * (1 - 1e-9)
+def _round_size(least: float) -> float:
+    """The smallest of 1, 2 and 5 times a power of ten that is not below `least`."""
     power = math.floor(math.log10(least))
     return next(size for step in (1, 2, 5, 10) if (size := float(f"{step}e{power}")) >= least)
+
+
+def default_size(region: Region) -> float:
+    """It needs at most 100 cells per side, or twice as many round the globe."""
+    west, south, east, north = region.shape.bounds
+    return _round_size(max(east - west, north - south) / _CELLS_A_SIDE / (1 + region.goes_round) * (1 - 1e-9))
 
 
 def _refined(edges: Floats, low: float, high: float) -> Floats:
@@ -43,10 +48,13 @@ class Grid:
         west, south, east, north = region.shape.bounds
         if not 0 < self.size < math.inf:
             raise InputError(f"--cell-size {self.size:g} is not a length. Give a number above 0.")
-        if ((east - west) / self.size + 1) * ((north - south) / self.size + 1) > MAX_CELLS:
+        if (cells := ((east - west) / self.size + 1) * ((north - south) / self.size + 1)) > MAX_CELLS:
+            finest = self.size
+            while ((east - west) / finest + 1) * ((north - south) / finest + 1) > MAX_CELLS:
+                finest = _round_size(1.01 * finest)
             raise InputError(
-                f"--cell-size {self.size:g} would cut the region into over {MAX_CELLS:,} cells. "
-                f"Give a larger one, such as {default_size(region):g}."
+                f"--cell-size {self.size:g} would cut the region into {cells:,.0f} cells, and memory holds "
+                f"{MAX_CELLS:,}. Give a larger one; {finest:g} would fit."
             )
         self.x_edges, self.y_edges = self._edges(west, east), self._edges(south, north)
         if focus is not None:
@@ -65,9 +73,7 @@ class Grid:
         self._number = np.full((len(self.x_edges) - 1, len(self.y_edges) - 1), -1)
         self._number[self.column, self.row] = np.arange(len(parts))
         dense = shapely.segmentize(parts, max(east - west, north - south) / 64)
-        self.area: Floats = shapely.area(
-            shapely.transform(dense, lambda p: np.column_stack(region.project(*p.T)))
-        )
+        self.area: Floats = shapely.area(region.image(dense))
         self.x, self.y = region.project(*shapely.get_coordinates(shapely.point_on_surface(parts)).T)
 
     def _edges(self, low: float, high: float) -> Floats:
@@ -94,6 +100,6 @@ class Grid:
         x, y = region.unproject(x, y)
         with np.errstate(invalid="ignore"):
             inside = np.flatnonzero(region.contains(x, y))
-        column = np.searchsorted(self.x_edges[1:-1], region.unwrap(x[inside]), side="right")
+        column = np.searchsorted(self.x_edges[1:-1], self.region.unwrap(x[inside]), side="right")
         cell = self._number[column, np.searchsorted(self.y_edges[1:-1], y[inside], side="right")]
         return np.array([np.bincount(cell + 1, row[inside], len(self) + 1)[1:] for row in weights], float)

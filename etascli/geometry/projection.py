@@ -8,12 +8,6 @@ from etascli.errors import InputError
 KM_A_DEGREE = 111.2
 
 
-def rough_distance(longitude: Floats, latitude: Floats, x: float, y: float) -> Floats:
-    """In km from longitude x and latitude y, without a map. It is good to a few per cent within 1,000 km."""
-    east = ((longitude - x + 180) % 360 - 180) * np.cos(np.radians(y))
-    return KM_A_DEGREE * np.hypot(east, latitude - y)
-
-
 class Projection:
     """A PROJ string or EPSG code; by default Lambert's equal-area projection about the given centre."""
 

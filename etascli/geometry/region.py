@@ -1,110 +1,29 @@
-"""The study region and its map projection."""
+"""The study region, and the plane or the sphere that it lies on."""
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
-from shapely.geometry import mapping, shape
 
 from etascli.arrays import Bools, Floats
 from etascli.errors import InputError
+from etascli.geometry.plane import PLANE, Plane
 from etascli.geometry.projection import Projection
+from etascli.geometry.shapes import ROUND, Geometry, as_geometry, folded, joined, polygons
+from etascli.geometry.sphere import RADIUS, SPHERE, Sphere, km_between
 
-Geometry = dict[str, Any]
+if TYPE_CHECKING:
+    from etascli.numerics.polygons import Rings
 
 # How far a projected edge may stray from the true curve, as a share of the region's diameter.
 _EDGE_TOLERANCE = 4e-6
-
-
-def box(west: float, east: float, south: float, north: float, *, geographic: bool) -> Geometry:
-    """A box as GeoJSON geometry. In longitude, a west beyond the east crosses 180°."""
-    if geographic and west > east:
-        east += 360.0
-    if not (np.isfinite([west, east, south, north]).all() and west < east and south < north):
-        raise InputError(
-            f"--region {west:g},{east:g},{south:g},{north:g} has no area. Give it as WEST,EAST,SOUTH,NORTH."
-        )
-    outline = shapely.box(west, south, east, north)
-    # An edge longer than 180° would be read as going round the other way.
-    return mapping(shapely.segmentize(outline, 120.0) if geographic and east - west > 180 else outline)
-
-
-def pole_error(cause: str) -> InputError:
-    return InputError(
-        f"{cause}. A region round a pole does not fit on one map, and would lose aftershocks. Take one side of the "
-        "pole, or give planar x and y in km from a polar projection."
-    )
-
-
-def bounding_box(x: Floats, y: Floats, *, geographic: bool) -> tuple[float, float, float, float]:
-    """West, east, south and north of some points, going round the globe the shorter way."""
-    west, east = float(x.min()), float(x.max())
-    if geographic and east - west > 180.0:
-        ordered = np.sort(x)
-        widest = int(np.argmax(np.diff(ordered)))
-        if ordered[widest + 1] - ordered[widest] > 360.0 - (east - west):
-            west, east = float(ordered[widest + 1]), float(ordered[widest]) + 360.0
-    return west, east, float(y.min()), float(y.max())
-
-
-def settle_long_edges(geometry: Geometry) -> tuple[Geometry, list[str]]:
-    """Geographic polygons in which each edge longer than 180° has one meaning, and a warning that says which.
-
-    In RFC 7946 an edge never crosses 180°, yet many regions are written as if it did. An edge follows the
-    standard where the other way round would still be long, and its ring runs anticlockwise as the standard asks.
-    """
-    parts, notes = [], {}
-    for part in shapely.get_parts(shape(geometry)):
-        longitudes = np.array(part.exterior.coords)[:, 0]
-        steps = np.abs(np.diff(longitudes))
-        if len(long := np.flatnonzero((steps > 180.0) & (steps < 360.0))):
-            edge = f"The region's edge from longitude {longitudes[long[0]]:g} to {longitudes[long[0] + 1]:g}"
-            if steps[long].max() < 270.0 and part.is_valid and part.exterior.is_ccw:
-                part = shapely.segmentize(part, 120.0)
-                notes[True] = (
-                    f"{edge} runs the long way round, as in RFC 7946. For the short way, split it at 180°."
-                )
-            else:
-                notes[False] = (
-                    f"{edge} was taken to run the short way round, unlike in RFC 7946. For the long way, add a "
-                    "point midway. To end this warning, write the longitudes without a jump, as in 170 to 190."
-                )
-        parts.append(part)
-    return mapping(shapely.MultiPolygon(parts)) if True in notes else geometry, list(notes.values())
-
-
-def _unwrapped(ring: Any, near: float | None = None) -> Floats:
-    """A ring whose longitudes do not jump where it crosses 180°."""
-    points = np.array(ring.coords)[:, :2]
-    steps = np.diff(points[:, 0])
-    # An edge longer than 180° is a crossing, unless the ring circles the globe. See `settle_long_edges`.
-    crossing = (np.abs(steps) > 180.0) & (np.abs(steps) < 360.0)
-    turns = np.concatenate([[0.0], np.cumsum(-np.sign(steps) * crossing)])
-    if turns[-1] == 0:
-        points[:, 0] += 360.0 * turns
-    if near is not None:
-        points[:, 0] += 360.0 * np.round((near - points[:, 0].mean()) / 360.0)
-    return points
-
-
-def _joined(geometry: Geometry, geographic: bool) -> Any:
-    """One valid shape from the geometry's polygons."""
-    parts, near = [], None
-    for part in shapely.get_parts(shape(geometry)):
-        if geographic:
-            shell = _unwrapped(part.exterior, near)
-            near = float(shell[:, 0].mean())
-            part = shapely.Polygon(shell, [_unwrapped(hole, near) for hole in part.interiors])
-        if not part.is_valid or part.area == 0:
-            if geographic and np.abs(np.diff(shell[:, 0])).max() > 180.0:
-                raise pole_error("The region's outline goes once round the globe")
-            reason = shapely.is_valid_reason(part) if not part.is_valid else "it has no area"
-            raise InputError(f"The region is not a valid polygon ({reason}). Mend it, or give a box.")
-        parts.append(shapely.force_2d(part))
-    return parts[0] if len(parts) == 1 else shapely.union_all(parts)
+# So many km from its centre, the default map distorts distances by 2%.
+_ONE_MAP = 2500.0
+# The points along an edge on the sphere from which distances to it are measured.
+_ALONG = 16
 
 
 def edges_of(polygon: Any) -> Floats:
@@ -118,36 +37,98 @@ def edges_of(polygon: Any) -> Floats:
 class Region:
     """A polygon in the catalog's coordinates, and its image in the plane.
 
-    Membership is decided in the catalog's coordinates. Distances, areas and densities belong to the
-    plane: km where the catalog is geographic, else the catalog's own x and y.
+    Membership is decided in the catalog's coordinates. Areas and densities belong to the plane: km where the catalog
+    is geographic, else the catalog's own x and y. Distances are those of `space`. Without a `projection`, that is the
+    sphere where one map would distort the region.
     """
 
     def __init__(self, geometry: Geometry, *, geographic: bool, projection: str | None = None) -> None:
-        self.geometry = geometry
-        self.geographic = geographic
-        self.shape = _joined(geometry, geographic)
+        self.geometry, self.geographic, self._definition = geometry, geographic, projection
+        self.shape = joined(geometry, geographic)
         west, south, east, north = self.shape.bounds
-        self._middle = (west + east) / 2
-        if geographic and (south < -90 or north > 90 or east - west > 360):
+        self._middle = (west + east) / 2, (south + north) / 2
+        self.goes_round = geographic and east - west >= ROUND
+        if geographic and (south < -90 or north > 90):
             raise InputError(
-                "The region reaches beyond latitudes ±90° or round the globe. "
+                "The region reaches beyond latitudes ±90°. "
                 "Give a box as WEST,EAST,SOUTH,NORTH, and GeoJSON points as longitude, latitude."
             )
         if projection is not None and not geographic:
             raise InputError(
                 "--projection needs longitudes and latitudes, but the catalog is planar. Omit it."
             )
-        self.projection = Projection(projection, self._middle, (south + north) / 2) if geographic else None
 
-    def refuse_pole(self) -> None:
-        """A map has a seam, which aftershocks cannot cross."""
-        west, _, east, _ = self.shape.bounds
-        if self.geographic and east - west >= 270:
-            raise pole_error(f"The region spans {east - west:.0f}° of longitude")
+    @cached_property
+    def projection(self) -> Projection | Sphere | None:
+        if not self.geographic:
+            return None
+        is_wide = self._definition is None and (self.goes_round or not self.shares_map(*self._rim))
+        if is_wide or (self._definition or "").lower() == SPHERE.definition:
+            return SPHERE
+        return Projection(self._definition, *self._middle)
+
+    @property
+    def definition(self) -> str | None:
+        return self.projection.definition if self.projection else None
+
+    @property
+    def curved(self) -> bool:
+        return self.projection is SPHERE
+
+    @property
+    def space(self) -> Plane:
+        return SPHERE if self.curved else PLANE
+
+    @property
+    def _rim(self) -> Floats:
+        west, south, east, north = self.shape.bounds
+        return shapely.get_coordinates(shapely.segmentize(self.shape, max(east - west, north - south) / 8)).T
+
+    def shares_map(self, longitude: Floats, latitude: Floats) -> bool:
+        """Whether these places lie where the default map keeps distances."""
+        return bool((km_between(longitude, latitude, *self._middle) <= _ONE_MAP).all())
+
+    def flat(self, needs: str) -> Region:
+        """The region on one map, for the option that `needs` it."""
+        if not self.curved:
+            return self
+        if self._definition is None and not self.goes_round:
+            found = self.of(self.geometry, Projection(None, *self._middle).definition)
+            if found.distance_error() <= 0.5:
+                return found
+        raise InputError(
+            f"{needs} has no meaning on a sphere, and this region is taken as one. Omit it, or give a --region "
+            "that fits on one map."
+        )
+
+    def of(self, geometry: Geometry, projection: str | None = None) -> Region:
+        """Another region, by default with the same projection."""
+        return Region(geometry, geographic=self.geographic, projection=projection or self.definition)
+
+    def aligned(self, other: Region) -> Any:
+        """Another's shape, on this one's turn of the globe."""
+        return folded(other.shape, self._middle[0]) if self.geographic else other.shape
+
+    def overlap(self, other: Region) -> Any:
+        """The part of another's shape that lies in this one. It stays whole across 180°."""
+        middle = float(self.unwrap(np.array(other._middle[0])))
+        shapes = (folded(each.shape, middle) if self.geographic else each.shape for each in (other, self))
+        return polygons(shapely.intersection(*shapes))
+
+    def centred(self, longitude: float) -> Region:
+        """The same region, with its seam, if it has one, far from this longitude."""
+        return self.of(as_geometry(folded(self.shape, round(longitude)))) if self.goes_round else self
+
+    def disc(self, x: Floats, y: Floats, radius: float) -> Region:
+        """The circle round one point of the plane."""
+        ring = np.column_stack(
+            self.unproject(*self.space.displaced(x, y, radius, np.arange(128) * np.pi / 64))
+        )
+        return self.of(shapely.Polygon(ring).__geo_interface__)
 
     def unwrap(self, x: Floats) -> Floats:
         """Longitudes moved by whole turns to the region's side of the globe, as in `shape`."""
-        return x + 360.0 * np.round((self._middle - x) / 360.0) if self.geographic else x
+        return x + 360.0 * np.round((self._middle[0] - x) / (360.0 + 1e-9)) if self.geographic else x
 
     def contains(self, x: Floats, y: Floats) -> Bools:
         """Which points, in the catalog's coordinates, lie inside or on the edge."""
@@ -163,7 +144,9 @@ class Region:
 
     def covers(self, x: Floats, y: Floats) -> Bools:
         """Which points of the plane lie inside `outline`."""
-        return shapely.intersects_xy(self.outline, x, y)
+        return (
+            self.contains(*self.unproject(x, y)) if self.curved else shapely.intersects_xy(self.outline, x, y)
+        )
 
     @cached_property
     def outline(self) -> Any:
@@ -172,9 +155,10 @@ class Region:
             return self.shape
         west, south, east, north = self.shape.bounds
         dense = shapely.segmentize(self.shape, max(east - west, north - south) / 256)
-        image = self._mended(
-            shapely.transform(dense, lambda p: np.column_stack(self.project(p[:, 0], p[:, 1])))
-        )
+        image = self.image(dense)
+        if self.curved:
+            return image if image.is_valid else polygons(shapely.make_valid(image, method="structure"))
+        image = self._mended(image)
         if not np.isfinite(shapely.get_coordinates(image)).all() or not image.is_valid:
             raise InputError(
                 f"The region does not fit on one map in the projection '{self.projection.definition}'. "
@@ -183,13 +167,39 @@ class Region:
         west, south, east, north = image.bounds
         return shapely.simplify(image, _EDGE_TOLERANCE * np.hypot(east - west, north - south))
 
+    def image(self, shapes: Any) -> Any:
+        """Shapes with their vertices moved to the plane."""
+        return shapely.transform(shapes, lambda p: np.column_stack(self.project(*p.T)))
+
     def _mended(self, image: Any) -> Any:
         return image
 
     @cached_property
     def edges(self) -> Floats:
-        """The outline's edges; see `edges_of`."""
-        return edges_of(self.outline)
+        """The outline's edges; see `edges_of` and `Sphere.edges`."""
+        if not self.curved:
+            return edges_of(self.outline)
+        ends = edges_of(SPHERE.in_steps(self.shape)).reshape(-1, 2)
+        return SPHERE.edges(np.column_stack(SPHERE.forward(*ends.T)).reshape(-1, 4))
+
+    def rings(self, x: Floats, y: Floats) -> Rings:
+        """What integrates round kernels at these points over the region."""
+        from etascli.numerics.polygons import Rings
+
+        return Rings(x, y, self.edges, *(RADIUS, self.area / (4 * np.pi * RADIUS**2)) * self.curved)
+
+    def gaussian_mass(self, x: Floats, y: Floats, hx: Floats, hy: Floats) -> Floats:
+        """The share inside of each Gaussian with these standard deviations, which on the sphere are equal."""
+        from etascli.numerics.polygons import gaussian_mass
+
+        if not self.curved:
+            return gaussian_mass(x, y, hx, hy, self.edges)
+        width = np.broadcast_to(hx, x.shape)
+        mass = self.covers(x, y) * -np.expm1(-2 * (RADIUS / width) ** 2)
+        if len(cut := np.flatnonzero(self.clearance(x, y) < 6 * width + self._boundary[1])):
+            rings = self.rings(x[cut], y[cut])
+            mass[cut] = rings.integrate(lambda v: -np.expm1(-v / 2)[:, None], 2 * np.log(width[cut]))[:, 0]
+        return np.clip(mass, 0.0, 1.0)
 
     @property
     def area(self) -> float:
@@ -223,14 +233,31 @@ class Region:
         x, y = (1 - u) * a + u * (1 - v) * b + u * v * c
         return x, y
 
+    @cached_property
+    def _boundary(self) -> tuple[Any, float]:
+        """On the sphere, a search tree of points along the edges, and their spacing."""
+        from scipy.spatial import KDTree
+
+        first, step = self.edges[:, :3], (self.edges[:, 3:] - self.edges[:, :3]) / _ALONG
+        points = (first + np.arange(_ALONG)[:, None, None] * step).reshape(-1, 3)
+        return KDTree(points, compact_nodes=False), float(np.linalg.norm(step, axis=1).max(initial=0.0))
+
+    def clearance(self, x: Floats, y: Floats) -> Floats:
+        """How far each point of the plane lies from the region's edge."""
+        if self.curved:
+            return self._boundary[0].query(SPHERE.points(x, y))[0]
+        return shapely.distance(self.outline.boundary, shapely.points(x, y))
+
     def distance(self, x: Floats, y: Floats) -> Floats:
         """How far each point of the plane lies from the region; 0 inside."""
+        if self.curved:
+            return np.where(self.covers(x, y), 0.0, self.clearance(x, y))
         return shapely.distance(self.outline, shapely.points(x, y))
 
     def distance_error(self) -> float:
         """The largest relative error of a short distance anywhere in the region."""
-        if self.projection is None:
-            return 0.0
-        west, south, east, north = self.shape.bounds
-        rim = shapely.get_coordinates(shapely.segmentize(self.shape, max(east - west, north - south) / 8))
-        return self.projection.distance_error(rim[:, 0], rim[:, 1])
+        return 0.0 if self.projection is None else self.projection.distance_error(*self._rim)
+
+
+def space_of(region: Region | None) -> Plane:
+    return PLANE if region is None else region.space

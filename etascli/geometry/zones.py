@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
 import numpy as np
 import shapely
-from shapely.geometry import mapping
 
 from etascli.arrays import Bools, Floats, Ints
-from etascli.geometry.region import Geometry, Region
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import Geometry, as_geometry, polygons
 
 
 class _Part(Region):
@@ -25,9 +24,8 @@ class Zones:
 
     def __init__(self, geometries: Sequence[Geometry], region: Region) -> None:
         self.geometries, self.whole = list(geometries), region
-        definition = region.projection.definition if region.projection else None
         self.regions: list[Region] = [
-            _Part(g, geographic=region.geographic, projection=definition) for g in geometries
+            _Part(g, geographic=region.geographic, projection=region.definition) for g in geometries
         ]
 
     def __len__(self) -> int:
@@ -47,7 +45,7 @@ class Zones:
         """The zones that lie within one of each, and the number of those two."""
         if self.geometries == other.geometries:
             return self, np.arange(len(self)), np.arange(len(self))
-        shapes = [[aligned(zone, self.whole) for zone in each.regions] for each in (self, other)]
+        shapes = [[self.whole.aligned(zone) for zone in each.regions] for each in (self, other)]
         both = [
             (i, j, part)
             for i, one in enumerate(shapes[0])
@@ -60,26 +58,7 @@ class Zones:
 
 def within(region: Region, x: Floats, y: Floats, reach: Floats | float) -> Bools:
     """The points of the plane that lie within `reach` of the box round a region."""
-    west, south, east, north = region.outline.bounds
-    return np.hypot(x - np.clip(x, west, east), y - np.clip(y, south, north)) <= reach
-
-
-def aligned(zone: Region, whole: Region) -> Any:
-    """A zone's shape, on the same turn of the globe as the whole region's."""
-    middle = np.array([zone.shape.centroid.x])
-    return shapely.transform(zone.shape, lambda points: points + np.r_[whole.unwrap(middle) - middle, 0.0])
-
-
-def polygons(shape: Any) -> Any:
-    """Without the lines and points that an intersection may leave."""
-    return shapely.MultiPolygon(
-        [part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area > 0]
-    )
-
-
-def as_geometry(shape: Any) -> Geometry:
-    """As JSON holds it. An edge longer than 180° would be read as going round the other way."""
-    return msgspec.json.decode(msgspec.json.encode(mapping(shapely.segmentize(shape, 120.0))))
+    return region.space.to_box(region.outline.bounds, x, y) <= reach
 
 
 def halves(shape: Any, direction: Floats, level: float) -> tuple[Any, Any]:

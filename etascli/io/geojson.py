@@ -9,6 +9,7 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.errors import InputError
+from etascli.geometry.shapes import GLOBE
 from etascli.io.tables import source
 
 Box = tuple[float, float, float, float]
@@ -21,6 +22,8 @@ _TIME_KEYS = ("time", "origin_time", "origintime", "datetime", "date")
 
 def read_region(given: Faults | Sequence[float]) -> Box | dict[str, Any]:
     """The box (west, east, south, north), or the polygons of a GeoJSON file or object as one geometry."""
+    if isinstance(given, str) and given.lower() == "globe":
+        return GLOBE
     if isinstance(given, Mapping) or (isinstance(given, str | Path) and Path(given).is_file()):
         name, features = _read(given, "--region", _LINES[2:])
         polygons = [polygon for _, parts in features for polygon in parts]
@@ -36,7 +39,7 @@ def read_region(given: Faults | Sequence[float]) -> Box | dict[str, Any]:
     except (TypeError, ValueError):
         raise InputError(
             f"--region '{given}' is neither four numbers nor an existing file. "
-            "Give WEST,EAST,SOUTH,NORTH or a GeoJSON file."
+            "Give WEST,EAST,SOUTH,NORTH, a GeoJSON file, or globe."
         ) from None
     return west, east, south, north
 

@@ -36,19 +36,13 @@ class KernelDensity:
 
     def at(self, x: Floats, y: Floats, region: Region) -> Floats:
         """ρ at points of the plane."""
-        from etascli.numerics.smoothing import Smoother
-
-        smoother = Smoother(np.ravel(x), np.ravel(y))
+        smoother = region.space.smoother(np.ravel(x), np.ravel(y))
         kernels = smoother.density(self.x, self.y, self.weight, self.hx, self.hy)
         return (kernels + self.uniform_share / region.area).reshape(np.shape(x))
 
     def in_regions(self, regions: Sequence[Region]) -> Floats:
         """The mass of the kernels in each."""
-        from etascli.numerics.polygons import gaussian_mass
-
-        return np.array(
-            [self.weight @ gaussian_mass(self.x, self.y, self.hx, self.hy, r.edges) for r in regions]
-        )
+        return np.array([self.weight @ r.gaussian_mass(self.x, self.y, self.hx, self.hy) for r in regions])
 
     @functools.lru_cache(maxsize=1)  # noqa: B019
     def levels(self, region: Region) -> tuple[Floats, Floats]:
@@ -74,7 +68,9 @@ class KernelDensity:
             inside_share = (1 - self.uniform_share) / cumulative[-1]
             size = min(int(1.1 * missing / inside_share) + 16, 4_000_000)
             j = np.searchsorted(cumulative, rng.random(size) * cumulative[-1])
-            x, y = rng.normal(self.x[j], self.hx[j]), rng.normal(self.y[j], self.hy[j])
+            x, y = region.space.shifted(
+                self.x[j], self.y[j], rng.normal(0, self.hx[j]), rng.normal(0, self.hy[j])
+            )
             keep = np.flatnonzero(region.covers(x, y))[:missing]
             xs.append(x[keep])
             ys.append(y[keep])
@@ -106,7 +102,6 @@ class KernelDensity:
         for piece in np.array_split(kernels[:, narrow], narrow.sum() // 4096 + 1, axis=1):
             cx, cy, weight, hx, hy = piece[:, :, None]
             weights = np.repeat(weight / _NARROW_POINTS, _NARROW_POINTS)[None]
-            mass += grid.total(
-                region, (cx + hx * spiral.real).ravel(), (cy + hy * spiral.imag).ravel(), weights
-            )[0]
+            x, y = region.space.shifted(cx, cy, hx * spiral.real, hy * spiral.imag)
+            mass += grid.total(region, x.ravel(), y.ravel(), weights)[0]
         return mass / mass.sum()

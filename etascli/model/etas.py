@@ -18,7 +18,8 @@ from etascli.catalog.series import Series
 from etascli.catalog.steps import Steps
 from etascli.catalog.varying_mc import Completeness
 from etascli.errors import InputError, attempts
-from etascli.geometry.region import Region
+from etascli.geometry.plane import Plane
+from etascli.geometry.region import Region, space_of
 from etascli.geometry.zones import Zones
 from etascli.model.density import KernelDensity
 from etascli.model.field import Field, step_of
@@ -137,6 +138,10 @@ class EtasModel:
         return factors * self.field.shares(self.density) / mean[:, None]
 
     @property
+    def space(self) -> Plane:
+        return space_of(self.region)
+
+    @property
     def area(self) -> float:
         return self.region.area if self.region is not None and self.spec.spatial else 1.0
 
@@ -181,6 +186,7 @@ class EtasModel:
             source_groups(self.spec, events, x, y, self.region),
             self.area,
             log_weights(self.recording, self.mc, events, x, y, self.region),
+            self.space,
         )
 
     def productivity(self, events: Catalog) -> Floats:

@@ -26,7 +26,7 @@ def source_groups(
     """The sources of events at the places (x, y) of the plane."""
     groups = [Sources(SPACE_KERNELS[spec.space_kernel], np.arange(len(events)), events.time, x, y)]
     if spec.ruptures and region is not None:
-        groups = split(groups[0], find_ruptures(events, x, y, spec.rupture_traces, region.project))
+        groups = split(groups[0], find_ruptures(events, x, y, spec.rupture_traces, region))
     return [
         replace(group, kernel=kernel, factors=(*group.factors, partial(_factor, spec, factor)))
         if factor

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from etascli.arrays import Bools, Floats, Ints
-from etascli.geometry.plane import displaced, sectors_of
 from etascli.model.etas import EtasModel
 from etascli.model.kernels import Curve, Shape
 from etascli.model.triggering import GroupTerms, Triggering
@@ -104,11 +103,13 @@ class _Sectors:
 
     def __init__(self, part: GroupTerms, rows: Ints, model: EtasModel) -> None:
         assert model.region is not None
-        sources = part.sources
+        sources, self._space = part.sources, model.space
         self._f, self._x, self._y = sources.kernel.shape(model.parameters), sources.x[rows], sources.y[rows]
         with np.errstate(over="ignore", invalid="ignore"):
             self._scale = np.exp(part.log_scale(model.parameters)[rows])
-            near, far, self._first_angle, self._angle = sectors_of(model.region, self._x, self._y)
+            near, far, self._first_angle, self._angle = model.space.sectors(
+                model.region.outline.bounds, self._x, self._y
+            )
             self._near, self._far = near / self._scale, far / self._scale
             self._integral = self._f.integral(self._near, self._far)
             self.mass: Floats = self._angle / 2 * self._integral
@@ -124,4 +125,4 @@ class _Sectors:
 
     def places(self, rng: np.random.Generator, j: Ints, v: Floats) -> tuple[Floats, Floats]:
         r, angle = np.sqrt(self._scale[j] * v), self._first_angle[j] + self._angle[j] * rng.random(len(j))
-        return displaced(self._x[j], self._y[j], r, angle)
+        return self._space.displaced(self._x[j], self._y[j], r, angle)

@@ -31,7 +31,7 @@ def _factors(
     for i, j in sources.pairs(t, event):
         space: Floats = np.ones((len(i), 1))
         if sources.kernel.radial:
-            v = ((x[i] - sources.x[j]) ** 2 + (y[i] - sources.y[j]) ** 2) * inverse_scale[j]
+            v = part.space.distance(x[i], y[i], sources.x[j], sources.y[j]) ** 2 * inverse_scale[j]
             space = in_space.values(theta, v, order)
         yield i, j, in_time.values(theta, t[i] - sources.time[j], order) * amplitude[j, None], space
 

@@ -19,12 +19,17 @@ from etascli.errors import InputError
 from etascli.geometry.region import Region
 from etascli.records import replace
 
-Transform = Literal["identity", "square", "log", "category", "periods"]
+Transform = Literal["identity", "square", "log", "category", "periods", "deep"]
 _FORMS: dict[Transform, str] = {"square": r"(.+)\^2", "log": r"log\((.+)\)", "category": r"category\((.+)\)"}
 _ALIASES = {"mag": "magnitude", "lat": "latitude", "lon": "longitude", "long": "longitude"}
 _MAX_LEVELS = 25
 # How far a source's period or zone lies above Mc. Its coefficient stands for the unrecorded events around the source.
 MC_RISE = "mc_rise"
+# An event counts as deep in proportion from the first of these km to the second. The world's large shocks lose their
+# aftershocks over that range.
+DEEP_KM = 45, 120
+# The deep events, and the shallow ones, that it takes to tell them apart.
+_FEWEST = 50
 
 
 class Term(msgspec.Struct, frozen=True, kw_only=True):
@@ -51,7 +56,23 @@ class Term(msgspec.Struct, frozen=True, kw_only=True):
 
 def given_terms(terms: Sequence[Term]) -> tuple[Term, ...]:
     """Those of `--productivity`."""
-    return tuple(term for term in terms if term.transform != "periods")
+    return tuple(term for term in terms if term.transform not in ("periods", "deep"))
+
+
+DEEP = Term(name="deep", column="depth", transform="deep")
+
+
+def deepness(catalog: Catalog) -> Floats:
+    """From 0 for a shallow event, or one without a depth, to 1 for a deep one."""
+    depth = np.zeros(len(catalog)) if catalog.depth is None else np.nan_to_num(catalog.depth)
+    return np.interp(depth, DEEP_KM, (0, 1))
+
+
+def deep_term(targets: Catalog, given: Sequence[str]) -> tuple[Term, ...]:
+    """`DEEP`, if the events span both depths, and none of the `given` terms is of depth."""
+    deep = int((deepness(targets) > 0.5).sum())
+    is_given = any(parse_term(name).column.lower() == "depth" for name in given)
+    return (DEEP,) * (min(deep, len(targets) - deep) >= _FEWEST and not is_given)
 
 
 def parse_term(text: str) -> Term:
@@ -98,8 +119,8 @@ def design(terms: Sequence[Term], catalog: Catalog) -> Floats:
     """The covariates z, with a row per event and a column for each of the terms' parameters."""
     columns: list[Floats] = []
     for term in terms:
-        if term.transform == "periods":
-            columns.append(_rise(term, catalog))
+        if term.transform in ("periods", "deep"):
+            columns.append(deepness(catalog) if term == DEEP else _rise(term, catalog))
             continue
         values = column(catalog, term.column)
         if term.transform == "category":

@@ -7,7 +7,7 @@ between patches. After that day it is one set, which acts for ever.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,7 +18,8 @@ from etascli.catalog.clock import parse_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import RUPTURE_MAGNITUDE, patch_reach
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.geometry import plane
+from etascli.geometry.region import Region
+from etascli.geometry.sphere import km_between
 from etascli.model.kernels import Parameters, SpaceKernel
 from etascli.model.kernels.base import Curvatures, Slopes
 from etascli.model.kernels.derivatives import derivatives_of
@@ -29,7 +30,6 @@ from etascli.numerics.jet import Jet
 PATCHES, DAYS = 60, 1.0
 # A revised origin time may differ from a trace's by this many days.
 _SAME_TIME = 10 / 86400
-Project = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 def is_large(magnitude: Floats) -> Ints:
@@ -47,13 +47,13 @@ class Rupture:
 
 
 def find_ruptures(
-    events: Catalog, x: Floats, y: Floats, traces: Sequence[Trace], project: Project
+    events: Catalog, x: Floats, y: Floats, traces: Sequence[Trace], region: Region
 ) -> list[Rupture]:
     """Of the events that have any patch. A trace gives all its patches at the moment of its event."""
     time, magnitude, found = events.time, events.magnitude, {}
     for j in is_large(magnitude).tolist():
         first, last = np.searchsorted(time, [time[j], time[j] + DAYS], side="right")
-        near = plane.distance(x[first:last], y[first:last], x[j], y[j]) <= patch_reach(magnitude[j])
+        near = region.space.distance(x[first:last], y[first:last], x[j], y[j]) <= patch_reach(magnitude[j])
         rows = first + np.flatnonzero(near)[:PATCHES]
         if len(rows):
             found[j] = Rupture(j, time[rows], x[rows], y[rows])
@@ -62,17 +62,19 @@ def find_ruptures(
         rows = np.flatnonzero(np.abs(time - origin) <= _SAME_TIME)
         if len(rows):
             j = int(rows[magnitude[rows].argmax()])
-            found[j] = Rupture(j, np.full(PATCHES, time[j]), *along(trace, project))
+            found[j] = Rupture(j, np.full(PATCHES, time[j]), *along(trace, region))
     return [found[j] for j in sorted(found)]
 
 
-def along(trace: Trace, project: Project) -> tuple[Floats, Floats]:
+def along(trace: Trace, region: Region) -> tuple[Floats, Floats]:
     """Evenly spaced points along a trace, in the plane."""
-    import shapely
-
-    lines = shapely.MultiLineString([np.column_stack(project(*np.array(line).T)) for line in trace.lines])
-    points = shapely.line_interpolate_point(lines, (np.arange(PATCHES) + 0.5) / PATCHES, normalized=True)
-    return shapely.get_x(points), shapely.get_y(points)
+    lines = [np.array(line) for line in trace.lines]
+    first, last = (np.vstack([line[rows] for line in lines]) for rows in (slice(-1), slice(1, None)))
+    lengths, steps = km_between(*first.T, *last.T, geographic=region.geographic), last - first
+    steps[:, 0] -= 360 * np.round(steps[:, 0] / 360) * region.geographic
+    ends, wanted = np.cumsum(lengths), (np.arange(PATCHES) + 0.5) / PATCHES * lengths.sum()
+    k = np.searchsorted(ends, wanted)
+    return region.project(*(last[k] - steps[k] * ((ends[k] - wanted) / lengths[k])[:, None]).T)
 
 
 class _Share(Weight):

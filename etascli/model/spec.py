@@ -101,6 +101,11 @@ class ModelSpec:
     hidden_aftershocks: bool = _option(
         False, "Let the aftershocks that the rise in Mc hid trigger too. On unless --plain.", negatable=True
     )
+    deep_events: bool = _option(
+        False,
+        "Let deep events trigger less. Default: where there are both deep and shallow ones.",
+        negatable=True,
+    )
     ruptures: bool = _option(
         False,
         "Let early aftershocks draw the ruptures of events of M ≥ 5.5. Default: where they show them.",
@@ -138,6 +143,18 @@ class ModelSpec:
     @property
     def has_trend(self) -> bool:
         return self.background in ("linear", "loglinear")
+
+    @property
+    def needs_map(self) -> str:
+        """The option, if any, that needs one map's x and y."""
+        is_round = self.bandwidth is not None and self.bandwidth[0] == self.bandwidth[1]
+        if self.spatial and (self.has_trend or self.background == "flp"):
+            return f"--background {self.background}"
+        if self.spatial and self.background in ("kernel", "large") and not is_round:
+            return f"--background {self.background} without one --bandwidth"
+        return next(
+            ("--wells" if kind == "wells" else "--map-covariate" for kind in self.located.values()), ""
+        )
 
     @property
     def has_kernel_background(self) -> bool:

@@ -97,6 +97,7 @@ class _GroupSummation:
             self.rows, per_point = np.unique(point, return_counts=True)
             self._ranges = first, count, np.cumsum(per_point)
         self._points = points[0][self.rows], points[1][self.rows], points[2][self.rows]
+        self.mapped = self._points[0], *part.space.conformal(*self._points[1:])
         # The recursion and the tree take a source to act for ever.
         self._lasting = part.vectorised and sources.spans is None
         exponential = part.in_time.features == ("time.taper",)
@@ -114,7 +115,7 @@ class _GroupSummation:
             sources, form = self.part.for_loops(theta, 0.0)
             if self.part not in _TREES:
                 _TREES[self.part] = SourceTree(sources, form)
-            self._engine = FastSums(sources, form, *self._points, _TREES[self.part])
+            self._engine = FastSums(sources, form, *self.mapped, _TREES[self.part])
         return self._engine
 
     def table(self, theta: Parameters, log_kappa: float, order: int) -> Floats:
@@ -124,14 +125,14 @@ class _GroupSummation:
         if self._ranges is not None:
             from etascli.numerics.lists import ranged_sums
 
-            return ranged_sums(sources, form, *self._ranges, np.column_stack(self._points), order)
+            return ranged_sums(sources, form, *self._ranges, np.column_stack(self.mapped), order)
         if self.recursive:
             from etascli.numerics.decay import recursive_sums
 
             return recursive_sums(sources, form, self._points[0], order)
         if self.fast:
             return self.engine(theta).sums(sources, form, order)
-        return exact_sums(sources, form, *self._points, order)
+        return exact_sums(sources, form, *self.mapped, order)
 
     def strongest(self, theta: Parameters, log_kappa: float) -> tuple[Ints, Floats]:
         if self._lasting:
@@ -183,7 +184,7 @@ class Summation:
             if not p.fast:
                 total[p.rows] += p.table(theta, log_kappa, 0)[:, 0]
             elif allowed is None:
-                total += exact_sums(*p.part.for_loops(theta, log_kappa), *self._points, 0, _LATEST)[:, 0]
+                total += exact_sums(*p.part.for_loops(theta, log_kappa), *p.mapped, 0, _LATEST)[:, 0]
             else:
                 total += p.engine(theta).values(*p.part.for_loops(theta, log_kappa), allowed, rows)
         return total if rows is None else total[rows]

@@ -22,7 +22,6 @@ from etascli.model.triggering import GroupTerms, Triggering
 from etascli.numerics.exposure import Exposure
 from etascli.numerics.jet import Jet
 from etascli.numerics.moments import combine
-from etascli.numerics.polygons import Rings
 
 
 class OverTime:
@@ -54,7 +53,7 @@ class OverRegion:
         if sources.spans is not None:  # the same places recur from span to span
             keys = np.column_stack([sources.x, sources.y, sources.event])
             _, self._first, self._place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        self._rings = Rings(sources.x[self._first], sources.y[self._first], region.edges)
+        self._rings = region.rings(sources.x[self._first], sources.y[self._first])
 
     def integrate(self, integral: Callable[[Floats, Floats], Floats], log_scale: Floats) -> Floats:
         """`integral` maps two arrays of r² / s to a table with a row for each interval."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.catalog.events import Catalog
+from etascli.geometry.plane import PLANE, Plane
 from etascli.model.kernels import SPACE_KERNELS, TIME_KERNELS, Parameters
 from etascli.model.kernels.derivatives import ChainRule, Derivatives, Differences
 from etascli.model.parameters import shape_names
@@ -36,8 +38,9 @@ class Triggering:
         groups: Sequence[Sources],
         area: float,
         log_weights: Floats | None = None,
+        space: Plane = PLANE,
     ) -> None:
-        self.magnitude = events.magnitude
+        self.magnitude, self.space = events.magnitude, space
         self.log_weights = np.zeros(len(events)) if log_weights is None else log_weights
         self.spec, self.names, self.time, self.area = spec, shape_names(spec, terms), events.time, area
         self.time_kernel, self.space_kernel = TIME_KERNELS[spec.time_kernel], SPACE_KERNELS[spec.space_kernel]
@@ -54,7 +57,7 @@ class GroupTerms:
 
     def __init__(self, whole: Triggering, sources: Sources) -> None:
         self.sources, self.names, self._coefficients = sources, whole.names, whole.coefficients
-        self._log_weights = whole.log_weights
+        self._log_weights, self.space = whole.log_weights, whole.space
         self.vectorised = whole.time_kernel.vectorised and sources.kernel.vectorised
         kind = Derivatives if self.vectorised else Differences
         self.in_time, self.in_space = kind(whole.time_kernel), kind(sources.kernel)
@@ -80,6 +83,10 @@ class GroupTerms:
         weight = self.sources.weight
         return self._covariates if weight is None else np.hstack([self._covariates, weight.columns(theta)])
 
+    @cached_property
+    def conformal(self) -> tuple[Floats, Floats]:
+        return self.space.conformal(self.sources.x, self.sources.y)
+
     def for_loops(self, theta: Parameters, log_kappa: float) -> tuple[pairs.Sources, pairs.Form]:
         """The input of the vector loop. A delayed source starts late, and as far down its decay."""
         from etascli.numerics import pairs  # simulation needs no compiled loop
@@ -95,9 +102,13 @@ class GroupTerms:
             constant += shape.log_peak()
         log_peak = constant - self.log_area + self.log_productivity(theta) - log_scale
         omori = "time.log" in self.features
-        form = pairs.Form(omori, float(offset), float(time.power), float(time.rate), *space, self._by_m)
+        curvature = self.space.curvature
+        form = pairs.Form(
+            omori, float(offset), float(time.power), float(time.rate), *space, self._by_m, curvature
+        )
+        inverse_scale = np.exp(-log_scale) / (pairs.stretch(curvature, *self.conformal) if curvature else 1.0)
         start, own = sources.time + sources.delay, self.own_features(theta)
-        return pairs.Sources(start, sources.x, sources.y, log_peak, np.exp(-log_scale), own), form
+        return pairs.Sources(start, *self.conformal, log_peak, inverse_scale, own), form
 
     def undelayed(self, theta: Parameters) -> Floats:
         """The matrix that turns the features of the vector loop into those of the lag since the event."""

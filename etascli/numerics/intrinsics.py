@@ -73,6 +73,7 @@ def _define_operator(symbols: Sequence[Any], instruction: str) -> None:
 _define_operator([operator.add, operator.iadd], "fadd")
 _define_operator([operator.sub, operator.isub], "fsub")
 _define_operator([operator.mul, operator.imul], "fmul")
+_define_operator([operator.truediv], "fdiv")
 
 
 def define_operations() -> None:

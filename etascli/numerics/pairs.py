@@ -6,6 +6,9 @@
 Every derivative of log(term) is a combination of a few features: 1, those of the time kernel, those of
 the space kernel, m times the first of these, and the source's covariates. So the sums of term times
 each feature give the gradient, and the sums of term times each product of two give the Hessian.
+
+On a sphere the places are stereographic, and a squared chord is r² over the `stretch` of both its ends. The source's
+is part of its inverse scale, and the target's multiplies d, so the loop itself is the same.
 """
 
 from __future__ import annotations
@@ -69,6 +72,7 @@ class Form(NamedTuple):
     d: float
     q: float
     by_m: bool
+    curvature: float = 0.0
 
     def units(self, covariates: int) -> Floats:
         """For each feature, the constant factor that the loops leave out until the end."""
@@ -159,6 +163,12 @@ def add_sums(
 
 
 @helper
+def stretch(curvature: float, x: Any, y: Any) -> Any:
+    """How much a stereographic map lengthens distances at a place. `curvature` is 1 / diameter², or 0 in a plane."""
+    return 1.0 + curvature * (x * x + y * y)
+
+
+@helper
 def _time_stage(
     blocks: Floats, picks: Ints, at: int, count: int, form: Form, t: float, log_term: Floats, rows: Floats
 ) -> int:
@@ -194,7 +204,8 @@ def _space_stage(
     rows: Floats,
     row: int,
 ) -> int:
-    space, d, q, by_m = form[4:]
+    space, d, q, by_m, curvature = form[4:]
+    d *= stretch(curvature, x, y)
     m_row = row + (2 if space == POWER else 1)
     for k in range(0, count, LANES):
         dx = x - load_blocks(blocks, picks, at + k // BLOCK, X)

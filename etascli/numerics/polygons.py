@@ -1,7 +1,8 @@
 """The mass of round kernels inside a polygon.
 
 A kernel whose mass within radius r is F(r) has ∮ F(r) dθ / 2π inside the polygon, summed along its edges
-as seen from the kernel's centre. That holds for any centre, for concave shapes and for holes.
+as seen from the kernel's centre. That holds for any centre, for concave shapes and for holes. On a sphere it holds
+with chords for r, once the whole mass is added if the polygon holds the centre's antipode.
 """
 
 import math
@@ -48,14 +49,17 @@ class Rings:
 
     F is smooth in log r² for every kernel, so the integral along the edges collapses onto a few dozen
     radii. That is done once; after it the cost no longer depends on the number of edges.
+
+    On a sphere of some `radius`, x and y are that times the longitude and the sine of the latitude. An edge is then
+    the great circle between two points in space, and the polygon has this `share` of the surface.
     """
 
-    def __init__(self, x: Floats, y: Floats, edges: Floats) -> None:
-        self._edges = edges
-        self._reach = np.hypot(np.ptp(np.r_[x, edges[:, 0]]), np.ptp(np.r_[y, edges[:, 1]]))
+    def __init__(self, x: Floats, y: Floats, edges: Floats, radius: float = 0.0, share: float = 0.0) -> None:
+        self._edges, self._sphere = edges, (radius, share)
+        self._reach = 2 * radius or np.hypot(np.ptp(np.r_[x, edges[:, 0]]), np.ptp(np.r_[y, edges[:, 1]]))
         # Ring k lies at log r² = base + k · _STEP.
         self._base = 2 * math.log(self._reach) - (_SPAN - _STENCIL) * _STEP
-        squares, rest = _squares(x, y, edges, self._reach)
+        squares, rest = ([], np.arange(len(x))) if radius else _squares(x, y, edges, self._reach)
 
         def alone(first: int, last: int) -> _Chunk:
             return rest[first:last], *self._projected(x[rest[first:last]], y[rest[first:last]])
@@ -72,7 +76,7 @@ class Rings:
     def _projected(self, x: Floats, y: Floats) -> tuple[Ints, Ints, Floats]:
         """Each point's first ring, where its weights end, and the weights."""
         weights = np.zeros(len(x) * _SPAN)
-        lowest, ends = _project(x, y, self._edges, self._base, 1e-10 * self._reach, weights)
+        lowest, ends = _project(x, y, self._edges, self._sphere, self._base, 1e-10 * self._reach, weights)
         return lowest, ends, weights[: ends[-1]].copy()
 
     def _interpolated(self, x: Floats, y: Floats, rows: Ints) -> _Chunk:
@@ -171,37 +175,77 @@ def _deposit(r2: float, angle: float, base: float, powers: Floats) -> int:
     return cell
 
 
+@helper
+def _seen_from(edges: Floats, e: int, end: int, frame: tuple[float, ...]) -> tuple[float, float, float]:
+    """An end of an edge in space, as it lies east, north and up from the Earth's centre at some place."""
+    cos_lon, sin_lon, cos_lat, sin_lat = frame
+    a, b, c = edges[e, 3 * end], edges[e, 3 * end + 1], edges[e, 3 * end + 2]
+    out = a * cos_lon + b * sin_lon
+    return b * cos_lon - a * sin_lon, c * cos_lat - out * sin_lat, out * cos_lat + c * sin_lat
+
+
+@helper
+def _chord(flat: float, up: float, radius: float) -> float:
+    """The squared chord to where the sphere meets the ray to a point, which is √flat from the vertical."""
+    if not radius:
+        return flat
+    length = math.sqrt(flat + up * up)
+    return 2 * radius**2 * (flat / (length + up) if up > 0 else length - up) / length
+
+
 @compiled
 def _project(
-    x: Floats, y: Floats, edges: Floats, base: float, touching: float, weights: Floats
+    x: Floats,
+    y: Floats,
+    edges: Floats,
+    sphere: tuple[float, float],
+    base: float,
+    touching: float,
+    weights: Floats,
 ) -> tuple[Ints, Ints]:
     lowest, ends = np.zeros(len(x), np.int64), np.zeros(len(x), np.int64)
-    powers, used = np.zeros((_SPAN, _STENCIL)), 0
+    powers, used, (radius, share), frame = np.zeros((_SPAN, _STENCIL)), 0, sphere, (0.0, 0.0, 0.0, 0.0)
     for j in range(len(x)):
-        low, high = _SPAN - _STENCIL, 0
+        low, high, area = _SPAN - _STENCIL, 0, 0.0
+        if radius:
+            longitude, sine = x[j] / radius, y[j] / radius
+            frame = math.cos(longitude), math.sin(longitude), math.sqrt((1 - sine) * (1 + sine)), sine
         for e in range(len(edges)):
-            h, s0, s1 = _edge_frame(
-                edges[e, 0] - x[j], edges[e, 1] - y[j], edges[e, 2] - x[j], edges[e, 3] - y[j]
+            x0, y0, z0 = (
+                _seen_from(edges, e, 0, frame) if radius else (edges[e, 0] - x[j], edges[e, 1] - y[j], 0.0)
             )
-            if abs(h) <= touching:
+            x1, y1, z1 = (
+                _seen_from(edges, e, 1, frame) if radius else (edges[e, 2] - x[j], edges[e, 3] - y[j], 0.0)
+            )
+            h, s0, s1 = _edge_frame(x0, y0, x1, y1)
+            if not abs(h) > touching:
                 continue  # seen end-on, the edge subtends no angle
-            middle, half = (s0 + s1) / 2, (s1 - s0) / 2
-            if half * half < 4e-4 * (h * h + middle * middle):
-                for side in (-1.0, 1.0):
-                    r2 = h * h + (middle + side * half / math.sqrt(3.0)) ** 2
-                    cell = _deposit(r2, h * half / r2, base, powers)
-                    low, high = min(low, cell), max(high, cell)
-                continue
-            # With s = |h| sinh u the integrand is smooth however close the source is to the edge.
-            u0, u1 = math.asinh(s0 / abs(h)), math.asinh(s1 / abs(h))
-            panels = _count((u1 - u0) / 0.4, _SPAN) + 1
-            width = (u1 - u0) / panels
-            for panel in range(panels):
-                for k in range(len(_NODES)):
-                    stretch = math.cosh(u0 + width * (panel + (_NODES[k] + 1) / 2))
-                    angle = math.copysign(_WEIGHTS[k] * width / (2 * stretch), h)
-                    cell = _deposit((h * stretch) ** 2, angle, base, powers)
-                    low, high = min(low, cell), max(high, cell)
+            middle, half, slope = (s0 + s1) / 2, (s1 - s0) / 2, (z1 - z0) / (s1 - s0) if radius else 0.0
+            is_short, u0, width, panels = half * half < 4e-4 * (h * h + middle * middle), 0.0, 0.0, 1
+            if not is_short:
+                # With s = |h| sinh u the integrand is smooth however close the source is to the edge.
+                u0, u1 = math.asinh(s0 / abs(h)), math.asinh(s1 / abs(h))
+                panels = _count((u1 - u0) / 0.4, _SPAN) + 1
+                width = (u1 - u0) / panels
+            for node in range(2 if is_short else panels * len(_NODES)):
+                if is_short:
+                    s = middle + (2 * node - 1) * half / math.sqrt(3.0)
+                    angle = h * half / (h * h + s * s)
+                else:
+                    panel, k = divmod(node, len(_NODES))
+                    grown = math.exp(u0 + width * (panel + (_NODES[k] + 1) / 2))
+                    s = abs(h) * (grown - 1 / grown) / 2
+                    angle = math.copysign(_WEIGHTS[k] * width / (grown + 1 / grown), h)
+                r2 = _chord(h * h + s * s, z0 + slope * (s - s0), radius)
+                cell, area = _deposit(r2, angle, base, powers), area + angle * r2 / 2
+                low, high = min(low, cell), max(high, cell)
+        if radius:
+            # The area that was swept out lacks that of the sphere if the antipode is inside, or half if on an edge.
+            antipode = share - area / (4 * math.pi * radius**2)
+            antipode = round(antipode) if abs(antipode - round(antipode)) < 1e-3 else antipode
+            if antipode or low > high:
+                cell = _deposit(4 * radius**2, 2 * math.pi * antipode, base, powers)
+                low, high = min(low, cell), max(high, cell)
         for cell in range(low, high + 1):
             for k in range(_STENCIL):
                 for point in range(_STENCIL):

@@ -6,11 +6,12 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
+from etascli.numerics.pairs import stretch
 from etascli.numerics.threads import over_ranges
 
 
 def cylinder_sums(
-    centres: Floats, t: Floats, x: Floats, y: Floats, lags: Floats, distances: Floats
+    centres: Floats, t: Floats, x: Floats, y: Floats, lags: Floats, distances: Floats, curvature: float = 0.0
 ) -> Floats:
     """For each point, lag and distance: the summed weight of the earlier centres within both.
 
@@ -21,7 +22,7 @@ def cylinder_sums(
     spans = np.searchsorted(centres[:, 0], np.column_stack([t - lags[-1], t]))
 
     def work(a: int, b: int) -> None:
-        _cylinder_sums(centres, spans[a:b], points[a:b], lags, distances**2, out[a:b])
+        _cylinder_sums(centres, spans[a:b], points[a:b], lags, distances**2, curvature, out[a:b])
 
     over_ranges(work, len(t), 16384)
     return np.cumsum(np.cumsum(out, axis=1, out=out), axis=2, out=out)
@@ -36,14 +37,23 @@ def _below(edges: Floats, value: float) -> int:
     return count
 
 
+@helper
+def _squared(one: Floats, i: int, other: Floats, j: int, curvature: float) -> float:
+    """The squared distance between two rows (t, x, y)."""
+    r2 = (one[i, 1] - other[j, 1]) ** 2 + (one[i, 2] - other[j, 2]) ** 2
+    if curvature:
+        r2 /= stretch(curvature, one[i, 1], one[i, 2]) * stretch(curvature, other[j, 1], other[j, 2])
+    return r2
+
+
 @compiled
 def _cylinder_sums(
-    centres: Floats, spans: Ints, points: Floats, lags: Floats, squares: Floats, out: Floats
+    centres: Floats, spans: Ints, points: Floats, lags: Floats, squares: Floats, curvature: float, out: Floats
 ) -> None:
     for j in range(len(points)):
         for i in range(spans[j, 0], spans[j, 1]):
             lag = points[j, 0] - centres[i, 0]
-            r2 = (points[j, 1] - centres[i, 1]) ** 2 + (points[j, 2] - centres[i, 2]) ** 2
+            r2 = _squared(points, j, centres, i, curvature)
             if r2 <= squares[-1] and lag <= lags[-1]:
                 out[j, _below(lags, lag), _below(squares, r2)] += centres[i, 3]
 
@@ -77,7 +87,12 @@ def _shuffled_sums(deck: Floats, weights: Floats, chances: Floats, out: Floats) 
 
 
 def parent_histograms(
-    sources: Floats, targets: Floats, shapes: Floats, lag_edges: Floats, distance_edges: Floats
+    sources: Floats,
+    targets: Floats,
+    shapes: Floats,
+    lag_edges: Floats,
+    distance_edges: Floats,
+    curvature: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Σ weight · peak · g(lag) · f(r² / scale) over pairs, by bins of lag and by bins of distance.
 
@@ -86,7 +101,7 @@ def parent_histograms(
     """
 
     def work(a: int, b: int) -> tuple[Floats, Floats]:
-        return _parent_histograms(sources, targets[a:b], shapes, lag_edges, distance_edges**2)
+        return _parent_histograms(sources, targets[a:b], shapes, lag_edges, distance_edges**2, curvature)
 
     by_lag, by_distance = zip(*over_ranges(work, len(targets), 128), strict=True)
     return np.sum(by_lag, axis=0), np.sum(by_distance, axis=0)
@@ -99,7 +114,7 @@ def _log_shape(shapes: Floats, row: int, v: float) -> float:
 
 @compiled
 def _parent_histograms(
-    sources: Floats, targets: Floats, shapes: Floats, lag_edges: Floats, squares: Floats
+    sources: Floats, targets: Floats, shapes: Floats, lag_edges: Floats, squares: Floats, curvature: float
 ) -> tuple[Floats, Floats]:
     by_lag, by_distance = np.zeros(len(lag_edges) + 1), np.zeros(len(squares) + 1)
     for i in range(len(targets)):
@@ -107,7 +122,7 @@ def _parent_histograms(
             lag = targets[i, 0] - sources[j, 0]
             if lag <= 0:
                 break
-            r2 = (targets[i, 1] - sources[j, 1]) ** 2 + (targets[i, 2] - sources[j, 2]) ** 2
+            r2 = _squared(targets, i, sources, j, curvature)
             log_kernel = _log_shape(shapes, 0, lag) + _log_shape(shapes, 1, r2 / sources[j, 4])
             term = targets[i, 3] * sources[j, 3] * math.exp(log_kernel)
             by_lag[_below(lag_edges, lag)] += term

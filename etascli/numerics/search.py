@@ -8,7 +8,7 @@ import numpy as np
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.lists import unpack_range
-from etascli.numerics.pairs import FLAT, GAUSSIAN, INVERSE_SCALE, LOG_PEAK, TIME, Form, X, Y
+from etascli.numerics.pairs import FLAT, GAUSSIAN, INVERSE_SCALE, LOG_PEAK, TIME, Form, X, Y, stretch
 from etascli.numerics.simd import (
     LANES,
     aligned,
@@ -80,7 +80,8 @@ def _log_range(
     bounds: Floats, node: int, form: Form, t: float, x: float, y: float
 ) -> tuple[float, float, float]:
     """The greatest log kernel over a node, and how far it falls across the node in time and in space."""
-    _, offset, p, rate, space, d, q, _ = form
+    _, offset, p, rate, space, d, q, _, curvature = form
+    d *= stretch(curvature, x, y)
     soon, late = max(t - bounds[node, T1], 0.0), t - bounds[node, T0]
     peak = -p * _rough_log(1 + soon / offset) - rate * soon
     in_time = peak + p * _rough_log(1 + late / offset) + rate * late
@@ -111,7 +112,7 @@ def _judge(bounds: Floats, node: int, form: Form, count: int, columns: Floats) -
 
     Row 3 is then positive where the node must be halved, and row 2 where that is to be in space.
     """
-    _, offset, p, rate, space, d, q, _ = form
+    _, offset, p, rate, space, d, q, _, curvature = form
     stride = columns.shape[1]
     for k in range(0, count, LANES):
         t, x, y = load(columns, k), load(columns, stride + k), load(columns, 2 * stride + k)
@@ -127,6 +128,8 @@ def _judge(bounds: Floats, node: int, form: Form, count: int, columns: Floats) -
             near = (dx * dx + dy * dy) * (bounds[node, INVERSE_SCALE0] / d)
             dx, dy = larger(0.0 - west, 0.0 - east), larger(0.0 - south, 0.0 - north)
             far = dx * dx + dy * dy
+            if curvature:
+                near, far = near / stretch(curvature, x, y), far / stretch(curvature, x, y)
             if space == GAUSSIAN:
                 least, most = 0.5 * near, far * (0.5 * bounds[node, INVERSE_SCALE1] / d)
             else:
@@ -218,7 +221,7 @@ def _strongest(
     nodes: _Nodes, records: Floats, form: Form, targets: Floats, source: Ints, log_term: Floats
 ) -> None:
     """Branch and bound, so the answer is exact."""
-    _, offset, p, rate, space, d, q, _ = form
+    _, offset, p, rate, space, d, q, _, curvature = form
     children, root, bounds, entries = nodes
     slack, stack = _ROUGHNESS * (p + q), np.zeros(_STACK, np.int64)
     for i in range(len(targets)):
@@ -236,6 +239,7 @@ def _strongest(
                         value = records[j, LOG_PEAK] - p * math.log1p(lag / offset) - rate * lag
                         v = ((x - records[j, X]) ** 2 + (y - records[j, Y]) ** 2) * records[j, INVERSE_SCALE]
                         if space != FLAT:
+                            v /= stretch(curvature, x, y)
                             value -= v / (2 * d) if space == GAUSSIAN else q * math.log1p(v / d)
                         if value > log_term[i]:
                             source[i], log_term[i] = j, value

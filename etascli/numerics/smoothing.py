@@ -1,23 +1,28 @@
 """Sums of Gaussian kernels at many points."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
+from etascli.numerics.pairs import stretch
 from etascli.numerics.simd import LANES, aligned, exp, load, padded, splat, store, total, where_positive
 from etascli.numerics.threads import over_ranges
 from etascli.numerics.tree import cell_starts, count_levels, halve
 
 _LEAF, _GRID = 32, 8
+# On a sphere, a cell is interpolated only if the map's scale varies by less than this across it.
+_EVEN = 1.25
 _CHEBYSHEV = np.cos(np.pi * (np.arange(_GRID) + 0.5) / _GRID)
 _BASIS = np.linalg.inv(np.vander(_CHEBYSHEV, increasing=True))
 # The x of a cell's nodes, row by row, and then their y.
 _NODES = np.r_[np.repeat(_CHEBYSHEV, _GRID), np.tile(_CHEBYSHEV, _GRID)]
 # The points' x and y, the cells' boxes, and the cell to start from.
 _Tree = tuple[Floats, Floats, Floats, int]
+_Map = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 class Precision(NamedTuple):
@@ -34,10 +39,15 @@ _FEW_PAIRS, _EXACT = 3e7, Precision(32.0, 0.0)
 
 
 class Smoother:
-    """Evaluates sums of Gaussians at fixed points, in time close to linear for any bandwidths."""
+    """Evaluates sums of Gaussians at fixed points, in time close to linear for any bandwidths.
 
-    def __init__(self, x: Floats, y: Floats) -> None:
-        n = self._size = len(x)
+    With a `curvature`, `mapped` makes all places stereographic, and the distances are chords; see `pairs`.
+    """
+
+    def __init__(
+        self, x: Floats, y: Floats, mapped: _Map = lambda x, y: (x, y), curvature: float = 0.0
+    ) -> None:
+        n, self._size, self._mapped, self._curvature, (x, y) = len(x), len(x), mapped, curvature, mapped(x, y)
         if not n:
             return
         levels = self._levels = count_levels(n, _LEAF)
@@ -72,7 +82,9 @@ class Smoother:
         """
         if not self._size or not len(x):
             return np.zeros(self._size)
-        kernels = np.column_stack(np.broadcast_arrays(x, y, 1 / hx, 1 / hy, weight / (2 * np.pi * hx * hy)))
+        x, y = self._mapped(x, y)
+        scale, peak = stretch(self._curvature, x, y) ** -0.5, weight / (2 * np.pi * hx * hy)
+        kernels = np.column_stack(np.broadcast_arrays(x, y, scale / hx, scale / hy, peak))
         if len(x) * self._size <= _FEW_PAIRS:
             precision = _EXACT if exact else FINE
         else:
@@ -82,7 +94,7 @@ class Smoother:
 
         def work(first: int, _: int) -> None:
             tree = self._x, self._y, self._boxes, 2**top + first
-            _spread(tree, kernels, precision, _NODES, grids, sums)
+            _spread(tree, kernels, precision, self._curvature, _NODES, grids, sums)
             _collect(tree, grids, sums)
 
         over_ranges(work, 2**top, 1)
@@ -97,9 +109,21 @@ def _by_place(x: Floats, y: Floats) -> Ints:
     return np.argsort(column.astype(np.uint16) << 8 | row.astype(np.uint16), kind="stable")
 
 
+@helper
+def _gaussian(dx: Any, dy: Any, curvature: float, x: Any, y: Any) -> Any:
+    squared = dx * dx + dy * dy
+    return exp(-0.5 * (squared / stretch(curvature, x, y) if curvature else squared))
+
+
 @compiled
 def _spread(
-    tree: _Tree, kernels: Floats, precision: Precision, nodes: Floats, grids: Floats, sums: Floats
+    tree: _Tree,
+    kernels: Floats,
+    precision: Precision,
+    curvature: float,
+    nodes: Floats,
+    grids: Floats,
+    sums: Floats,
 ) -> None:
     (px, py, boxes, root), (reach, widest) = tree, precision
     first_leaf, stack = len(boxes) // 2, np.zeros(64, np.int64)
@@ -109,19 +133,24 @@ def _spread(
         while depth:
             depth -= 1
             cell = stack[depth]
-            cx, cy = (boxes[cell, 0] - x) * ax, (boxes[cell, 1] - y) * ay
-            wx, wy = boxes[cell, 2] * ax, boxes[cell, 3] * ay
-            if max(abs(cx) - wx, 0.0) ** 2 + max(abs(cy) - wy, 0.0) ** 2 > reach * reach:
+            mx, my, hx, hy = boxes[cell, 0], boxes[cell, 1], boxes[cell, 2], boxes[cell, 3]
+            cx, cy, wx, wy, least, most = (mx - x) * ax, (my - y) * ay, hx * ax, hy * ay, 1.0, 1.0
+            if curvature:
+                least = stretch(curvature, max(abs(mx) - hx, 0.0), max(abs(my) - hy, 0.0))
+                most = stretch(curvature, abs(mx) + hx, abs(my) + hy)
+            if max(abs(cx) - wx, 0.0) ** 2 + max(abs(cy) - wy, 0.0) ** 2 > reach * reach * most:
                 continue
             if cell >= first_leaf:
                 for k in range((cell - first_leaf) * _LEAF, (cell - first_leaf + 1) * _LEAF, LANES):
-                    dx, dy = (load(px, k) - x) * ax, (load(py, k) - y) * ay
-                    store(sums, k, load(sums, k) + peak * exp(-0.5 * (dx * dx + dy * dy)))
-            elif cell < len(grids) and max(wx, wy) < widest:
+                    u, v = load(px, k), load(py, k)
+                    store(
+                        sums, k, load(sums, k) + peak * _gaussian((u - x) * ax, (v - y) * ay, curvature, u, v)
+                    )
+            elif cell < len(grids) and max(wx, wy) ** 2 < widest * widest * least and most < _EVEN * least:
                 for k in range(0, _GRID**2, LANES):
-                    dx, dy = cx + wx * load(nodes, k), cy + wy * load(nodes, _GRID**2 + k)
-                    at = cell * _GRID**2 + k
-                    store(grids, at, load(grids, at) + peak * exp(-0.5 * (dx * dx + dy * dy)))
+                    u, v, at = load(nodes, k), load(nodes, _GRID**2 + k), cell * _GRID**2 + k
+                    value = _gaussian(cx + wx * u, cy + wy * v, curvature, mx + hx * u, my + hy * v)
+                    store(grids, at, load(grids, at) + peak * value)
             else:
                 stack[depth], stack[depth + 1] = 2 * cell, 2 * cell + 1
                 depth += 2

@@ -3,11 +3,11 @@
 from rich.console import Console
 from rich.table import Table
 
-from etascli.forecasting.constants import DEEP
 from etascli.forecasting.result import Circle, Forecast, FutureSeries, Horizon, Outlook, Sequence, Swarm
 from etascli.geometry.region import Region
 from etascli.io.durations import span
 from etascli.io.words import counted, place_text
+from etascli.model.productivity import DEEP_KM
 from etascli.records import replace
 from etascli.report.console import number, plain_table
 from etascli.report.fit import describe, short_time
@@ -71,7 +71,7 @@ def describe_sequence(forecast: Forecast, sequence: Sequence) -> str:
     """A sequence, and what was learnt from it."""
     zone, past = _zone(forecast, sequence.zone), sequence.n_past_mainshocks
     usual = f"the {sequence.regime or forecast.regime} prior"
-    usual += f" at a depth of {sequence.depth or 0:.0f} km" * ((sequence.depth or 0) > DEEP[0][0])
+    usual += f" at a depth of {sequence.depth or 0:.0f} km" * ((sequence.depth or 0) > DEEP_KM[0])
     usual += f" and {counted(past, 'past mainshock')}" * bool(past)
     text = (
         f"{_shock(sequence.magnitude, sequence.mainshock)}: {zone}, with "

@@ -1,8 +1,11 @@
 """A forecast as a map, with a panel for each horizon: of the expected events, or of the chance of a large one."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from etascli.arrays import Floats
+from etascli.catalog.clock import format_day
 from etascli.forecasting.origin import Origin
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.surfaces import Surface
@@ -72,8 +76,10 @@ class ForecastMap:
     def _geographic(self) -> bool:
         return self.frame.region.geographic
 
-    def draw(self) -> Figure:
-        """Every horizon on one scale."""
+    def draw(self, sequences: Sequence[tuple[Any, ForecastMap]] = ()) -> Figure:
+        """Every horizon on one scale. On a map of the world, the `sequences` follow with a map each."""
+        if self.frame.world:
+            return self._with_sequences(sequences)
         count, shape = len(self.surfaces), self.frame.shape
         across = 2 if count == 4 else min(count, 3)
         down, inches = math.ceil(count / across), (4.3 if count == 1 else 3.4) / max(shape / 1.15, 1.0)
@@ -81,18 +87,43 @@ class ForecastMap:
             max(across * (inches + 0.65) + 0.85, 4.9), down * (max(inches * shape, 2.0) + 0.55) + 0.85
         )
         figure.set_layout_engine("compressed")
+        axes = [self.frame.add_to(figure, down, across, k + 1) for k in range(count)]
+        heading = self._fill(axes, inches, label=self.subject)
+        figure.suptitle(self._heading)
+        _legend(figure, heading, "Faults")
+        return figure
+
+    @property
+    def _heading(self) -> str:
+        return f"Forecast from {short_time(self.forecast.at)}{' UTC' * isinstance(self.forecast.at, str)}"
+
+    def _fill(self, panels: Sequence[Any], inches: float, **style: Any) -> str | None:
+        """A horizon in each panel, and their colour bar. Returns the legend's heading."""
         values = np.concatenate([surface.values[self._in_view(surface)] for surface in self.surfaces])
-        for k, surface in enumerate(self.surfaces):
-            axes = figure.add_subplot(down, across, k + 1)
-            drawn, bar = (_paint_rates if self._of_rates else _paint_chances)(
-                axes, _to_the_edges(surface), values
-            )
+        for k, (axes, surface) in enumerate(zip(panels, self.surfaces, strict=True)):
+            paint = partial(_paint_rates, is_flat=not self.frame.world) if self._of_rates else _paint_chances
+            drawn, bar = paint(axes, _to_the_edges(surface), values)
             axes.set_title(self._title(k), size=9.5)
             heading = self._finish(axes, drawn, surface, inches)
-        figure.colorbar(drawn, ax=figure.axes, label=self.subject, aspect=25, **bar)
-        figure.suptitle(
-            f"Forecast from {short_time(self.forecast.at)}{' UTC' * isinstance(self.forecast.at, str)}"
-        )
+        axes.figure.colorbar(drawn, ax=panels, aspect=25, **bar, **style)
+        return heading
+
+    def _with_sequences(self, sequences: Sequence[tuple[Any, ForecastMap]]) -> Figure:
+        count, rows = len(self.surfaces), math.ceil(len(sequences) / 3)
+        heights = [count * (min(9.0 * self.frame.shape, 5.5) + 0.4), *[3.3] * rows]
+        figure = new_figure(11.0, sum(heights) + 0.9)
+        top, *others = figure.subfigures(1 + rows, height_ratios=heights, squeeze=False).ravel()
+        world = [self.frame.add_to(top, count, 1, k + 1) for k in range(count)]
+        heading = self._fill(world, 9.0, label=self.subject, shrink=0.8 / count)
+        for k, (shock, own) in enumerate(sequences):
+            for axes in world:
+                place = float(self.frame.view.unwrap(np.array(shock.x))), shock.y
+                axes.annotate(str(k + 1), place, (6, 6), textcoords="offset points", weight="bold", zorder=7)
+            axes = own.frame.add_to(others[k // 3], 1, 3, k % 3 + 1)
+            own._fill([axes], 2.4, shrink=0.8, label=own.subject * (not self._of_rates))
+            when = format_day(shock.time, isinstance(self.forecast.at, str))[:10]
+            axes.set_title(f"{k + 1}. M {shock.magnitude:.1f} of {when}\n{axes.get_title()}", size=9.5)
+        figure.suptitle(self._heading)
         _legend(figure, heading, "Faults")
         return figure
 
@@ -100,7 +131,7 @@ class ForecastMap:
         """One horizon, with the outline of an `area`. The page has the words and the key to the colours."""
         inches, surface = 3.4 / max(self.frame.shape, 1.0), self.surfaces[horizon]
         figure = new_figure(4.0, inches * self.frame.shape + 0.35)
-        axes = figure.subplots()
+        axes = self.frame.add_to(figure)
         drawn = axes.contourf(*_to_the_edges(surface), PAGE_LEVELS, colors=PAGE_COLOURS, zorder=1)
         if area is not None:
             axes.add_artist(
@@ -113,7 +144,7 @@ class ForecastMap:
     def _finish(self, axes: Any, drawn: Any, surface: Surface, inches: float) -> str | None:
         self.frame.clip(axes, drawn)
         heading, towns = self._rings(axes), self.first
-        if not towns and self._geographic:
+        if not towns and self._geographic and not self.frame.world:
             x, y, values = surface.x, surface.y, surface.values
             towns = sorted(
                 geography.without_districts(geography.towns(self.frame.view), 200),
@@ -184,17 +215,24 @@ def _to_the_edges(surface: Surface) -> _Field:
     return x, y, np.pad(surface.values, 1, "edge")
 
 
-def _paint_rates(axes: Any, field: _Field, shown: Floats) -> tuple[Any, dict[str, Any]]:
+def _paint_rates(axes: Any, field: _Field, shown: Floats, is_flat: bool) -> tuple[Any, dict[str, Any]]:
     top = float(shown.max()) or 1.0
     bottom = max(float(np.quantile(shown, 0.01)), top / 10**_DECADES)
     # A nearly even forecast should look even.
     widen = math.sqrt(max(10 * bottom / top, 1.0))
     x, y, values = field
     dx, dy = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
-    drawn = axes.imshow(
-        np.maximum(values, bottom / widen / 2), RATES, LogNorm(bottom / widen, top * widen), origin="lower",
-        extent=(x[0] - dx, x[-1] + dx, y[0] - dy, y[-1] + dy), interpolation="bilinear", zorder=1,
-    )  # fmt: skip
+    values, style = (
+        np.maximum(values, bottom / widen / 2),
+        {"cmap": RATES, "norm": LogNorm(bottom / widen, top * widen)},
+    )
+    if is_flat:
+        extent = x[0] - dx, x[-1] + dx, y[0] - dy, y[-1] + dy
+        drawn = axes.imshow(
+            values, origin="lower", extent=extent, interpolation="bilinear", zorder=1, **style
+        )
+    else:
+        drawn = axes.pcolormesh(x, y, values, shading="gouraud", rasterized=True, zorder=1, **style)
     return drawn, {"extend": "min" if shown.min() < bottom / widen else "neither"}
 
 

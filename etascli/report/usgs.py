@@ -12,7 +12,7 @@ from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import InputError
 from etascli.forecasting.job import Plan
 from etascli.forecasting.result import Outlook, Sequence
-from etascli.geometry.plane import displaced
+from etascli.geometry.shapes import as_geometry
 
 PERIODS = {"1 Day": 1.0, "1 Week": 7.0, "1 Month": 30.0, "1 Year": 365.0}
 FRACTILES = [round(0.01 + 0.005 * k, 3) for k in range(197)]
@@ -32,9 +32,8 @@ def usgs_plan(plan: Plan) -> Plan:
     if record is None or not len(record.zone.large):
         cause = "--no-update looks for none" if plan.job.no_update else "none is under way"
         raise InputError(f"--usgs writes the forecast of an aftershock sequence, and {cause}. Omit it.")
-    zone, angle = record.zone, np.linspace(0, 2 * np.pi, 129)[np.r_[:128, 0]]
-    x, y = region.unproject(*displaced(zone.x[0], zone.y[0], zone.radius[0], angle))
-    circle = {"type": "Polygon", "coordinates": [np.column_stack([region.unwrap(x), y]).tolist()]}
+    zone = record.zone
+    circle = as_geometry(region.disc(zone.x[0], zone.y[0], zone.radius[0]).shape)
     main = float(plan.origin.sources.magnitude[zone.large[0]])
     asked = replace(plan.job, days=tuple(PERIODS.values()), magnitudes=[*_magnitudes(domain.mc, main), main])
     return plan.asking(replace(asked, quantiles=FRACTILES, region=circle))

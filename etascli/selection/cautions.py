@@ -6,14 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from etascli.arrays import Floats
 from etascli.catalog.domain import Observed
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import mixed_precision
 from etascli.errors import InputError
-from etascli.geometry import plane
+from etascli.geometry.region import Region
+from etascli.geometry.sphere import km_between
 
-# Relative distance errors at which a projection earns a warning, and at which the default is refused.
-_DISTORTED, _TOO_DISTORTED = 0.02, 0.5
+# Relative distance errors at which a projection earns a warning, and at which it is refused.
+_DISTORTED, _TOO_DISTORTED = 0.02, 10.0
+_STRAYS = 0.02
 
 
 def precision_notes(events: Catalog) -> list[str]:
@@ -35,29 +38,33 @@ def precision_notes(events: Catalog) -> list[str]:
     return []
 
 
-def too_large(cause: str) -> InputError:
-    return InputError(
-        f"{cause}, too much for one map projection. Give a smaller --region (a box is WEST,EAST,SOUTH,NORTH), "
-        "or fit time alone with --space-kernel none."
-    )
+def refuse_strays(x: Floats, y: Floats, region: Region) -> None:
+    """Refuse the box of some events if it is the sphere's only for a few of them, which are then likely mistyped."""
+    away = km_between(x, y, np.median(region.unwrap(x)), np.median(y))
+    rest = float(np.quantile(away, 1 - _STRAYS))
+    if (strays := away > max(10 * rest, 2000)).any():
+        raise InputError(
+            f"The region would stretch far beyond the other events for {strays.sum():,} of them, as at longitude "
+            f"{x[away.argmax()]:g}, latitude {y[away.argmax()]:g}. Check for a swap or a lost sign, or give --region."
+        )
 
 
-def map_notes(observed: Observed, *, chosen: bool) -> list[str]:
+def map_notes(observed: Observed) -> list[str]:
     """Warnings about distances that the projection gets wrong."""
     region, sources = observed.region, observed.sources
-    if region is None or region.projection is None or sources.x is None or sources.y is None:
+    if region is None or region.projection is None or region.curved or sources.x is None or sources.y is None:
         return []
-    region.refuse_pole()
-    error = region.distance_error()
-    if error > (10.0 if chosen else _TOO_DISTORTED):
-        raise too_large(f"Distances in the region would be wrong by up to {min(error, 99.0):.0%}")
-    notes = []
-    if error > _DISTORTED:
-        remedy = "The default --projection is usually truer" if chosen else "A smaller --region has less"
-        notes.append(f"The projection distorts distances in the region by up to {error:.1%}. {remedy}.")
+    if region.goes_round or (error := region.distance_error()) > _TOO_DISTORTED:
+        raise InputError(
+            "The region is too much for one map projection. Omit --projection, and it lies on a sphere."
+        )
+    remedy = "Without --projection, and with the default background, it lies on a sphere"
+    notes = [f"The projection distorts distances in the region by up to {error:.1%}. {remedy}."] * (
+        error > _DISTORTED
+    )
     x, y = observed.xy
     centre = region.outline.centroid
-    farthest = np.argsort(plane.distance(x, y, centre.x, centre.y))[-8:]
+    farthest = np.argsort(region.space.distance(x, y, centre.x, centre.y))[-8:]
     beyond = region.projection.distance_error(region.unwrap(sources.x[farthest]), sources.y[farthest])
     if beyond > error + _DISTORTED:
         notes.append(

@@ -21,10 +21,12 @@ from etascli.completeness.choose import choose
 from etascli.completeness.periods import Periods, PeriodTable, periods_of
 from etascli.completeness.through_time import Recording
 from etascli.errors import InputError
-from etascli.geometry.region import Region, bounding_box, box, settle_long_edges
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import bounding_box, box, settle_long_edges
+from etascli.geometry.sphere import SPHERE
 from etascli.options import option
 from etascli.records import replace
-from etascli.selection.cautions import map_notes, precision_notes, too_large
+from etascli.selection.cautions import map_notes, precision_notes, refuse_strays
 
 _option = partial(option, section="Selecting events")
 
@@ -41,10 +43,12 @@ class Selection:
     history_start: str | float | None = _option(None, "Earliest time of a source. Default: no cut.", "TIME")
     source_buffer: float | None = _option(None, "Farthest a source may lie outside the region.", "KM")
     region: tuple[float, float, float, float] | dict[str, Any] | None = _option(
-        None, "A box, GeoJSON, or auto, the default: the events' box.", "W,E,S,N|FILE"
+        None, "A box, GeoJSON, globe, or auto, the default: the events' box.", "W,E,S,N|FILE"
     )
     max_depth: float | None = _option(None, "Greatest depth used.", "KM")
-    projection: str | None = _option(None, "PROJ string or EPSG code. Default: equal-area.", "PROJ")
+    projection: str | None = _option(
+        None, "PROJ string, EPSG code or sphere. Default: equal-area, or the sphere if that distorts.", "PROJ"
+    )
     completeness: PeriodTable | str | None = _option(
         None,
         "Mc by period: a table with the columns start and mc, the column with each event's Mc, none, or auto, the "
@@ -59,10 +63,12 @@ class Selection:
     )
 
 
-def select(catalog: Catalog, selection: Selection, *, spatial: bool = True, zoned: bool = False) -> Observed:
+def select(
+    catalog: Catalog, selection: Selection, *, spatial: bool = True, zoned: bool = False, flat: str = ""
+) -> Observed:
     """Apply a selection. Without `spatial`, no region is needed and none is made up.
 
-    With `zoned`, Mc may vary in space.
+    With `zoned`, Mc may vary in space. `flat` names any option that needs one map.
     """
     catalog.check()
     table = selection.completeness
@@ -73,8 +79,13 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True, zone
     if isinstance(selection.region, dict) and catalog.geographic:
         geometry, edge_notes = settle_long_edges(selection.region)
         selection = replace(selection, region=geometry)
-    domain, choices, recording = _resolve(catalog, selection, spatial, periods)
+    domain, choices, recording = _resolve(catalog, selection, spatial, periods, flat)
     observed = observe(catalog, domain)
+    region, sources = observed.region, observed.sources
+    if region and region.geographic and spatial and not (flat or selection.projection or region.curved):
+        assert sources.x is not None and sources.y is not None
+        if not region.shares_map(sources.x, sources.y):
+            observed = observe(catalog, domain := replace(domain, projection=SPHERE.definition))
     if not observed.is_target.any():
         raise _nothing("within the window and the region", catalog)
     if table == "auto":
@@ -101,7 +112,7 @@ def select(catalog: Catalog, selection: Selection, *, spatial: bool = True, zone
                 f"No event of {catalog.name} in the window lies above Mc(t). Lower the Mc of --completeness, "
                 "choose a shorter rise with --short-term-mc, or widen the window."
             )
-    notes = map_notes(observed, chosen=selection.projection is not None) if spatial else []
+    notes = map_notes(observed) if spatial else []
     notes += precision_notes(observed.targets)
     for choice in choices:
         progress.say(choice)
@@ -139,7 +150,7 @@ def _times(catalog: Catalog, selection: Selection) -> tuple[float | None, float 
 
 
 def _resolve(
-    catalog: Catalog, selection: Selection, spatial: bool, periods: Periods | None
+    catalog: Catalog, selection: Selection, spatial: bool, periods: Periods | None, flat: str
 ) -> tuple[Domain, list[str], Recording]:
     for flag, value in (("--mc", selection.mc), ("--max-depth", selection.max_depth)):
         if isinstance(value, float) and not np.isfinite(value):
@@ -157,7 +168,8 @@ def _resolve(
 
     def region_of(given: Any) -> Region:
         geometry = given if isinstance(given, dict) else box(*given, geographic=catalog.geographic)
-        return Region(geometry, geographic=catalog.geographic, projection=selection.projection)
+        region = Region(geometry, geographic=catalog.geographic, projection=selection.projection)
+        return region.flat(flat) if flat else region
 
     region = None if selection.region is None else region_of(selection.region)
     lowest = max((t for t in (first, start) if t is not None), default=-np.inf)
@@ -192,9 +204,9 @@ def _resolve(
                 f"The {keep.sum():,} selected events lie on one line or at one place, so their bounding box has "
                 "no area. Widen the selection, give --region, or fit time alone with --space-kernel none."
             )
-        if catalog.geographic and east - west >= 180:
-            raise too_large(f"The events span {east - west:.0f}° of longitude")
         region = region_of((west, east, south, north))
+        if region.curved and selection.projection is None:
+            refuse_strays(catalog.x[keep], catalog.y[keep], region)
     times = catalog.time[keep]
     domain = Domain(
         mc=float(mc),
@@ -206,6 +218,6 @@ def _resolve(
         max_depth=selection.max_depth,
         region=None if region is None else msgspec.json.decode(msgspec.json.encode(region.geometry)),
         geographic=catalog.geographic,
-        projection=region.projection.definition if region and region.projection else None,
+        projection=region.definition if region else None,
     )
     return domain, notes, recording

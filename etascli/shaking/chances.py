@@ -63,7 +63,10 @@ def _add_runs(
                     north = sites[1, s] - y
                     if north > farthest:
                         break
-                    squared = (sites[0, s] - x) ** 2 * cosine * sites[2, s] + north**2 + below
+                    east = abs(sites[0, s] - x)
+                    squared = (
+                        min(east, 360 * KM_A_DEGREE - east) ** 2 * cosine * sites[2, s] + north**2 + below
+                    )
                     if squared < farthest**2:
                         step = int(np.sqrt(np.sqrt(squared)) / _STEP + 0.5)
                         for k in range(misses.shape[2]):

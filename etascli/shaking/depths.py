@@ -4,8 +4,8 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
-from etascli.geometry.projection import rough_distance
 from etascli.geometry.region import Region
+from etascli.geometry.sphere import km_between
 
 _USUAL, _SHALLOWEST = 10.0, 1.0  # km
 _CELLS, _LEVELS, _MOST_EVENTS = 48, 16, 3000
@@ -31,9 +31,9 @@ class Depths:
         rows = rows[np.argsort(known.depth[rows], kind="stable")]
         x, y, depth, weight = known.x[rows], known.y[rows], known.depth[rows], weight[rows]
         u, v = ((edges[:-1] + np.diff(edges) / 2).tolist() for edges in self._edges)
-        cell, levels = rough_distance(u[1], v[1], u[0], v[0]), (np.arange(_LEVELS) + 0.5) / _LEVELS
+        cell, levels = km_between(u[1], v[1], u[0], v[0]), (np.arange(_LEVELS) + 0.5) / _LEVELS
         for i, j in np.ndindex(_CELLS, _CELLS):
-            total = np.cumsum(weight / (rough_distance(x, y, u[i], v[j]) + cell) ** 4)
+            total = np.cumsum(weight / (km_between(x, y, u[i], v[j]) + cell) ** 4)
             self._table[i, j] = depth[np.searchsorted(total, levels * total[-1])].clip(_SHALLOWEST)
 
     def draw(self, x: Floats, y: Floats, rng: np.random.Generator) -> Floats:

@@ -15,7 +15,7 @@ from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation import schema, textbook
 from etascli.simulation.config_model import etas_process, fitted_process
 from etascli.simulation.process import Process, TextbookProcess
-from etascli.simulation.textbook import Weather
+from etascli.simulation.textbook import Inhibited, Weather
 
 _TEXTBOOK: dict[str, type[textbook.Textbook]] = {
     "compound-poisson": textbook.CompoundPoisson,
@@ -108,7 +108,8 @@ def build(table: Mapping[str, Any], reading: ReadOptions | None = None) -> Proce
         table["magnitude_bin"] = reading.bin_width
     if kind != "etas":
         keys = checked(table, _TEXTBOOK[kind])
-        domain, law = schema.domain_of(keys), keys.magnitudes(GutenbergRichter(1.0, keys.mc))
+        domain = schema.domain_of(keys, f"process = '{kind}'" * isinstance(keys, Inhibited))
+        law = keys.magnitudes(GutenbergRichter(1.0, keys.mc))
         return TextbookProcess(domain=domain, magnitudes=law, decimals=keys.decimals, textbook=keys)
     if "fit" in table:
         return fitted_process(checked(table, schema.FromFit), reading or ReadOptions())

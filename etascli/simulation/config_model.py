@@ -60,8 +60,7 @@ def merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
     """The process of a config that gives the whole model."""
-    domain, given = schema.domain_of(settings), settings.values
-    region, series = domain.to_region(), read_all_series(settings.files, settings.reading(reading))
+    given, series = settings.values, read_all_series(settings.files, settings.reading(reading))
     names = (
         "background",
         "time_kernel",
@@ -75,6 +74,8 @@ def etas_process(settings: schema.Etas, reading: ReadOptions) -> EtasProcess:
     spec = make_spec(**{name: getattr(settings, name) for name in names})
     # A config's wells act at once unless it says otherwise, and a model that is fitted to them searches, as `fit` does.
     spec = _with_delays(spec.driven_by(series), given)
+    along = [f"The distance {name}" for name, table in settings.covariates.items() if "line" in table]
+    region = (domain := schema.domain_of(settings, spec.needs_map or "".join(along[:1]))).to_region()
     given = {f"{kind}.{n}": 0.0 for kind in Delay._fields for n in spec.searched} | given
     series = _covering(series, given, domain, reading)
     if spec.spatial and region is None:
@@ -329,8 +330,8 @@ def _marks(
             catalog, rows = donors[given.catalog]
             rows.columns[name] = column(catalog, given.column or name)
         elif given.line is not None:
-            if region is None:
-                raise InputError(f"{where}a distance needs places. Give a region.")
+            if region is None or region.curved:
+                raise InputError(f"{where}a distance needs places. Give a region that fits on one map.")
             line = np.column_stack(region.project(*np.array(given.line).T))
             if not np.isfinite(line).all():
                 raise InputError(f"{where}the line is off the map. Give its points as [longitude, latitude].")

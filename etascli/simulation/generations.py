@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -15,10 +15,11 @@ from etascli.errors import NoAnswerError
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter, Thinned
 from etascli.model.offspring import Offspring
+from etascli.model.productivity import DEEP
 from etascli.model.ruptures import DAYS, PATCHES, find_ruptures, is_large
 from etascli.numerics.decay import inhibit, rate_and_count
 from etascli.simulation.events import NO_PARENT, UNLISTED_PARENT, on_clock, renumbered
-from etascli.simulation.marks import Marks, draw_marks
+from etascli.simulation.marks import Marks, draw_marks, nearest_depths
 from etascli.simulation.ruptures import Growing, ready
 
 MAX_BATCH_EVENTS = 10_000_000
@@ -128,6 +129,8 @@ class Run:
         depth = marks.pop("depth", None)
         marks |= {name: values[keep] for name, values in columns.items()}
         events = Catalog(time[keep], magnitude, place[0], place[1], depth, self.dated, geographic, marks)
+        if DEEP in self.model.terms and self.model.space_kernel.radial and isinstance(self.marks, Catalog):
+            events = replace(events, depth=nearest_depths(self.marks, events))
         return Generation(events, x, y, replicate[keep], self.rows)
 
     def add(self, new: Generation) -> None:
@@ -229,8 +232,9 @@ class Run:
             return large
         if len(self.counts) > 1 or self.model.region is None:
             return large[:0]
-        traces, project = self.model.spec.rupture_traces, self.model.region.project
-        known = find_ruptures(parents.events, parents.x, parents.y, traces, project)
+        known = find_ruptures(
+            parents.events, parents.x, parents.y, self.model.spec.rupture_traces, self.model.region
+        )
         whole = [
             r.event for r in known if len(r.time) == PATCHES and r.time[-1] <= max(self.start, r.time[0])
         ]
@@ -252,7 +256,7 @@ class Run:
                 lag = np.sort(g.sample(self.rng, np.full(n, low[k]), np.full(n, high[k])))
                 rupture = Growing(
                     replicate, row, int(generation[j]), events.time[k], parents.x[j], parents.y[j], events.magnitude[k],
-                    on_clock(time + lag, self.dated, after=time), np.empty((3, 0)),
+                    on_clock(time + lag, self.dated, after=time), np.empty((3, 0)), model.space,
                 )  # fmt: skip
                 for known in filter(None, [self.history, *self.generations]):
                     rupture.notice(known.events.time, known.x, known.y, known.replicate)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from etascli.arrays import Floats, Ints
 from etascli.catalog.events import Catalog
+from etascli.geometry.plane import PLANE
+from etascli.geometry.sphere import SPHERE
 
 Columns = dict[str, NDArray[Any]]
 
@@ -74,10 +77,37 @@ class FaultDistance:
         return {self.name: shapely.distance(shapely.linestrings(self.line), shapely.points(x, y)) / self.unit}
 
 
-def _alike(known: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
+@functools.lru_cache(maxsize=1)
+def _by_magnitude(known: Catalog) -> tuple[Any, ...]:
+    order = np.argsort(known.magnitude, kind="stable")
+    return order, *np.unique(known.magnitude[order], return_index=True, return_counts=True)
+
+
+@functools.lru_cache(maxsize=1)
+def _by_place(known: Catalog) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(_points(known))
+
+
+def _points(events: Catalog) -> Floats:
+    assert events.x is not None and events.y is not None
+    return (
+        SPHERE.points(*SPHERE.forward(events.x, events.y))
+        if events.geographic
+        else PLANE.points(events.x, events.y)
+    )
+
+
+def nearest_depths(known: Catalog, events: Catalog) -> Floats:
+    """Each event's depth as that of the nearest known one, since deep events keep to their own places."""
+    assert known.depth is not None
+    return known.depth[_by_place(known).query(_points(events), eps=0.5)[1]]
+
+
+def _alike(known: Catalog, wanted: Floats, rng: np.random.Generator) -> Ints:
     """For each wanted magnitude, a row drawn from the √n or so of the nearest known magnitudes."""
-    order = np.argsort(known, kind="stable")
-    levels, firsts, counts = np.unique(known[order], return_index=True, return_counts=True)
+    order, levels, firsts, counts = _by_magnitude(known)
     level = np.searchsorted((levels[1:] + levels[:-1]) / 2, wanted)
     n, reach = len(known), int(np.sqrt(len(known)) / 2)
     rank = firsts[level] + rng.integers(counts[level]) + rng.integers(-reach, reach + 1, size=len(wanted))
@@ -94,7 +124,7 @@ def draw_marks(
     stations go with it.
     """
     if isinstance(marks, Catalog) and magnitude is not None:
-        rows = _alike(marks.magnitude, magnitude, rng)
+        rows = _alike(marks, magnitude, rng)
         return {name: values[rows] for name, values in Resampled.of(marks).columns.items()}
     each = [Resampled.of(marks)] if isinstance(marks, Catalog) else marks or ()
     return {name: values for mark in each for name, values in mark.draw(rng, x, y).items()}

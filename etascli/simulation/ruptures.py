@@ -10,8 +10,7 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.catalog.large_events import patch_reach
-from etascli.geometry import plane
-from etascli.geometry.plane import displaced
+from etascli.geometry.plane import Plane
 from etascli.model.etas import EtasModel
 from etascli.model.rupture_kernel import N0, PATCH
 from etascli.model.ruptures import DAYS, PATCHES
@@ -33,12 +32,13 @@ class Growing:
     magnitude: float
     due: Floats
     patches: Floats
+    space: Plane
 
     def notice(self, time: Floats, x: Floats, y: Floats, replicate: Ints | None) -> None:
         """Take in those of some new events that are patches."""
         rows = np.flatnonzero((time > self.time) & (time <= self.time + DAYS))
         rows = rows if replicate is None else rows[replicate[rows] == self.replicate]
-        rows = rows[plane.distance(x[rows], y[rows], self.x, self.y) <= self.reach]
+        rows = rows[self.space.distance(x[rows], y[rows], self.x, self.y) <= self.reach]
         if len(rows):
             patches = np.hstack([self.patches, [time[rows], x[rows], y[rows]]])
             self.patches = patches[:, np.argsort(patches[0], kind="stable")[:PATCHES]]
@@ -63,7 +63,7 @@ class Growing:
                     beyond, np.nan, s * shape.sample(rng, np.zeros(n), np.full(n, _FAR / s))
                 )
         r, angle = np.sqrt(squares), rng.uniform(0, 2 * np.pi, size)
-        return time, *displaced(centres[0], centres[1], r, angle)
+        return time, *self.space.displaced(centres[0], centres[1], r, angle)
 
 
 def ready(growing: list[Growing]) -> list[Growing]:
@@ -73,7 +73,7 @@ def ready(growing: list[Growing]) -> list[Growing]:
     for each in sorted(growing, key=lambda rupture: rupture.due[0]):
         others = earlier.setdefault(each.replicate, [])
         x, y, radius = np.reshape(others, (-1, 3)).T
-        if not (plane.distance(x, y, each.x, each.y) < radius + each.reach).any():
+        if not (each.space.distance(x, y, each.x, each.y) < radius + each.reach).any():
             found.append(each)
         others.append((each.x, each.y, each.reach))
     return found

@@ -11,7 +11,8 @@ from etascli import progress
 from etascli.catalog.clock import parse_time
 from etascli.catalog.domain import Domain, stamp
 from etascli.errors import InputError
-from etascli.geometry.region import Region, box, settle_long_edges
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box, settle_long_edges
 from etascli.io.geojson import read_region
 from etascli.io.options import ReadOptions
 from etascli.io.settings import Settings
@@ -141,8 +142,8 @@ class Covariate(Settings, frozen=True, kw_only=True):
     unit: Positive | None = None
 
 
-def domain_of(settings: Space | Etas) -> Domain:
-    """The window, region and Mc."""
+def domain_of(settings: Space | Etas, flat: str = "") -> Domain:
+    """The window, region and Mc. `flat` names any key that needs one map."""
     start, end, dated = window(settings.start, settings.end)
     domain = Domain(mc=settings.mc, start=stamp(start, dated), end=stamp(end, dated))
     if settings.region is None:
@@ -155,8 +156,9 @@ def domain_of(settings: Space | Etas) -> Domain:
     for note in notes:
         progress.warn(note)
     region = Region(geometry, geographic=geographic, projection=settings.projection)
-    region.refuse_pole()
-    return domain.with_region(region)
+    if region.goes_round and not region.curved:
+        raise InputError("the region is too much for one map projection. Omit the key 'projection'.")
+    return domain.with_region(region.flat(flat) if flat else region)
 
 
 def window(

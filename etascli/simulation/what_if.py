@@ -9,7 +9,7 @@ import numpy as np
 from etascli.catalog.located import Wells
 from etascli.catalog.series import Series
 from etascli.errors import InputError
-from etascli.geometry.plane import km_between
+from etascli.geometry.sphere import km_between
 from etascli.io.options import ReadOptions
 from etascli.io.paths import Files, paths
 from etascli.io.series.reader import read_series

@@ -29,7 +29,8 @@ from etascli.estimation.partial.poisson import (
     regress,
 )
 from etascli.estimation.partial.spatial import LeaveOneOut
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 
 DAYS = 1200
 DAY = np.arange(DAYS)
@@ -185,7 +186,7 @@ def naive_leave_one_out(x, y, h):
 
 def test_the_bandwidth_maximises_the_naive_score():
     catalog = clustered(np.random.default_rng(0), 800)
-    score = LeaveOneOut(catalog.x, catalog.y, Region(box(*BOX, geographic=False), geographic=False).edges)
+    score = LeaveOneOut(catalog.x, catalog.y, Region(box(*BOX, geographic=False), geographic=False))
     for h in (0.05, 1.0, 20.0):
         assert score(h) == pytest.approx(naive_leave_one_out(catalog.x, catalog.y, h), rel=1e-6)
     result = pmle(catalog, part="spatial", permutations=99, **whole(800))

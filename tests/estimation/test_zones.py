@@ -11,7 +11,8 @@ from etascli.catalog.events import Catalog
 from etascli.catalog.varying_mc import Completeness, Zone
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.problem import Problem
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.geometry.zones import as_geometry, halves
 from etascli.model.hidden import LAGS, log_weights
 from etascli.model.intensity import Intensity

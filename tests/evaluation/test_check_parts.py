@@ -5,7 +5,8 @@ import pytest
 
 from etascli.evaluation.checks.outcome import dispersion, holm, monte_carlo
 from etascli.geometry.even_grid import EvenGrid
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 
 
 def test_holm():

@@ -14,7 +14,8 @@ from etascli.estimation.results.fit import Covariance
 from etascli.forecasting.future import future_series
 from etascli.forecasting.job import Job, Plan
 from etascli.geometry.grid import Grid
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.io.writing.output import write_table
 from etascli.model.density import KernelDensity
 from etascli.model.intensity import Intensity

@@ -7,7 +7,8 @@ from etascli.catalog.events import Catalog
 from etascli.forecasting.rates import Rates, RateSum
 from etascli.forecasting.surfaces import LargeEvents, chance_surface, rate_surface
 from etascli.geometry.grid import Grid
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.model.density import KernelDensity
 from etascli.simulation.generations import Batch
 

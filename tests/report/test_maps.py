@@ -12,7 +12,8 @@ from PIL import Image
 from pyproj import Geod
 
 from etascli import InputError, progress
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.io.geojson import read_faults
 from etascli.report.figures import drawing, figure_bytes, label, new_figure
 from etascli.report.maps import geography

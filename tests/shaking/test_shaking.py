@@ -7,7 +7,8 @@ from scipy.integrate import quad
 from scipy.stats import truncnorm
 
 from etascli.catalog.events import Catalog
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.shaking.chances import Shaking, Sites
 from etascli.shaking.depths import Depths
 from etascli.shaking.equation import chance_of, mean_intensity, scatter

@@ -10,7 +10,8 @@ from simulation_cases import SPACE, TIME, etas, z_score
 from etascli.catalog.clock import format_times, parse_time
 from etascli.catalog.events import Catalog
 from etascli.errors import NoAnswerError
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.model.density import KernelDensity
 from etascli.model.intensity import Intensity
 from etascli.simulation import generations

@@ -7,7 +7,8 @@ import numpy as np
 import etascli
 from etascli.catalog.domain import stamp
 from etascli.catalog.series import Series
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.io.writing.output import catalog_columns, write_table
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter

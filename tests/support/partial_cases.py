@@ -4,7 +4,8 @@ import numpy as np
 
 from etascli.catalog.events import Catalog
 from etascli.catalog.series import Series
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.productivity import Term

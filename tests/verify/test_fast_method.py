@@ -5,7 +5,8 @@ import pytest
 
 import etascli
 from etascli.catalog.events import Catalog
-from etascli.geometry.region import Region, box
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.parameters import complete

@@ -30,21 +30,19 @@ def silverman(x: Floats, y: Floats, weights: Floats) -> Floats:
     return np.array([running_sd(v, weights)[-1] for v in (x, y)]) * len(x) ** (-1 / 6)
 
 
-def neighbour_distances(x: Floats, y: Floats, ranks: list[int]) -> Floats:
-    """Each point's distance to its k-th nearest other point, with a column for each k in `ranks`."""
-    found = np.empty((len(x), len(ranks)))
-    if len(x) <= _FEW_POINTS:
-        for first in range(0, len(x), 64):
-            rows = slice(first, first + 64)
-            squares = (x[rows, None] - x) ** 2 + (y[rows, None] - y) ** 2
-            found[rows] = np.sqrt(np.partition(squares, ranks, axis=1)[:, ranks])
+def neighbour_distances(points: Floats, rank: int) -> Floats:
+    """Each point's distance to the other point of this rank in nearness."""
+    found = np.empty(len(points))
+    if len(points) <= _FEW_POINTS:
+        for first in range(0, len(points), 64):
+            squares = sum((axis[first : first + 64, None] - axis) ** 2 for axis in points.T)
+            found[first : first + 64] = np.sqrt(np.partition(squares, rank, axis=1)[:, rank])
         return found
     from scipy.spatial import KDTree
 
     # In the tree's own order, one search finds the last one's points in the cache.
-    order = KDTree(np.column_stack([x, y]), balanced_tree=False).indices
-    points = np.column_stack([x[order], y[order]])
-    found[order] = KDTree(points).query(points, [k + 1 for k in ranks], workers=threads.count())[0]
+    order = KDTree(points, balanced_tree=False).indices
+    found[order] = KDTree(points[order]).query(points[order], [rank + 1], workers=threads.count())[0][:, 0]
     return found
 
 

@@ -16,11 +16,11 @@ import numpy as np
 from etascli import progress
 from etascli.arrays import Bools, Floats, Ints
 from etascli.estimation.background.smoothing import Smoothing
+from etascli.geometry.plane import Plane
 from etascli.model.density import KernelDensity
 from etascli.numerics.jet import Jet
 from etascli.numerics.newton import Constraints, maximise
-from etascli.numerics.polygons import gaussian_mass
-from etascli.numerics.smoothing import COARSE, MEDIUM, Smoother
+from etascli.numerics.smoothing import COARSE, MEDIUM
 
 # At each scale, a kernel is as wide as it must be to cover this many background events.
 COUNTS = {"narrow": 2.5, "medium": 10.0, "wide": 40.0}
@@ -53,7 +53,7 @@ class Mixture:
         gains = np.zeros((len(rows), len(names)))
         for b in range(BLOCKS):
             scored = np.flatnonzero(block == b)
-            smoother = Smoother(smoothing.x[rows[scored]], smoothing.y[rows[scored]])
+            smoother = smoothing.region.space.smoother(smoothing.x[rows[scored]], smoothing.y[rows[scored]])
             for k, d in enumerate(candidates([other for other in range(BLOCKS) if other != b])):
                 if d is not None and whole[k] is not None:
                     found = smoother.density(d.x, d.y, d.weight, d.hx, d.hy, exact=False, precision=MEDIUM)
@@ -98,7 +98,7 @@ def _normalised(
     smoothing: Smoothing, used: Bools, weight: Floats, hx: Floats, hy: Floats
 ) -> KernelDensity | None:
     x, y = smoothing.x[used], smoothing.y[used]
-    mass = weight @ gaussian_mass(x, y, hx, hy, smoothing.region.edges)
+    mass = weight @ smoothing.region.gaussian_mass(x, y, hx, hy)
     return smoothing.balanced(KernelDensity(x, y, weight / mass, hx, hy), used) if mass > 1e-100 else None
 
 
@@ -138,7 +138,13 @@ def _at_scales(smoothing: Smoothing, count: Floats, scales: list[float]) -> Cand
     least = min(max(problem.rounding_step, 1e-4 * size), size / _LADDER_STEP)
     ladder = np.geomspace(least, size, int(np.log(size / least) / np.log(_LADDER_STEP)) + 2)
     covered = _covered(
-        x[has_kernel], y[has_kernel], count[has_kernel], block[has_kernel], ladder, max(scales)
+        smoothing.region.space,
+        x[has_kernel],
+        y[has_kernel],
+        count[has_kernel],
+        block[has_kernel],
+        ladder,
+        max(scales),
     )
 
     def candidates(blocks: list[int]) -> list[KernelDensity | None]:
@@ -149,13 +155,15 @@ def _at_scales(smoothing: Smoothing, count: Floats, scales: list[float]) -> Cand
     return candidates
 
 
-def _covered(x: Floats, y: Floats, count: Floats, block: Ints, ladder: Floats, enough: float) -> Floats:
+def _covered(
+    space: Plane, x: Floats, y: Floats, count: Floats, block: Ints, ladder: Floats, enough: float
+) -> Floats:
     """At [b, k, j], the background events of block b under a Gaussian of peak 1 and width ladder[k] at j.
 
     Once an event has `enough` from any three blocks, its wider rungs are of no use and may repeat the last.
     """
     covered, wanted = np.zeros((BLOCKS, len(ladder), len(x)), np.float32), np.arange(len(x))
-    smoother = Smoother(x, y)
+    smoother = space.smoother(x, y)
     for k, h in enumerate(ladder):
         progress.update("Choosing the smoothing", k, len(ladder))
         covered[:, k] = covered[:, k - 1]
@@ -167,7 +175,7 @@ def _covered(x: Floats, y: Floats, count: Floats, block: Ints, ladder: Floats, e
         found = covered[:, k, wanted]
         short = wanted[found.sum(axis=0) - found.max(axis=0) < 1.01 * enough]
         if len(short) < 0.7 * len(wanted):
-            wanted, smoother = short, Smoother(x[short], y[short])
+            wanted, smoother = short, space.smoother(x[short], y[short])
     return covered
 
 

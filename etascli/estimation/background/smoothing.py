@@ -13,7 +13,6 @@ from etascli.errors import InputError
 from etascli.estimation.background import bandwidths
 from etascli.estimation.core.problem import Problem
 from etascli.model.density import KernelDensity
-from etascli.numerics.polygons import gaussian_mass
 from etascli.numerics.smoothing import COARSE, FINE, Smoother
 
 # Zhuang, Ogata and Vere-Jones's number of neighbours, for when only --min-bandwidth is given.
@@ -89,7 +88,7 @@ class Smoothing:
             return density
         own, mass = level[observed.zone[rows]], np.zeros((len(levels), len(levels)))
         for k, zone in zip(level, observed.zones.regions, strict=True):
-            inside = gaussian_mass(density.x, density.y, density.hx, density.hy, zone.edges)
+            inside = zone.gaussian_mass(density.x, density.y, density.hx, density.hy)
             mass[k] += np.bincount(own, density.weight * inside, len(levels))
         wanted, factors = np.bincount(level, self._in_zones) + 1.0, np.ones(len(levels))
         for _ in range(_BALANCING_ROUNDS):
@@ -99,7 +98,7 @@ class Smoothing:
 
     @cached_property
     def _smoother(self) -> Smoother:
-        return Smoother(self.x, self.y)
+        return self.region.space.smoother(self.x, self.y)
 
     def at_sources(self, density: KernelDensity) -> Floats:
         # A density that only supplies weights needs less precision than one in the final likelihood.
@@ -131,9 +130,7 @@ class Smoothing:
     def _fixed(self, x: Floats, y: Floats, weights: Floats, pair: Floats) -> KernelDensity:
         self.settings = {"bandwidth_x": float(pair[0]), "bandwidth_y": float(pair[1])}
         hx, hy = np.full(len(x), pair[0]), np.full(len(x), pair[1])
-        return KernelDensity(
-            x, y, _normalised(weights, gaussian_mass(x, y, hx, hy, self.region.edges)), hx, hy
-        )
+        return KernelDensity(x, y, _normalised(weights, self.region.gaussian_mass(x, y, hx, hy)), hx, hy)
 
 
 def _normalised(weights: Floats, mass: Floats) -> Floats:
@@ -214,13 +211,15 @@ class Adaptive(Smoothing):
             raise InputError(
                 f"--neighbours {neighbours} needs more than the {len(self.x)} events selected. Lower it."
             )
-        self._h = np.maximum(bandwidths.neighbour_distances(self.x, self.y, [neighbours])[:, 0], least)
+        self._h = np.maximum(
+            bandwidths.neighbour_distances(self.region.space.points(self.x, self.y), neighbours), least
+        )
         if self._h.min() < 1e-9 * np.sqrt(problem.area):
             raise InputError(
                 f"More than {neighbours} events share one epicentre, so their bandwidth collapses to zero. "
                 "Give --min-bandwidth, about the size of the location error."
             )
-        self._mass = gaussian_mass(self.x, self.y, self._h, self._h, self.region.edges)
+        self._mass = self.region.gaussian_mass(self.x, self.y, self._h, self._h)
         self.settings = {"neighbours": neighbours, "min_bandwidth": float(least)}
 
     def density(self, weights: Floats, rates: Rates | None) -> KernelDensity:

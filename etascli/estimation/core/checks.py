@@ -93,7 +93,7 @@ def _outside_notes(problem: Problem) -> list[str]:
 
 def count_patches(observed: Observed, traces: tuple[Trace, ...]) -> int:
     assert observed.region is not None
-    found = find_ruptures(observed.sources, *observed.xy, traces, observed.region.project)
+    found = find_ruptures(observed.sources, *observed.xy, traces, observed.region)
     return sum(len(rupture.time) for rupture in found)
 
 

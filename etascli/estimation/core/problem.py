@@ -109,7 +109,7 @@ class Problem:
     def scales(self) -> Scales:
         """From the events that follow one another closely, which are mostly aftershocks."""
         time, (x, y) = self.observed.sources.time, self.xy
-        gaps, squares = np.diff(time), np.diff(x) ** 2 + np.diff(y) ** 2
+        gaps, squares = np.diff(time), self.observed.space.distance(x[1:], y[1:], x[:-1], y[:-1]) ** 2
         short = float(np.quantile(gaps[gaps > 0], 0.1)) if (gaps > 0).any() else self.duration
         typical, span = self.duration / self.n, max(self.duration, float(np.ptp(time)))
         close = squares[(gaps <= np.quantile(gaps, 0.25)) & (squares > 0)] if len(gaps) else gaps

@@ -117,7 +117,7 @@ def _component(
         spec = ModelSpec(background="uniform", space_kernel="none", **kept)
         task = prepare(catalog, series, replace(job, spec=spec, background_from=None))
         return task.observed, _temporal(task, series, job, request)
-    observed = select(catalog, job.selection, spatial=request.part == "spatial")
+    observed = select(catalog, job.selection, spatial=request.part == "spatial", flat=job.spec.needs_map)
     check_coverage(catalog, observed)
     observed = observed.with_b_value(job.spec.b_value) if request.part != "magnitude" else observed
     if request.part == "magnitude":

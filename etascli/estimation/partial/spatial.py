@@ -18,8 +18,6 @@ from etascli.estimation.partial.separability import space_time_condition, space_
 from etascli.geometry.region import Region
 from etascli.model.parameters import TREND, unit
 from etascli.model.spec import ModelSpec
-from etascli.numerics.polygons import gaussian_mass
-from etascli.numerics.smoothing import Smoother
 
 _MIN_EVENTS = 10
 _OTHERWISE = (
@@ -79,7 +77,7 @@ def _trend(
 def _bandwidth(observed: Observed, region: Region, x: Floats, y: Floats, condition: Condition) -> Component:
     n, (start, end), size = len(x), observed.window, math.sqrt(region.area)
     smallest = min(max(repeat_resolution(observed.targets) / math.sqrt(12), 1e-4 * size), size)
-    bandwidth, score = LeaveOneOut(x, y, region.edges).best(smallest, 3 * size)
+    bandwidth, score = LeaveOneOut(x, y, region).best(smallest, 3 * size)
     warnings = []
     if bandwidth == smallest:
         warnings.append("The bandwidth ends on its lower bound, because most epicentres repeat or nearly so.")
@@ -105,9 +103,9 @@ def _bandwidth(observed: Observed, region: Region, x: Floats, y: Floats, conditi
 class LeaveOneOut:
     """Σ log ρ_−i(x_i, y_i), where ρ_−i smooths the other events and integrates to 1 over the region."""
 
-    def __init__(self, x: Floats, y: Floats, edges: Floats) -> None:
-        self._x, self._y, self._edges = x, y, edges
-        self._smoother, self._tree = Smoother(x, y), KDTree(np.column_stack([x, y]))
+    def __init__(self, x: Floats, y: Floats, region: Region) -> None:
+        self._x, self._y, self._region = x, y, region
+        self._smoother, self._tree = region.space.smoother(x, y), KDTree(region.space.points(x, y))
 
     def __call__(self, bandwidth: float) -> float:
         progress.update("Choosing the bandwidth", 0)
@@ -119,7 +117,7 @@ class LeaveOneOut:
             count = min(n, max(_NEIGHBOURS, _NEIGHBOUR_BUDGET // len(lonely)))
             distances = self._tree.query(self._tree.data[lonely], count)[0][:, 1:]
             logs[lonely] = logsumexp(-0.5 * (distances / bandwidth) ** 2, axis=1)
-        mass = gaussian_mass(x, y, h, h, self._edges)
+        mass = self._region.gaussian_mass(x, y, h, h)
         return float(np.sum(logs - np.log(area * (mass.sum() - mass))))
 
     def best(self, smallest: float, largest: float) -> tuple[float, float]:

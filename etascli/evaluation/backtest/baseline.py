@@ -17,7 +17,7 @@ from etascli.evaluation.backtest.schedule import ForecastWindow, Mainshock
 from etascli.forecasting.constants import YEAR
 from etascli.forecasting.generic import rise_for
 from etascli.forecasting.sequences.regimes import Generic
-from etascli.geometry import plane
+from etascli.geometry.grid import Grid
 from etascli.model.kernels import Shape
 
 _DRAWS = 10_000
@@ -33,12 +33,12 @@ class Baseline:
     mainshock: Mainshock | None
     radius: float
 
-    def shares(self, x: Floats, y: Floats, area: Floats, background: Floats) -> Floats:
-        """Of the cells at (x, y): aftershocks evenly over the zone, and the others as the `background`."""
+    def shares(self, grid: Grid, background: Floats) -> Floats:
+        """Of the cells: aftershocks evenly over the zone, and the others as the `background`."""
         expected = background * max(float(self.others.mean()), 1e-3)
         if self.mainshock is not None:
-            distance = plane.distance(x, y, self.mainshock.x, self.mainshock.y)
-            zone = area * (distance <= max(self.radius, distance.min()))
+            distance = grid.region.space.distance(grid.x, grid.y, self.mainshock.x, self.mainshock.y)
+            zone = grid.area * (distance <= max(self.radius, distance.min()))
             expected = expected + self.aftershocks.mean() * zone / zone.sum()
         return expected / expected.sum()
 
@@ -61,7 +61,11 @@ def reasenberg_jones(
         radius = float(np.clip(rupture_length(np.array(shock.magnitude)) + 10, 20, 600))
     rise, since = rise_for(known.domain), (np.full(1, shock.time), np.full(1, shock.magnitude))
     steps = short_term_mc(*since, mc, rise, known.bin_width, (shock.time, at))
-    seen = (events.time > shock.time) & ~known.is_history & (plane.distance(x, y, shock.x, shock.y) <= radius)
+    seen = (
+        (events.time > shock.time)
+        & ~known.is_history
+        & (known.space.distance(x, y, shock.x, shock.y) <= radius)
+    )
     count = (events.magnitude[seen] >= steps.at(events.time[seen]) - TOLERANCE).sum()
     omori, lags = Shape(prior.c, prior.p), steps.edges - shock.time
     a = prior.a + prior.spread * np.linspace(-5, 5, 1001)

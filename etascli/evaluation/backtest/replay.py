@@ -165,7 +165,7 @@ class _Scorer:
             quantiles = np.quantile(
                 baseline.aftershocks + baseline.others, LEVELS, method="inverted_cdf"
             ).tolist()
-            shares = None if grid is None else baseline.shares(grid.x, grid.y, grid.area, self.background)
+            shares = None if grid is None else baseline.shares(grid, self.background)
             theirs.append(self._scored(window, magnitude, events, quantiles, shares))
         ours[0].chances = [
             Chance(magnitude=m, probability=o.probability, came=bool((came.magnitude >= m - TOLERANCE).any()))

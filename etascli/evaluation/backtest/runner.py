@@ -58,7 +58,7 @@ def prepare(
     early = replace(fit.selection, start=whole.start, end=stamp(first, whole.dated))
     settled = fitting.prepare(catalog.before(first), series, replace(fit, selection=early))
     domain = settled.observed.domain
-    selection = replace(early, mc=domain.mc, region=domain.region)
+    selection = replace(early, mc=domain.mc, region=domain.region, projection=domain.projection)
     # Every recorded event counts, whatever Mc(t) is.
     domain = replace(domain.with_window(start, end, end_included=whole.end_included), completeness=None)
     counted = tuple(sorted({*forecast.magnitudes})) or (domain.mc,)

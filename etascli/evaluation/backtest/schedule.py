@@ -11,7 +11,6 @@ from etascli.catalog.clock import format_time, parse_time
 from etascli.catalog.domain import Observed
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import InputError
-from etascli.geometry import plane
 from etascli.options import option
 
 AFTER, DAYS = (1 / 24, 1.0, 7.0), (1.0, 7.0, 30.0)
@@ -146,7 +145,7 @@ def find_mainshocks(observed: Observed, magnitude: float, first: float) -> list[
     found = []
     for row in large[observed.is_target[large] & (events.time[large] >= first)]:
         earlier = large[(large < row) & (events.time[large] >= events.time[row] - _LARGEST_OF_DAYS)]
-        distance: Floats = plane.distance(x[earlier], y[earlier], x[row], y[row])
+        distance: Floats = observed.space.distance(x[earlier], y[earlier], x[row], y[row])
         if not (events.magnitude[earlier][distance <= _WITHIN] >= events.magnitude[row]).any():
             found.append(Mainshock(*(float(v[row]) for v in (events.time, events.magnitude, x, y))))
     return found

@@ -5,14 +5,13 @@ later events in a cylinder has that cylinder's volume as its expectation, whatev
 """
 
 import numpy as np
-import shapely
 
 from etascli.arrays import Floats, Ints
 from etascli.evaluation.checks.fitted_data import FittedData
 from etascli.evaluation.checks.outcome import LEVEL, Check, NotApplicable, Outcome, monte_carlo, size_of
 from etascli.numerics.residuals import cylinder_sums, group_sums
 
-_CENTRES, _DISTANCES = 2500, 8
+_CENTRES, _DISTANCES, _DISC_POINTS = 2500, 8, 233
 _LAGS = np.array([1e-4, 1e-3, 1e-2, 1e-1])
 
 
@@ -39,7 +38,7 @@ def k_function(data: FittedData) -> Outcome[KFunction]:
     data.require_events()
     distances, lags = _scales(data)
     rows, weight = _centres(data)
-    centres = np.column_stack([data.t[rows], data.x[rows], data.y[rows], weight])
+    centres = np.column_stack([data.t[rows], *region.space.conformal(data.x[rows], data.y[rows]), weight])
     # Edge correction: only a cylinder's part in the region and the window can hold events.
     ahead = np.minimum(lags, data.window[1] - centres[:, :1])
     volume = (ahead * weight[:, None]).T @ _disc_areas(data, rows, distances)
@@ -49,7 +48,9 @@ def k_function(data: FittedData) -> Outcome[KFunction]:
 
     sample, drawn = data.sample, data.simulated_sample
     t, x, y = (np.r_[getattr(data, v)[sample], getattr(drawn.simulated, v)] for v in "txy")
-    terms = cylinder_sums(centres, t, x, y, lags, distances).reshape(len(t), -1)
+    terms = cylinder_sums(
+        centres, t, *region.space.conformal(x, y), lags, distances, region.space.curvature
+    ).reshape(len(t), -1)
     terms /= data.share * np.r_[data.mapped_at_events[sample], drawn.total][:, None]
     terms *= (expected / volume).ravel()
     observed = terms[: len(sample)].sum(axis=0)
@@ -125,11 +126,14 @@ def _centres(data: FittedData) -> tuple[Ints, Floats]:
 
 def _disc_areas(data: FittedData, rows: Ints, distances: Floats) -> Floats:
     """The area inside the region of a disc of each radius about each centre."""
-    outline, points = data.region.outline, shapely.points(data.x[rows], data.y[rows])
+    region, x, y = data.region, data.x[rows], data.y[rows]
     areas = np.tile(np.pi * distances**2, (len(rows), 1))
-    row, column = np.nonzero(shapely.distance(outline.boundary, points)[:, None] < distances)
-    discs = shapely.buffer(points[row], distances[column], quad_segs=8)
-    areas[row, column] *= shapely.area(shapely.intersection(discs, outline)) / shapely.area(discs)
+    row, column = np.nonzero(region.clearance(x, y)[:, None] < distances)
+    k = np.arange(_DISC_POINTS) + 0.5  # a sunflower, whose points have equal shares of the disc
+    radii, angles = np.outer(distances[column], np.sqrt(k / _DISC_POINTS)), np.pi * (3 - np.sqrt(5)) * k
+    areas[row, column] *= region.covers(
+        *region.space.displaced(x[row, None], y[row, None], radii, angles)
+    ).mean(axis=1)
     return areas
 
 

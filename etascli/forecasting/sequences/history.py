@@ -17,6 +17,7 @@ from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.regimes import REGIMES, regimes_at
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
+from etascli.model.productivity import DEEP, deepness, given_terms
 
 _SPAN = 12.0  # of magnitudes above Mc, beyond which nothing is tabulated
 
@@ -55,9 +56,11 @@ class History:
         """A k-d tree of places drawn from the background."""
         from scipy.spatial import KDTree
 
-        return KDTree(
-            np.column_stack(self.model.places_at(np.random.default_rng(0), np.full(20_000, self.at)))
-        )
+        return KDTree(self.model.space.points(*self.background_places))
+
+    @cached_property
+    def background_places(self) -> tuple[Floats, Floats]:
+        return self.model.places_at(np.random.default_rng(0), np.full(20_000, self.at))
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats]:
@@ -92,12 +95,17 @@ class History:
     @cached_property
     def _by_covariates(self) -> tuple[Floats, float]:
         growth = np.exp(self.model.parameters["alpha"] * (self.sources.magnitude - self.model.mc))
-        at_mc = self.model.productivity(self.sources) / growth
+        at_mc = self.model.productivity(self.sources) / growth / 10**self.fitted_by_depth
         return at_mc / at_mc.mean(), float(at_mc.mean())
+
+    @cached_property
+    def fitted_by_depth(self) -> Floats:
+        """log10 of the factor that the fit's own allowance for deep events puts on each source."""
+        return deepness(self.sources) * self.model.parameters.get(DEEP.parameters[0], 0.0) / math.log(10)
 
     @property
     def covariates(self) -> Floats:
-        """The factor by which its covariates move each source's productivity from their mean."""
+        """The factor by which its other covariates move each source's productivity from their mean."""
         return self._by_covariates[0]
 
     @cached_property
@@ -123,15 +131,15 @@ class History:
 
     @cached_property
     def by_depth(self) -> Floats:
-        """log10 of the factor that each source's depth puts on its productivity, unless the fit has its own."""
-        depth = self.sources.depth
-        if depth is None or any(term.column.lower() == "depth" for term in self.model.terms):
-            return np.zeros(len(self.sources))
-        return np.interp(np.nan_to_num(depth), *const.DEEP)
+        """log10 of the factor that each source's depth puts on its productivity, unless depth is a covariate."""
+        is_given = any(term.column.lower() == "depth" for term in given_terms(self.model.terms))
+        return deepness(self.sources) * const.DEEP_FALL * (not is_given)
 
     @cached_property
     def small_by_depth(self) -> Floats:
         """The same for small events, since a fit of a deep region has the fall already."""
+        if DEEP in self.model.terms:
+            return np.zeros(len(self.sources))
         fitted = np.log10(np.mean(10**self.by_depth)) if self.background else 0.0
         return np.minimum(self.by_depth - fitted, 0.0)
 

@@ -96,6 +96,7 @@ class Record:
         # A large event's productivity is set anew, as the usual one unless it is learnt, whatever the fit's alpha.
         self.factors, rows = classes.astype(float), np.flatnonzero(history.is_large(events.magnitude))
         fitted = history.count(events.magnitude[rows]) * history.covariates[zone.members[rows]]
+        fitted *= 10 ** history.fitted_by_depth[zone.members[rows]]
         fitted = np.maximum(fitted, self._strength[rows] * history.in_first_days)
         self.factors[:, rows] *= 10 ** (events.magnitude[rows] - history.law.mc) / fitted
         self.factors[-1, rows] *= 10 ** history.generic_levels(zone.members[rows])
@@ -149,13 +150,14 @@ class Record:
 
     def _usual(self) -> float:
         """The fit's rate in the zone, from its background and older events."""
-        history, zone, tree = self.history, self.zone, self.history.background_tree
-        share = min((zone.holds(*tree.data.T).sum() + 0.5) / tree.n, 1.0)
+        history, zone, places = self.history, self.zone, self.history.background_places
+        share = min((zone.holds(*places).sum() + 0.5) / len(places[0]), 1.0)
         older = np.arange(zone.members[0])
         older = older[zone.holds(*(axis[older] for axis in history.xy)) & history.in_region[older]]
         decay = (
             history.model.time_kernel.value(history.at - history.sources.time[older]) / history.in_first_days
         )
+        decay *= 10 ** history.fitted_by_depth[older]
         return float(history.background * share + history.count(history.sources.magnitude[older]) @ decay)
 
     def _sums(self, times: Floats) -> Floats:

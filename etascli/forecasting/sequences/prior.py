@@ -14,7 +14,6 @@ from etascli.forecasting.sequences.history import History
 from etascli.forecasting.sequences.likelihood import Laws, omori_count
 from etascli.forecasting.sequences.regimes import DEFAULT, REGIMES
 from etascli.forecasting.sequences.zones import Zone, at_depth_of
-from etascli.geometry import plane
 
 ENOUGH = 0.15  # of a set of points, as an effective number
 _HOUR = 1 / 24  # after a past mainshock, from which its aftershocks are counted
@@ -88,7 +87,9 @@ class Experience:
         history, (x, y), mc = self._history, self._history.xy, self._history.law.mc
         time, magnitude, (f, g, h) = history.sources.time, history.sources.magnitude, history.rise
         rows, start = np.arange(*np.searchsorted(time, [time[row] - const.YEAR, end])), time[row] + _HOUR
-        rows = rows[plane.distance(x[rows], y[rows], x[row], y[row]) <= history.radius(magnitude[[row]])]
+        rows = rows[
+            history.model.space.distance(x[rows], y[rows], x[row], y[row]) <= history.radius(magnitude[[row]])
+        ]
         rows = rows[at_depth_of(history, rows, row)]
         least = max(mc, f * magnitude[row] - g - h * math.log10(_HOUR))
         if history.local_mc is not None:
@@ -100,7 +101,9 @@ class Experience:
         in_time = history.model.time_kernel.integral(np.maximum(start - time[rows], 0), end - time[rows])
         in_time *= share / history.in_first_days
         fitted = (
-            history.count(magnitude[rows]) * history.covariates[rows] * 10 ** history.small_by_depth[rows]
+            history.count(magnitude[rows])
+            * history.covariates[rows]
+            * 10 ** (history.small_by_depth[rows] + history.fitted_by_depth[rows])
         )
         due = 10 ** (generic + self._spread * _Z + magnitude[row] - mc) * in_time[rows == row]
         due += (fitted * in_time)[rows != row].sum() + before * (end - start)
@@ -118,7 +121,9 @@ class Experience:
         if trusted and "p" in theta and not len(zone.large):
             p, c = float(np.clip(theta["p"], 0.8, 1.3)), min(theta["c"], 0.1)
         usual = history.generic_levels(np.r_[zone.large, leading]) + self.deviation
-        new = float(usual[-1] - np.log10(history.covariates[leading[0]]))
+        new = float(
+            usual[-1] - np.log10(history.covariates[leading[0]]) - history.fitted_by_depth[leading[0]]
+        )
         # Under a low b-value, large events as productive as usual would alone never die out.
         new = min(new, math.log10(const.MAX_BRANCHING / 4 / max(history.means[1], 1e-9)))
         small, lasting = float(history.small_by_depth[leading[0]]), const.LASTING_SPREAD * has_burst
@@ -132,7 +137,7 @@ def _past_mainshocks(history: History, current: Ints) -> tuple[Ints, list[float]
     time, magnitude = sources.time[large], sources.magnitude[large]
     radius, is_past = history.radius(magnitude), (time >= history.start) & ~np.isin(large, current)
     for k in np.flatnonzero(history.in_region[large] & is_past)[::-1]:
-        near = plane.distance(x[large], y[large], x[large[k]], y[large[k]]) <= radius
+        near = history.model.space.distance(x[large], y[large], x[large[k]], y[large[k]]) <= radius
         lags = time[near & (magnitude >= magnitude[k]) & (large != large[k])] - time[k]
         days = min(lags[lags > 0].min(initial=const.FIRST_DAYS), history.at - time[k])
         if days > 2 * _HOUR and not ((lags <= 0) & (lags > -const.RECENT_DAYS)).any():

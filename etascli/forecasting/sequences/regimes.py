@@ -14,8 +14,9 @@ import numpy as np
 
 from etascli.catalog.events import Catalog
 from etascli.errors import InputError
-from etascli.forecasting.constants import BEYOND_REGIME, DEEP, FIRST_DAYS
+from etascli.forecasting.constants import BEYOND_REGIME, FIRST_DAYS
 from etascli.io.words import suggestion
+from etascli.model.productivity import DEEP_KM
 
 
 class Generic(NamedTuple):
@@ -110,4 +111,4 @@ def regimes_at(events: Catalog) -> list[str]:
         return [DEFAULT] * len(events)
     (names, cells), degrees = _map(), np.array([events.y + 90, (events.x + 180) % 360])
     found = names[cells[tuple(np.rint(4 * degrees).astype(int))]]
-    return list(np.where(events.depth is not None and events.depth > DEEP[0][1], DEFAULT, found).tolist())
+    return list(np.where(events.depth is not None and events.depth > DEEP_KM[1], DEFAULT, found).tolist())

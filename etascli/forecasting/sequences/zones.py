@@ -8,7 +8,8 @@ from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.events import Catalog
 from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.history import History
-from etascli.geometry import plane
+from etascli.geometry.plane import Plane
+from etascli.model.productivity import DEEP_KM
 
 _SPANS = const.RECENT_DAYS / 3.0 ** np.arange(1, 6)
 _CENTRES = 300  # the latest events, round which bursts are sought
@@ -28,33 +29,34 @@ class Zone:
     radius: Floats
     members: Ints
     start: float
+    space: Plane
 
     def holds(self, x: Floats, y: Floats) -> Bools:
-        return _within(x, y, self.x, self.y, self.radius)
+        return _within(self.space, x, y, self.x, self.y, self.radius)
 
 
-def _within(x: Floats, y: Floats, east: Floats, north: Floats, radius: Floats) -> Bools:
-    return np.asarray((plane.distance(x, y, east[:, None], north[:, None]) <= radius[:, None]).any(axis=0))
+def _within(space: Plane, x: Floats, y: Floats, east: Floats, north: Floats, radius: Floats) -> Bools:
+    return np.asarray((space.distance(x, y, east[:, None], north[:, None]) <= radius[:, None]).any(axis=0))
 
 
 def at_depth_of(history: History, rows: Ints, row: int) -> Bools:
     """Whether events are not far above or below another. One without a depth may be anywhere."""
-    depth, apart = history.sources.depth, const.DEEP[0][1]
+    depth, apart = history.sources.depth, DEEP_KM[1]
     return np.ones(len(rows), bool) if depth is None else ~(np.abs(depth[rows] - depth[row]) > apart)
 
 
 def under_way(history: History) -> tuple[list[Zone], list[str]]:
     """The zones of sequences and then of bursts, each the most active first, and notes of bursts that are none."""
     time, (x, y), free = history.sources.time, history.xy, np.ones(len(history.sources), bool)
-    zones, notes = [], set()
+    zones, notes, space = [], set(), history.model.space
 
     def claim(large: Ints, *circles: Floats) -> Zone:
         start = min(max(history.at - const.RECENT_DAYS, history.start), time[large].min(initial=np.inf))
         rows = np.arange(np.searchsorted(time, start - const.YEAR), len(time))
-        rows = rows[free[rows] & _within(x[rows], y[rows], *circles)]
+        rows = rows[free[rows] & _within(space, x[rows], y[rows], *circles)]
         rows = rows[at_depth_of(history, rows, large[0])] if len(large) else rows
         free[rows] = False
-        return Zone(large, circles[0], circles[1], circles[2], rows, start)
+        return Zone(large, circles[0], circles[1], circles[2], rows, start, space)
 
     for large in _sequences(history)[: const.MOST[0]]:
         if free[large].all():
@@ -64,7 +66,7 @@ def under_way(history: History) -> tuple[list[Zone], list[str]]:
         rows = _burst(history, np.flatnonzero(free & history.in_region), float(radius[0]))
         if not len(rows):
             break
-        zone = claim(rows[:0], x[rows].mean(keepdims=True), y[rows].mean(keepdims=True), radius)
+        zone = claim(rows[:0], *space.middle(x[rows], y[rows]), radius)
         free[rows] = False
         if cause := artefact(history.sources.take(rows)):
             notes.add(f"A burst of {len(rows):,} events looks like {cause}, so it is not taken for a swarm.")
@@ -90,7 +92,9 @@ def _sequences(history: History) -> list[Ints]:
     while len(rows):
         # An event belongs to a larger one whose circle its own circle's inner half touches.
         radius = history.radius(sources.magnitude[rows])
-        joined = plane.distance(x[rows], y[rows], x[rows[0]], y[rows[0]]) <= radius[0] + radius / 2
+        joined = (
+            history.model.space.distance(x[rows], y[rows], x[rows[0]], y[rows[0]]) <= radius[0] + radius / 2
+        )
         joined &= at_depth_of(history, rows, rows[0])
         joined[0] = True  # even if its radius is NaN, so that the loop ends
         others = rows[joined][1:]
@@ -104,19 +108,22 @@ def _burst(history: History, rows: Ints, radius: float) -> Ints:
     """Those of the events in the circle and the recent span that the background explains least, if it fails."""
     from scipy.spatial import KDTree
 
-    age, places = history.at - history.sources.time, np.column_stack(history.xy)
-    rows = rows[age[rows] <= _SPANS[0]]
-    latest = rows[age[rows] <= const.FIRST_DAYS][-_CENTRES:]
-    if len(rows) < const.BURST or not len(latest):
+    rows = rows[history.at - history.sources.time[rows] <= _SPANS[0]]
+    age, places = (
+        history.at - history.sources.time[rows],
+        history.model.space.points(*(v[rows] for v in history.xy)),
+    )
+    centres = places[age <= const.FIRST_DAYS][-_CENTRES:]
+    if len(rows) < const.BURST or not len(centres):
         return rows[:0]
-    centres, usual = places[latest], history.background_tree
+    usual = history.background_tree
     share = (usual.query_ball_point(centres, radius, return_length=True) + 0.5) / usual.n
     due = np.maximum(np.outer(_SPANS, share * history.background), 1e-2)
-    trees = (KDTree(places[rows[age[rows] <= span]]) for span in _SPANS)
+    trees = (KDTree(places[age <= span]) for span in _SPANS)
     n = np.array([tree.query_ball_point(centres, radius, return_length=True) for tree in trees])
     surprise = np.where((n >= const.BURST) & (n > due), n * np.log(np.maximum(n, 1) / due) - n + due, 0.0)
     span, centre = np.unravel_index(surprise.argmax(), surprise.shape)
-    near = (plane.distance(*places[rows].T, *centres[centre]) <= radius) & (age[rows] <= _SPANS[span])
+    near = (np.linalg.norm(places - centres[centre], axis=1) <= radius) & (age <= _SPANS[span])
     return rows[near & (surprise.max() >= const.SURPRISE)]
 
 

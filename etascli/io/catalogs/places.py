@@ -100,6 +100,13 @@ def read_coordinate(table: Table, k: int, role: str) -> Floats:
     return values
 
 
+def blank_zeros(longitude: Floats, latitude: Floats) -> None:
+    """Many programs write 0, 0 for no place. It is a real one only among others within a few degrees."""
+    away = np.abs(longitude) + np.abs(latitude)
+    if (away > 0).any() and not ((away > 0) & (away < 3)).any():
+        longitude[away == 0] = np.nan
+
+
 def _lengths(table: Table, k: int) -> tuple[Floats, str | None]:
     """A column of lengths, and the unit that its cells or its name state."""
     values, unit = numbers.read_quantities(table, k)

@@ -125,6 +125,7 @@ def _read_file(table: Table, reading: Reading, several_files: bool) -> tuple[Cat
     geographic, place = "latitude" in roles, []
     if geographic:
         place = [places.read_coordinate(table, roles[role], role) for role in ("longitude", "latitude")]
+        places.blank_zeros(*place)
     magnitude = read_magnitudes(table, roles["magnitude"], *magnitudes)
     if "x" in roles and not geographic:
         place = [places.read_planar(table, roles[role]) for role in ("x", "y")]

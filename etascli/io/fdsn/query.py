@@ -13,7 +13,8 @@ from etascli.arrays import Bools
 from etascli.catalog.clock import format_time, parse_time
 from etascli.catalog.events import Catalog
 from etascli.catalog.magnitudes import TOLERANCE
-from etascli.geometry.region import Region, box, settle_long_edges
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box, settle_long_edges
 from etascli.io.fdsn.services import QUERY_PATH
 
 SECONDS_A_DAY = 86_400

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
 from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
@@ -14,9 +13,9 @@ from etascli.catalog.large_events import least_mainshock, rupture_length
 from etascli.forecasting import zoom
 from etascli.forecasting.job import Plan
 from etascli.forecasting.result import Circle, Forecast, Sequence, Swarm
-from etascli.geometry import plane
 from etascli.geometry.grid import Box
 from etascli.geometry.region import Region
+from etascli.geometry.shapes import as_geometry, polygons
 
 RECENT_DAYS, _NEWS = 30.0, 10.0  # days that a page looks back, and for which any large shock is news
 # From about this magnitude, earthquakes do damage.
@@ -24,7 +23,6 @@ DAMAGING = 5.0
 DEEP = 70.0  # km, from which seismologists no longer class an earthquake as shallow
 # The rupture's length overstates the reach of the greatest earthquakes: it is 1,150 km for Tohoku's.
 _LONGEST = 400.0
-_ANGLES = np.arange(72) * np.pi / 36
 _FELT = 30.0  # km beyond the area, to which a moderate shock can do damage
 
 
@@ -118,16 +116,17 @@ def situation_of(forecast: Forecast, known: Catalog, region: Region | None) -> S
         episodes.sort(key=lambda episode: episode.is_swarm or episode.largest.time not in damaging)
     if region is None or not (episodes and episodes[0].zone):
         return Situation(episodes, None, region, within(known, region, -np.inf))
-    disc = _disc(circle := _circle(episodes[0], region), region)
-    if not 0 < (part := disc & region.shape).area < 2 / 3 * region.shape.area:
-        return Situation(episodes, None, region, within(known, _region(disc | region.shape, region), -np.inf))
-    near = within(known, _region(disc, region), -np.inf)
-    return Situation(episodes, circle, _region(part, region), near, part.area < 0.95 * disc.area)
+    circle = circle_of(episodes[0], region)
+    disc = region.disc(*_centre(circle, region), circle.radius)
+    if not 0 < (part := region.overlap(disc)).area < 2 / 3 * region.shape.area:
+        both = _region(region.aligned(disc) | region.shape, region)
+        return Situation(episodes, None, region, within(known, both, -np.inf))
+    near = within(known, disc, -np.inf)
+    return Situation(episodes, circle, _region(part, region), near, part.area < 0.95 * disc.shape.area)
 
 
 def _region(shape: Any, like: Region) -> Region:
-    polygons = shapely.MultiPolygon([part for part in shapely.get_parts(shape) if part.area])
-    return Region(polygons.__geo_interface__, geographic=like.geographic)
+    return like.of(as_geometry(polygons(shape), geographic=like.geographic))
 
 
 def _episode(
@@ -166,10 +165,10 @@ def _centre(circle: Circle, region: Region) -> tuple[Floats, Floats]:
 
 def _distances(events: Catalog, circle: Circle, region: Region) -> Floats:
     assert events.x is not None and events.y is not None
-    return plane.distance(*region.project(events.x, events.y), *_centre(circle, region))
+    return region.space.distance(*region.project(events.x, events.y), *_centre(circle, region))
 
 
-def _circle(episode: Episode, region: Region) -> Circle:
+def circle_of(episode: Episode, region: Region) -> Circle:
     """It holds the rupture and 95% of the events so far. Its radius is round, so it seldom changes between issues."""
     first = episode.zone[0]
     least = first.radius
@@ -177,8 +176,3 @@ def _circle(episode: Episode, region: Region) -> Circle:
         least = min(float(rupture_length(np.array(episode.largest.magnitude))), _LONGEST) + 10
     radius = max(least, float(np.quantile(_distances(episode.events, first, region), 0.95)))
     return Circle(x=first.x, y=first.y, radius=zoom.round_distance(radius, up=True))
-
-
-def _disc(circle: Circle, region: Region) -> Any:
-    x, y = region.unproject(*plane.displaced(*_centre(circle, region), circle.radius, _ANGLES))
-    return shapely.make_valid(shapely.Polygon(np.column_stack([region.unwrap(x), y])))

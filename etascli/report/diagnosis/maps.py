@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib import colormaps
-from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy.spatial import KDTree
 
 from etascli.arrays import Floats
 from etascli.evaluation.checks.outcome import NotApplicable, Table
@@ -23,7 +22,7 @@ from etascli.report.maps.geography import View
 WIDTH, HEIGHT = 5.2, 3.9
 # More points than this are drawn as an image, also in SVG and PDF.
 MANY = 3000
-_RINGED = 10
+_RINGED, _PIXELS = 10, 500
 _RESIDUALS: dict[str, Any] = {
     "cmap": colormaps["RdBu_r"].with_extremes(bad="#d9d9d9"),
     "norm": Normalize(-4, 4),
@@ -35,7 +34,7 @@ def _map(frame: Frame, title: str, avoid: tuple[Floats, Floats], bar: bool = Tru
     inches = min(3.7 if bar else 4.5, 4.7 / frame.shape)
     figure = new_figure(WIDTH, max(inches * frame.shape + 1.1, 3.2))
     figure.set_layout_engine("compressed")
-    axes = figure.subplots()
+    axes = frame.add_to(figure)
     axes.set_title(title)
     frame.draw(axes, inches, np.column_stack(avoid))
     return figure, axes
@@ -131,28 +130,21 @@ def pearson(analysis: Analysis) -> dict[str, Figure]:
 
 def voronoi(analysis: Analysis) -> dict[str, Figure]:
     table, region = analysis.tables["voronoi"], analysis.data.region
-    events, box = _places(region, table), region.outline.envelope
-    places, first = np.unique(np.column_stack(region.project(*events)), axis=0, return_index=True)
-    tiling = shapely.voronoi_polygons(shapely.multipoints(places), extend_to=box, ordered=True)
-    cells = shapely.get_parts(tiling)
-    cells = shapely.intersection(shapely.make_valid(cells), box) if len(places) > 1 else [box]
-    # Straight edges in the plane bend in longitude and latitude.
-    points, cell = shapely.get_coordinates(shapely.segmentize(cells, box.length / 100), return_index=True)
-    x, y = region.unproject(points[:, 0], points[:, 1])
-    rings = np.split(np.column_stack([region.unwrap(x), y]), np.flatnonzero(np.diff(cell)) + 1)
-    whole, figures = _frame(analysis), {}
+    events, whole, figures = _places(region, table), _frame(analysis), {}
+    tree = KDTree(region.space.points(*region.project(*events)))
     detail = Frame.of(region, analysis.faults, _densest(whole.view, *events))
     for name, title, frame in (
         ("voronoi", "Voronoi residuals", whole),
         ("voronoi_detail", "Where events are densest", detail),
     ):
         figures[name], axes = _map(frame, title, events)
-        tiles = PolyCollection(
-            rings, array=table["residual"][first][np.unique(cell)], edgecolors="#aaaaaa", linewidths=0.1,
-            rasterized=len(rings) > MANY, **_RESIDUALS,
-        )  # fmt: skip
-        axes.add_collection(tiles, autolim=False)
-        _colour_bar(axes, frame, tiles, "Residual (normal score)")
+        x, y = (np.linspace(*ends, _PIXELS + 1) for ends in (frame.view[:2], frame.view[2:]))
+        middles = (v.ravel() for v in np.meshgrid(x[:-1] + np.diff(x) / 2, y[:-1] + np.diff(y) / 2))
+        nearest = tree.query(np.nan_to_num(region.space.points(*region.project(*middles)), posinf=0))[1]
+        mesh = axes.pcolormesh(
+            x, y, table["residual"][nearest].reshape(_PIXELS, -1), rasterized=True, **_RESIDUALS
+        )
+        _colour_bar(axes, frame, mesh, "Residual (normal score)")
     corners = np.array(detail.view)[[[0, 1, 1, 0, 0], [2, 2, 3, 3, 2]]]
     figures["voronoi"].axes[0].plot(*corners, "k", linewidth=0.8, zorder=5)
     return figures

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -20,6 +20,7 @@ from etascli.io.places import Town
 from etascli.report.maps import geography
 from etascli.report.maps.annotations import Annotations
 from etascli.report.maps.geography import View
+from etascli.report.maps.world import WorldMap, in_steps, outline_of
 
 SEA, LAND, FAULT = "#dde9f1", "#fbfaf7", "#1b7837"
 # Darkens steadily, so it prints in grey, and is pale for long enough that the coasts show.
@@ -29,6 +30,8 @@ RATES = LinearSegmentedColormap.from_list(
 _NOWHERE = np.empty((0, 2))
 # A view that is all but a line is widened to this shape.
 _THINNEST = 0.35
+# From so many degrees across, longitude and latitude distort areas too much.
+_WORLD = 70.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +47,25 @@ class Frame:
         """By default the whole region is shown."""
         west, south, east, north = region.shape.bounds
         view = View(*box or (west, east, south, north))
-        shape = cls(region, view).shape
+        if (frame := cls(region, view, faults)).world:
+            return frame
+        shape = frame.shape
         dx = (view.east - view.west) * max(shape * _THINNEST - 1, 0) / 2
         dy = (view.north - view.south) * max(_THINNEST / shape - 1, 0) / 2
         pole = 90.0 if region.geographic else np.inf
         view = View(view.west - dx, view.east + dx, max(view.south - dy, -pole), min(view.north + dy, pole))
         return cls(region, view, faults)
+
+    @cached_property
+    def world(self) -> WorldMap | None:
+        return WorldMap(self.view) if self.region.geographic and self.view.size > _WORLD else None
+
+    def add_to(self, figure: Any, *place: Any) -> Any:
+        """New axes for this map."""
+        axes = figure.add_subplot(*place)
+        if self.world:
+            self.world.take_over(axes)
+        return axes
 
     @property
     def aspect(self) -> float:
@@ -60,6 +76,8 @@ class Frame:
     @property
     def shape(self) -> float:
         """Height over width."""
+        if self.world:
+            return float(np.divide(*(self.world.high - self.world.low)[::-1]))
         return self.aspect * (self.view.north - self.view.south) / (self.view.east - self.view.west)
 
     def clip(self, axes: Any, drawn: Any) -> None:
@@ -83,6 +101,9 @@ class Frame:
         if self.faults:
             lines = [self._near(line) for line in self.faults]
             axes.plot(*geography.broken(lines).T, color=FAULT, linewidth=0.7, zorder=4, label="Faults")
+        if self.world:
+            _draw_world(axes, self.world)
+            return
         axes.xaxis.set_major_locator(MaxNLocator(max(int(inches / 0.75), 2), steps=[1, 2, 2.5, 5, 10]))
         axes.yaxis.set_major_locator(
             MaxNLocator(max(int(inches * self.shape / 0.55), 2), steps=[1, 2, 5, 10])
@@ -98,8 +119,7 @@ class Frame:
         axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north), aspect=self.aspect)
 
     def outline(self) -> Path:
-        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self.region.shape)))
-        return Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
+        return outline_of(self.region.shape)
 
     def _near(self, line: Floats) -> Floats:
         """A line in the view's longitudes, unbroken where it crosses 180°."""
@@ -120,6 +140,20 @@ def _draw_geography(axes: Any, view: View) -> None:
         (geography.coast(rings), {"color": "#30404a", "linewidth": 0.5}),
     ):
         axes.plot(*line.T, zorder=3, in_layout=False, **style)
+
+
+def _draw_world(axes: Any, world: WorldMap) -> None:
+    edge, rings = outline_of(world.box), [in_steps(ring) for ring in geography.shores(world.view)]
+    land = PathPatch(Path.make_compound_path(*map(Path, rings)), facecolor=LAND, linewidth=0, zorder=0.5)
+    axes.add_artist(PathPatch(edge, facecolor=SEA, linewidth=0, zorder=0.4))
+    (coast,) = axes.plot(*geography.coast(rings).T, color="#30404a", linewidth=0.35, zorder=3)
+    axes.plot(*world.graticule().T, color="#888888", linewidth=0.25, zorder=3)
+    for drawn in (axes.add_artist(land), coast):
+        drawn.set_clip_path(edge, axes.transData)
+        drawn.set_in_layout(False)
+    axes.text(
+        1, 0, "Coasts: GSHHG", size=4.5, color="#555555", ha="right", va="top", transform=axes.transAxes
+    )
 
 
 def degrees(value: float, sides: str) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow.csv
 
 from etascli.arrays import Floats, Ints
-from etascli.geometry.projection import rough_distance
+from etascli.geometry.sphere import km_between
 from etascli.io.places import Town
 
 CREDIT = "Coasts and borders: GSHHG. Towns: GeoNames."
@@ -138,7 +138,7 @@ def without_districts(largest_first: list[Town], most: int) -> list[Town]:
     """GeoNames lists districts beside their cities. A place is taken for one if it lies within a larger one."""
     kept, discs = [], np.empty((3, 0))
     for town in largest_first:
-        if (rough_distance(discs[0], discs[1], town.longitude, town.latitude) > discs[2]).all():
+        if (km_between(discs[0], discs[1], town.longitude, town.latitude) > discs[2]).all():
             kept.append(town)
             discs = np.c_[discs, [town.longitude, town.latitude, np.sqrt(town.population / np.pi / _DENSITY)]]
             if len(kept) == most:
