@@ -25,8 +25,8 @@ from etascli.report.forecast_map import ForecastMap
 from etascli.report.maps.frame import Frame
 from etascli.shaking.equation import DAMAGE
 
-# The sequences that a map of the world shows apart, and the runs for each.
-_SEQUENCES, _RUNS = 9, 1000
+# The sequences that a map of the world shows apart, the runs for each, and how far its map reaches at least.
+_SEQUENCES, _RUNS, _LEAST_KM = 9, 1000, 300.0
 
 
 class Pictures:
@@ -41,14 +41,8 @@ class Pictures:
         if (region := plan.counted.to_region()) is None or not plan.fit.model.spatial:
             return
         now = self.bulletin.now
-        # A map of the world shows each sequence apart, and only the page closes in on the leading one.
         region = region.centred(now.circle.x) if now.circle else region
-        box = (
-            None
-            if Frame.of(region).world and not (asked.has_page or asked.map_intensity)
-            else now.box(region)
-        )
-        region = region if box else plan.counted.to_region() or region
+        box = now.box(region)
         frame = Frame.of(region, read_faults(asked.faults, geographic=region.geographic), box)
         if asked.is_drawn and cells is not None:
             self._maps = _Maps(plan, asked, cells, frame, box, self._magnitude)
@@ -69,7 +63,7 @@ class Pictures:
             if asked.has_page or asked.on_figures is not None:
                 figures = charts(bulletin.now, outcome.origin, bulletin.words)
             if asked.has_page:
-                shown = {"epicentres": maps.of(outcome, self._magnitude)} if maps else {}
+                shown = {"epicentres": maps.of(outcome, self._magnitude, for_page=True)} if maps else {}
                 if towns:
                     shown["shaking"] = towns.map(outcome)
                     shown["epicentres"] = replace(shown["epicentres"], first=shown["shaking"].first)
@@ -93,14 +87,14 @@ class Pictures:
         for episode in (each for each in self.bulletin.now.episodes[:_SEQUENCES] if each.zone):
             circle = circle_of(episode, region)
             west, south, east, north = region.disc(
-                *region.project(np.array(circle.x), np.array(circle.y)), 2 * circle.radius
+                *region.project(np.array(circle.x), np.array(circle.y)), max(2 * circle.radius, _LEAST_KM)
             ).shape.bounds
             own = plan.asking(replace(job, region=(west, east, south, north)))
             area = own.counted.to_region() or region
             maps = _Maps(
                 own,
                 asked,
-                Grid(area),
+                Grid(area, (north - south) / 30),
                 Frame.of(area, read_faults(asked.faults, geographic=True)),
                 None,
                 self._magnitude,
@@ -119,27 +113,34 @@ class _Maps:
                 f"--map-magnitude {least:g}: the forecast has events from M {law.mc:g} to "
                 f"{law.max_magnitude:g}. Give a magnitude between them."
             )
-        self._plan, self._frame, self._box, self._always_zooms = plan, frame, box, asked.has_page
-        self.large = LargeEvents(least, region)
-        is_own = box and (region.goes_round or not asked.cell_size)
+        self._plan, self._frame, self._box, self._whole = (
+            plan,
+            frame,
+            box,
+            Frame.of(cells.region, frame.faults),
+        )
+        self.large, self._has_page = LargeEvents(least, region), asked.has_page
+        is_own = region.goes_round or not asked.cell_size
         self._finer = Grid(region, None, zoom.with_margin(box, region)) if box and is_own else None
-        self.grid = cells if asked.has_grid_file or self._finer is None else self._finer
+        needs_all = asked.has_grid_file or (self._whole.world and (asked.map or asked.on_figures))
+        self.grid = cells if needs_all or self._finer is None else self._finer
         self._rates: Rates | None = None
 
-    def of(self, outcome: Outcome, magnitude: float | None) -> ForecastMap:
-        """The map of the chance of `magnitude`, or of the expected events."""
+    def of(self, outcome: Outcome, magnitude: float | None, *, for_page: bool = False) -> ForecastMap:
+        """The map of the chance of `magnitude`, or of the expected events. Only a page closes in on the world."""
         assert outcome.rates is not None
-        box, frame, region, plan = self._box, self._frame, self._frame.region, self._plan
-        if box and not (self._always_zooms or zoom.holds_most(outcome.rates, box)):
-            box, frame = None, Frame.of(region, frame.faults)
-        if self._rates is None:
+        box, frame, plan, rates = self._box, self._frame, self._plan, outcome.rates
+        if not (
+            box and (for_page or (not self._whole.world and (self._has_page or zoom.holds_most(rates, box))))
+        ):
+            box, frame = None, self._whole
+        elif self._finer not in (None, self.grid):
             # The seed gives the same runs again, this time summed on the finer cells.
-            again = box is not None and self._finer not in (None, self.grid)
-            self._rates = (plan.run(self._finer) if again else outcome).rates
-        assert self._rates is not None
+            rates = self._rates = self._rates or plan.run(self._finer).rates or rates
+        region = frame.region
         west, south, east, north = region.shape.bounds
         covered = zoom.with_margin(box, region) if box else (west, east, south, north)
-        surfaces = [rate_surface(self._rates, k, covered) for k in range(len(plan.days))]
+        surfaces = [rate_surface(rates, k, covered) for k in range(len(plan.days))]
         if magnitude is None:
             return ForecastMap(outcome.forecast, outcome.origin, frame, surfaces)
         share, radius = float(plan.law.survival(magnitude)), zoom.nearby(box or covered, region)

@@ -88,44 +88,52 @@ class ForecastMap:
         )
         figure.set_layout_engine("compressed")
         axes = [self.frame.add_to(figure, down, across, k + 1) for k in range(count)]
-        heading = self._fill(axes, inches, label=self.subject)
-        figure.suptitle(self._heading)
+        heading, drawn, bar = self._fill(axes, inches, self._shown)
+        return self._framed(figure, heading, drawn, ax=axes, **bar)
+
+    @property
+    def _shown(self) -> Floats:
+        return np.concatenate([surface.values[self._in_view(surface)] for surface in self.surfaces])
+
+    def _fill(
+        self, panels: Sequence[Any], inches: float, scale: Floats
+    ) -> tuple[str | None, Any, dict[str, Any]]:
+        """A horizon in each panel, in colours for the values `scale`. Returns what the legend and their bar need."""
+        for k, (axes, surface) in enumerate(zip(panels, self.surfaces, strict=True)):
+            paint = partial(_paint_rates, is_flat=not self.frame.world) if self._of_rates else _paint_chances
+            drawn, bar = paint(axes, _to_the_edges(surface), scale)
+            axes.set_title(self._title(k), size=9.5)
+            heading = self._finish(axes, drawn, surface, inches)
+        return heading, drawn, bar
+
+    def _framed(self, figure: Figure, heading: str | None, drawn: Any, **bar: Any) -> Figure:
+        figure.colorbar(drawn, label=self.subject, aspect=25, **bar)
+        at = self.forecast.at
+        figure.suptitle(f"Forecast from {short_time(at)}{' UTC' * isinstance(at, str)}")
         _legend(figure, heading, "Faults")
         return figure
 
-    @property
-    def _heading(self) -> str:
-        return f"Forecast from {short_time(self.forecast.at)}{' UTC' * isinstance(self.forecast.at, str)}"
-
-    def _fill(self, panels: Sequence[Any], inches: float, **style: Any) -> str | None:
-        """A horizon in each panel, and their colour bar. Returns the legend's heading."""
-        values = np.concatenate([surface.values[self._in_view(surface)] for surface in self.surfaces])
-        for k, (axes, surface) in enumerate(zip(panels, self.surfaces, strict=True)):
-            paint = partial(_paint_rates, is_flat=not self.frame.world) if self._of_rates else _paint_chances
-            drawn, bar = paint(axes, _to_the_edges(surface), values)
-            axes.set_title(self._title(k), size=9.5)
-            heading = self._finish(axes, drawn, surface, inches)
-        axes.figure.colorbar(drawn, ax=panels, aspect=25, **bar, **style)
-        return heading
-
     def _with_sequences(self, sequences: Sequence[tuple[Any, ForecastMap]]) -> Figure:
         count, rows = len(self.surfaces), math.ceil(len(sequences) / 3)
-        heights = [count * (min(9.0 * self.frame.shape, 5.5) + 0.4), *[3.3] * rows]
+        heights = [min(9.0 * self.frame.shape, 5.5) + 0.4] * count + [3.3] * rows
         figure = new_figure(11.0, sum(heights) + 0.9)
-        top, *others = figure.subfigures(1 + rows, height_ratios=heights, squeeze=False).ravel()
-        world = [self.frame.add_to(top, count, 1, k + 1) for k in range(count)]
-        heading = self._fill(world, 9.0, label=self.subject, shrink=0.8 / count)
+        grid = figure.add_gridspec(count + rows, 3, height_ratios=heights)
+        world = [self.frame.add_to(figure, grid[k, :]) for k in range(count)]
+        heading, drawn, bar = self._fill(world, 9.0, self._shown)
         for k, (shock, own) in enumerate(sequences):
             for axes in world:
                 place = float(self.frame.view.unwrap(np.array(shock.x))), shock.y
                 axes.annotate(str(k + 1), place, (6, 6), textcoords="offset points", weight="bold", zorder=7)
-            axes = own.frame.add_to(others[k // 3], 1, 3, k % 3 + 1)
-            own._fill([axes], 2.4, shrink=0.8, label=own.subject * (not self._of_rates))
+            axes = own.frame.add_to(figure, grid[count + k // 3, k % 3])
+            own._fill([axes], 2.6, self._shown)
             when = format_day(shock.time, isinstance(self.forecast.at, str))[:10]
-            axes.set_title(f"{k + 1}. M {shock.magnitude:.1f} of {when}\n{axes.get_title()}", size=9.5)
-        figure.suptitle(self._heading)
-        _legend(figure, heading, "Faults")
-        return figure
+            what = (
+                axes.get_title()
+                if self._of_rates
+                else f"{span(own.forecast.horizons[0].days)}, within {own.radius:g} km"
+            )
+            axes.set_title(f"{k + 1}. M {shock.magnitude:.1f} of {when}\n{what}", size=9.5)
+        return self._framed(figure, heading, drawn, ax=figure.axes, shrink=4.5 / sum(heights), **bar)
 
     def for_page(self, horizon: int, area: Region | None, faults: str) -> Figure:
         """One horizon, with the outline of an `area`. The page has the words and the key to the colours."""
