@@ -143,9 +143,9 @@ class Runner:
         known, updated = since(window[0], rng)
         counted = since(at, grid_rng) if self.integrator and window[0] < at else (known, updated)
         for first in range(0, group.runs, size):
-            try:
+            try:  # a simulated event's rupture would move no count, and its offspring would be placed one by one
                 batch = simulate_batch(
-                    model, thinned or group.law, *window, rng, min(size, group.runs - first),
+                    model.without_ruptures(), thinned or group.law, *window, rng, min(size, group.runs - first),
                     dated=self.fit.selection.dated, history=self.known.history, marks=marks,
                     max_events=self.max_events, known=known, updated=updated,
                 )  # fmt: skip

@@ -20,7 +20,7 @@ from etascli.model.ruptures import DAYS, PATCHES, find_ruptures, is_large
 from etascli.numerics.decay import inhibit, rate_and_count
 from etascli.simulation.events import NO_PARENT, UNLISTED_PARENT, on_clock, renumbered
 from etascli.simulation.marks import Marks, draw_marks, nearest_depths
-from etascli.simulation.ruptures import Growing, ready
+from etascli.simulation.ruptures import Ruptures
 
 MAX_BATCH_EVENTS = 10_000_000
 _CHUNK = 500_000
@@ -104,8 +104,7 @@ class Run:
         self.kept = self.magnitudes.kept if isinstance(self.magnitudes, Thinned) else 1.0
         self.counts, self.exploded = np.zeros(replicates, np.int64), np.zeros(replicates, bool)
         self.generations: list[Generation] = []
-        self.history: Generation | None = None
-        self.growing: list[Growing] = []
+        self.growing = Ruptures(self.model)
 
     def new_events(self, time: Floats, x: Floats, y: Floats, replicate: Ints, **columns: Ints) -> Generation:
         """Those of the candidates that fall in the window and the region, with magnitudes and marks."""
@@ -136,8 +135,7 @@ class Run:
     def add(self, new: Generation) -> None:
         assert new.replicate is not None
         self.generations.append(new)
-        for rupture in self.growing:
-            rupture.notice(new.events.time, new.x, new.y, new.replicate)
+        self.growing.notice(new.events.time, new.x, new.y, new.replicate)
         self.rows += len(new.x)
         self.counts += np.bincount(new.replicate, minlength=len(self.counts))
         self.exploded |= self.counts > self.max_events
@@ -175,7 +173,8 @@ class Run:
         left, known = np.ones(len(parents.x), bool), parents.replicate is None
         if self.model.spec.ruptures:
             large = self.forming(parents)
-            self.start_ruptures(parents, large, generation)
+            if len(large):
+                self.start_ruptures(parents, large, generation)
             left[large] = False
         if not left.any():
             return
@@ -246,44 +245,27 @@ class Run:
         with np.errstate(over="ignore", invalid="ignore"):
             in_time = model.productivity(events) * g.integral(low, high)
             means = in_time * model.space_kernel.total(model.parameters)
-        for k, (j, row) in enumerate(zip(large.tolist(), parents.row_of(large).tolist(), strict=True)):
-            replicate = 0 if parents.replicate is None else int(parents.replicate[j])
-            if not means[k] <= 2 * self.max_events:
-                self.exploded[replicate] = True
-            elif not self.exploded[replicate] and (n := int(self.rng.poisson(means[k]))):
-                self.check_size(self.rows + n + sum(len(other.due) for other in self.growing))
-                time = np.full(n, events.time[k])
-                lag = np.sort(g.sample(self.rng, np.full(n, low[k]), np.full(n, high[k])))
-                rupture = Growing(
-                    replicate, row, int(generation[j]), events.time[k], parents.x[j], parents.y[j], events.magnitude[k],
-                    on_clock(time + lag, self.dated, after=time), np.empty((3, 0)), model.space,
-                )  # fmt: skip
-                for known in filter(None, [self.history, *self.generations]):
-                    rupture.notice(known.events.time, known.x, known.y, known.replicate)
-                self.growing.append(rupture)
-
-    def grow_ruptures(self) -> None:
-        """Add the next offspring of each large event."""
-        placed = ready([rupture for rupture in self.growing if not self.exploded[rupture.replicate]])
-        found = [rupture.place(self.model, self.rng) for rupture in placed]
-        self.growing = [r for r in self.growing if len(r.due) and not self.exploded[r.replicate]]
-        if placed:
-            time, x, y = np.hstack(found)
-            labels = [(rupture.replicate, rupture.row, rupture.generation + 1) for rupture in placed]
-            replicate, parent, generation = np.repeat(labels, [len(each[0]) for each in found], axis=0).T
-            time = np.where(np.isnan(x), np.inf, time)  # beyond any region
-            x, y = np.nan_to_num(x), np.nan_to_num(y)
-            self.add(self.new_events(time, x, y, replicate, parent=parent, generation=generation))
+        replicate = 0 * large if parents.replicate is None else parents.replicate[large]
+        self.exploded[replicate[~(means <= 2 * self.max_events)]] = True
+        counts = self.rng.poisson(np.where(self.exploded[replicate], 0.0, means))
+        self.check_size(self.rows + counts.sum() + len(self.growing))
+        time = events.time[j := np.repeat(np.arange(len(large)), counts)]
+        self.growing.start(
+            np.array([replicate, parents.row_of(large), generation[large] + 1]),
+            np.array([events.time, parents.x[large], parents.y[large], events.magnitude]),
+            j,
+            on_clock(time + g.sample(self.rng, low[j], high[j]), self.dated, after=time),
+        )
 
     def branch(self, history: Generation | None, known: list[Offspring] | None = None) -> None:
         """Simulate all generations. `known` is the history's offspring, if the caller has them."""
-        self.history = history
         if self.updated is not None:
             time, x, y, replicate, label = self.updated.background(self.rng, len(self.counts))
             time, none = on_clock(time, self.dated), np.full(len(label), NO_PARENT)
             self.add(self.new_events(time, x, y, replicate, parent=none, generation=0 * none, label=label))
         if history is not None:
             first = np.zeros(len(history.x), np.int64)
+            self.growing.notice(history.events.time, history.x, history.y, None)
             if known is None:
                 self.trigger(history, first)
             for each in known or ():
@@ -291,7 +273,8 @@ class Run:
         done = 0
         while (done < len(self.generations) or self.growing) and not self.exploded.all():
             if done == len(self.generations):
-                self.grow_ruptures()
+                time, x, y, (replicate, parent, generation) = self.growing.place(self.rng, self.exploded)
+                self.add(self.new_events(time, x, y, replicate, parent=parent, generation=generation))
                 continue
             parents, done = _merged(self.generations[done:]), len(self.generations)
             if len(parents.x):

@@ -130,18 +130,17 @@ def test_projections_give_km_whatever_their_unit():
         select(catalog, Selection(mc=3.0, projection="EPSG:4326"))
 
 
-def test_a_large_region_gets_its_distance_error_or_a_refusal():
-    assert not select(events([0, 10], [40, 50]), Selection(mc=3.0)).notes
-    assert (
-        "distorts distances in the region by up to 5."
-        in select(events([0, 55], [-25, 25]), Selection(mc=3.0)).notes[0]
-    )
+def test_a_large_region_lies_on_the_sphere_unless_a_map_is_needed():
+    small, large = (select(events([0, east], [-25, 25]), Selection(mc=3.0)) for east in (0.1, 55))
+    assert select(events([0, 10], [40, 50]), Selection(mc=3.0)).domain.projection.startswith("+proj=laea")
     far = select(events([0, 1, 80], [0, 1, 0]), Selection(mc=3.0, region=(0, 1, 0, 1), end=9.0))
-    assert "--source-buffer" in far.notes[0]
-    with pytest.raises(InputError, match="too much for one map"):
-        select(events([-170, -60, 50, 160], [-60, 0, 10, 60]), Selection(mc=3.0))
+    assert all(each.domain.projection == "sphere" and not each.notes for each in (small, large, far))
+    flat = select(events([0, 55], [-25, 25]), Selection(mc=3.0), flat="--wells")
+    assert "distorts distances in the region by up to 5." in flat.notes[0]
+    with pytest.raises(InputError, match="--wells has no meaning on a sphere"):
+        select(events([-170, -60, 50, 160], [-60, 0, 10, 60]), Selection(mc=3.0), flat="--wells")
     with pytest.raises(InputError, match="one map"):
-        select(events([0, 1], [0, 1]), Selection(mc=3.0, region=(-180, 180, -80, 80)))
+        select(events([0, 1], [0, 1]), Selection(mc=3.0, region=(-180, 180, -80, 80), projection="3857"))
 
 
 def test_the_step_of_rounded_places_is_found():

@@ -74,19 +74,17 @@ def test_an_mc_below_the_files_cut_is_refused(strays):
     assert etascli.fit(events, mc=2.95, **POISSON).derived["b_value"].value == pytest.approx(1.3, abs=0.12)
 
 
-def test_a_region_round_a_pole_is_refused():
+def test_a_region_round_a_pole_lies_on_the_sphere():
     rng, events = np.random.default_rng(0), steady()
     events = replace(events, x=rng.uniform(-180, 180, 500), y=rng.uniform(82, 90, 500), geographic=True)
     ring = {"type": "Polygon", "coordinates": [[[x, 81 + x % 7 / 10] for x in [*range(-180, 180, 30), -180]]]}
-    for region in ((-180, 180, 80, 90), (-179, 179, 80, 89), ring):
-        with pytest.raises(InputError, match="round a pole"):
-            etascli.fit(events, mc=3, region=region, time_kernel="none", background="uniform")
-    events.magnitude[-1], events.y[-1] = 7.0, 89.5
-    with pytest.raises(InputError, match="round a pole"):
-        etascli.forecast(catalog=events, mc=3)
-    config = {"region": [-180, 180, 80, 90], "start": 0, "end": 10, "mc": 3, "time_kernel": "none"}
-    with pytest.raises(InputError, match="round a pole"):
-        etascli.simulate(config | {"parameters": {"mu": 1.0}})
+    for region, south in (((-180, 180, 80, 90), 80), (ring, 81.3)):
+        fit = etascli.fit(events, mc=3, region=region, time_kernel="none", background="uniform")
+        area = 2 * np.pi * 6371**2 * (1 - np.sin(np.radians(south)))
+        assert fit.n_events == 500 and fit.to_model().area == pytest.approx(area, rel=0.02)
+    events.magnitude[-1], events.y[-1] = 7.0, 89.9
+    found = etascli.forecast(catalog=events, mc=3, simulations=50, seed=1)
+    assert found.selection.projection == "sphere" and found.sequences[0].magnitude == 7
 
 
 @pytest.fixture(scope="module")

@@ -97,5 +97,5 @@ def test_a_start_from_the_earliest_events_changes_no_estimate(options, monkeypat
 def test_neighbour_distances_match_a_sort(few, monkeypatch):
     monkeypatch.setattr(bandwidths, "_FEW_POINTS", few)
     x, y = np.random.default_rng(0).standard_t(2, (2, 300)).round(1)
-    wanted = np.sort(np.hypot(x[:, None] - x, y[:, None] - y), axis=1)[:, [1, 7]]
-    np.testing.assert_allclose(bandwidths.neighbour_distances(x, y, [1, 7]), wanted, atol=1e-12)
+    wanted = np.sort(np.hypot(x[:, None] - x, y[:, None] - y), axis=1)[:, 7]
+    np.testing.assert_allclose(bandwidths.neighbour_distances(np.column_stack([x, y]), 7), wanted, atol=1e-12)

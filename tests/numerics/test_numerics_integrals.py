@@ -241,5 +241,5 @@ def test_a_place_or_a_width_that_is_no_number_ends_and_spoils_no_other(bad):
             gaussian_mass(x, x, width, width, square)[0] == gaussian_mass(x[:1], x[:1], 0.2, 0.2, square)[0]
         )
         weights = np.zeros(len(x) * polygons._SPAN)
-        _, ends = polygons._project(x, x, square, -51.0, 1e-10, weights)
+        _, ends = polygons._project(x, x, square, (0.0, 0.0), -51.0, 1e-10, weights)
     assert weights[: ends[0]].sum() == pytest.approx(1) and np.isnan(weights[ends[1] : ends[2]]).any()

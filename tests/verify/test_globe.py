@@ -34,7 +34,9 @@ def test_a_forecast_of_2010_from_the_years_before(world):
 
 def test_tohoku_on_the_pole_changes_nothing(world):
     row = world.take(world.time > 15000).magnitude.argmax() + int((world.time <= 15000).sum())
-    rotation = Rotation.align_vectors([[0, 0, 1]], SPHERE.points(*SPHERE.forward(world.x[row], world.y[row])))[0]
+    rotation = Rotation.align_vectors(
+        [[0, 0, 1]], SPHERE.points(*SPHERE.forward(world.x[row], world.y[row]))
+    )[0]
     other = turned(world, rotation)
     assert other.y[row] == pytest.approx(90)
     assert largest_shift(etascli.fit(world), etascli.fit(other)) < 0.2
@@ -56,7 +58,9 @@ def test_intervals_cover(region):
         selection = {name: given[name] for name in ("start", "end", "region", "mc")}
         fit = etascli.fit(etascli.simulate(given, seed=seed), **selection, plain=True, background="uniform")
         intervals = [(fit.parameters.get(name) or fit.derived[name]).ci95 for name in TRUTH]
-        covered.append([low <= value <= high for (low, high), value in zip(intervals, TRUTH.values(), strict=True)])
+        covered.append(
+            [low <= value <= high for (low, high), value in zip(intervals, TRUTH.values(), strict=True)]
+        )
     shares = np.mean(covered, axis=0)
     print("\n", *(f"{name} {share:.0%}" for name, share in zip(TRUTH, shares, strict=True)))
     assert shares.min() >= 0.9
@@ -66,7 +70,9 @@ def test_later_years_score_better_than_under_a_smoothed_map(world):
     given = {"etas": {}, "alike": {"deep_events": False}, "map": {"time_kernel": "none"}}
     fits = {name: etascli.fit(world, end="2005-01-01", **own) for name, own in given.items()}
     scores = {m.name: m.holdout for m in etascli.compare(fits, test_end="2016-12-30").models}
-    gains = {n: s.log_likelihood_per_event - scores["map"].log_likelihood_per_event for n, s in scores.items()}
+    gains = {
+        n: s.log_likelihood_per_event - scores["map"].log_likelihood_per_event for n, s in scores.items()
+    }
     print(f"\n{scores['map'].n_events} came, {scores['etas'].expected_events:.0f} expected; gains", gains)
     assert gains["etas"] > gains["alike"] > 0
 
