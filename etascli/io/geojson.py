@@ -93,9 +93,8 @@ def _parts(node: Mapping[str, Any], kinds: Sequence[str]) -> Iterator[list[Float
             lines = [np.array([(float(p[0]), float(p[1])) for p in ring]).reshape(-1, 2) for ring in rings]
             if not all((np.abs(line) < 1e300).all() for line in lines):
                 raise ValueError("a coordinate is not a finite number")
-            if (
-                kind.endswith("Polygon") and kinds == _LINES
-            ):  # among lines, a hole is told by running clockwise
+            if kind.endswith("Polygon") and kinds == _LINES and len(lines) > 1:
+                # Among lines, a hole is told by running clockwise.
                 lines = [v if _is_clockwise(v) == (k > 0) else v[::-1] for k, v in enumerate(lines)]
             yield lines
 

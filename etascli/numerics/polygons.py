@@ -218,7 +218,7 @@ def _project(
                 _seen_from(edges, e, 1, frame) if radius else (edges[e, 2] - x[j], edges[e, 3] - y[j], 0.0)
             )
             h, s0, s1 = _edge_frame(x0, y0, x1, y1)
-            if abs(h) <= touching or (x0 == x1 and y0 == y1):
+            if abs(h) <= touching or (radius and x0 == x1 and y0 == y1):
                 continue  # seen end-on, the edge subtends no angle
             middle, half, slope = (s0 + s1) / 2, (s1 - s0) / 2, (z1 - z0) / (s1 - s0) if radius else 0.0
             is_short, u0, width, panels = half * half < 4e-4 * (h * h + middle * middle), 0.0, 0.0, 1
