@@ -19,6 +19,7 @@ from etascli.estimation.results.reading import reading_of
 from etascli.forecasting import job
 from etascli.forecasting.options import Job
 from etascli.forecasting.result import Forecast
+from etascli.forecasting.runs import Sink
 from etascli.geometry.grid import Grid
 from etascli.io import csep
 from etascli.io.paths import Output, files_in
@@ -87,19 +88,17 @@ def forecast(call: ForecastCall) -> Forecast:
         (call.warn or warnings.warn)(plan.origin.doubt)
     depths, least, sinks = _known_depths(plan), call.catalogs_magnitude, pictures.sinks if pictures else []
 
-    def sink(batch: Batch) -> None:
-        for each in sinks:
-            each(batch)
-
     with ExitStack() as stack:
         if call.catalogs is not None:
             writer = stack.enter_context(
                 csep.catalog_forecast(call.catalogs, depths, np.random.default_rng([plan.seed, 1]))
             )
-            sinks.append(
-                lambda batch: writer.write(batch.events, batch.replicate, len(batch.exploded), least)
-            )
-        outcome = plan.run(cells, sink if sinks else None)
+
+            def write(batch: Batch) -> None:
+                writer.write(batch.events, batch.replicate, len(batch.exploded), least)
+
+            sinks.append(Sink(write, -np.inf if least is None else least))
+        outcome = plan.run(cells, sinks)
     result, rates = outcome.forecast, outcome.rates
     if other is not None:
         result.what_if = other[1]

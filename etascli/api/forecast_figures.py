@@ -23,7 +23,7 @@ from etascli.report.bulletin.towns import TownChances
 from etascli.report.figures import drawing, save_figure
 from etascli.report.forecast_map import ForecastMap
 from etascli.report.maps.frame import Frame
-from etascli.shaking.equation import DAMAGE
+from etascli.shaking.equation import DAMAGE, LEAST_MAGNITUDE
 
 # The sequences that a map of the world shows apart, the runs for each, and how far its map reaches at least.
 _SEQUENCES, _RUNS, _LEAST_KM = 9, 1000, 300.0
@@ -47,12 +47,12 @@ class Pictures:
         if asked.is_drawn and cells is not None:
             self._maps = _Maps(plan, asked, cells, frame, box, self._magnitude)
             self.grid = self._maps.grid
-            self.sinks += [self._maps.large.add] * (asked.has_page or asked.map_magnitude is not None)
+            self.sinks += [self._maps.sink] * (asked.has_page or asked.map_magnitude is not None)
         intensity = asked.map_intensity or (DAMAGE if asked.has_page else None)
         if region.geographic and (intensity or asked.shaking is not None):
             given = None if asked.places is None else read_places(asked.places)
             self._towns = TownChances(plan, frame, given, intensity, self.bulletin.week)
-            self.sinks.append(self._towns.sink)
+            self.sinks.append(Sink(self._towns.sink, LEAST_MAGNITUDE))
 
     def draw(self, outcome: Outcome) -> None:
         asked, bulletin, maps, towns, figures = self._asked, self.bulletin, self._maps, self._towns, {}
@@ -99,7 +99,7 @@ class Pictures:
                 None,
                 self._magnitude,
             )
-            found.append((episode.largest, maps.of(own.run(maps.grid, maps.large.add), asked.map_magnitude)))
+            found.append((episode.largest, maps.of(own.run(maps.grid, [maps.sink]), asked.map_magnitude)))
         return found
 
 
@@ -120,6 +120,7 @@ class _Maps:
             Frame.of(cells.region, frame.faults),
         )
         self.large, self._has_page = LargeEvents(least, region), asked.has_page
+        self.sink = Sink(self.large.add, least)
         is_own = region.goes_round or not asked.cell_size
         self._finer = Grid(region, None, zoom.with_margin(box, region)) if box and is_own else None
         needs_all = asked.has_grid_file or (self._whole.world and (asked.map or asked.on_figures))

@@ -6,18 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from etascli.arrays import Floats
+from etascli.catalog.events import Catalog
 from etascli.estimation.results.fit import Fit
 from etascli.forecasting.constants import MAX_BRANCHING
 from etascli.forecasting.options import Job
 from etascli.forecasting.result import Draws, Horizon
-from etascli.forecasting.runs import Group, Runner
+from etascli.forecasting.runs import Runner
+from etascli.forecasting.tables import Group
 from etascli.io.durations import span
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
 from etascli.simulation.branching import branching_ratio
 
 UNSTEADY_MEAN = "rests on a few very large runs"
-_BUDGET = 1e7  # events; some seconds' work
+_BUDGET = 1e8  # events; some seconds' work
 _NEARLY_EXPLOSIVE, _FEW_EVENTS = 0.8, 500  # beyond either, some draws of the parameters may explode
 _TRIAL_GROUPS, _TRIAL_RUNS, _TRIAL_LIMIT = 20, 2, 20_000
 _TRIAL_STAGE = 2**20  # beyond that of any horizon
@@ -38,13 +40,13 @@ def triggering_warnings(fit: Fit) -> list[str]:
     ]
 
 
-def branching(fit: Fit, model: EtasModel, law: GutenbergRichter, job: Job) -> tuple[float, float, list[str]]:
+def branching(
+    model: EtasModel, law: GutenbergRichter, job: Job, marks: Catalog | None
+) -> tuple[float, float, list[str]]:
     """The branching ratio of the runs, the factor that lowered it if the fit is explosive, and a warning."""
-    marks, triggers = (
-        fit.marks.to_catalog(fit.selection) if fit.marks else None,
-        fit.values.get("kappa0", 0) > 0,
+    ratio = (
+        branching_ratio(model, law, max(job.days), marks) if model.parameters.get("kappa0", 0) > 0 else 0.0
     )
-    ratio = branching_ratio(model, law, max(job.days), marks) if triggers else 0.0
     if job.no_update or not 1 <= ratio < np.inf:
         return ratio, 1.0, []
     warning = f"The fit is explosive, with {ratio:.3g} direct aftershocks an event. Real sequences die out, so that "

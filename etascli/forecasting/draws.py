@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from etascli.arrays import Floats
+from etascli.catalog.domain import is_inside
 from etascli.catalog.events import Catalog
 from etascli.catalog.joining import joined
 from etascli.errors import InputError, NoAnswerError
@@ -52,8 +53,12 @@ class Sampler:
     `sources` are those of the fit that may be looked at. Typical events stand in for any later ones.
     """
 
-    def __init__(self, fit: Fit, sources: Catalog, at: float) -> None:
-        self._fit, self._model, self._best = fit, fit.to_model(), fit.values
+    def __init__(self, fit: Fit, model: EtasModel, sources: Catalog, at: float) -> None:
+        self._fit, self._model, self._best = (
+            fit,
+            replace(model, spec=fit.model, parameters=fit.values),
+            fit.values,
+        )
         self._names = list(self._best)
         # A smooth background's last level is less certain than its mean, which is drawn like any other.
         smooth, mean = fit.time_background, fit.derived.get("background_rate")
@@ -109,7 +114,12 @@ class Sampler:
         if "K" in spec.fix:
             return [_Ridge(("kappa0",), shapes, lambda theta: kernel_mass(spec, theta), None)]
         events, weight = _with_stand_ins(fit, self._model, sources, at)
-        offspring = np.abs(Intensity(self._model, events).offspring(*window))
+        # Roughly each one's offspring. Those of an event outside mostly stay there.
+        lags = (np.maximum(edge - events.time, 0.0) for edge in window)
+        offspring = np.abs(self._model.productivity(events)) * self._model.time_kernel.integral(*lags)
+        offspring *= np.where(
+            is_inside(events, self._model.region) | (not self._model.space_kernel.radial), 1.0, 0.05
+        )
         if not offspring.sum() > 0:
             return []
         # An even sample of the offspring, spread over their parents' magnitudes.
@@ -117,10 +127,13 @@ class Sampler:
         cumulative = np.cumsum((weight * offspring)[order])
         picks = np.searchsorted(cumulative, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * cumulative[-1])
         rows, repeats = np.unique(order[picks], return_counts=True)
-        sample, share = events.take(rows), repeats / offspring[rows]
+        sample, share = (
+            Intensity(self._model.without_ruptures(), events.take(rows)),
+            repeats / offspring[rows],
+        )
 
         def size(theta: Theta) -> float:
-            return float(np.abs(Intensity(self._with(theta), sample).offspring(*window)) @ share)
+            return float(np.abs(sample.under(theta).offspring(*window)) @ share)
 
         count = fit.derived.get("branching_ratio")
         if count is not None and count.se and not spec.signed:
@@ -132,6 +145,8 @@ class Sampler:
 
     def _moved(self, name: str, step: float) -> float:
         value = self._best[name]
+        if name == "tau":  # the likelihood is quadratic in 1 / tau, which may as well be 0
+            return value / max(1 - step, 1e-3)
         return float(value * np.exp(step)) if name in self._logged else value + step
 
     def _is_logarithm(self, level: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from etascli.arrays import Floats
 from etascli.catalog.clock import format_day
-from etascli.catalog.delays import continued, cover_delayed, earliest_use
+from etascli.catalog.delays import Delay, continued, cover_delayed, earliest_use
 from etascli.catalog.gaps import check_alike, fill_values
 from etascli.catalog.located import Located
 from etascli.catalog.series import Series
@@ -47,10 +47,10 @@ def future_series(
             if name not in fit.model.series and (name != EVERY or not fit.model.series):
                 has = f"It has {', '.join(fit.model.series)}." if fit.model.series else f"Omit {flag}."
                 raise InputError(f"{flag}: the fit has no series{'' if name == EVERY else ' ' + name}. {has}")
-    future, model = Future(), fit.to_model()
-    for name, fitted in model.series.items():
+    future = Future()
+    for name, fitted in fit.stored_series().items():
         choice, known = _checked(choices.get(name, choices.get(EVERY))), given.get(name)
-        delay = model.delay(name)
+        delay = Delay.of(fit.values, name)
         if isinstance(fitted, Located):
             last = window[1] - delay.lag
             future.series[name] = known = known or (

@@ -20,6 +20,7 @@ from etascli.estimation.results.hashes import events_hash
 from etascli.estimation.traces import matched
 from etascli.forecasting import cautions, magnitudes, result
 from etascli.forecasting import constants as const
+from etascli.forecasting.carried import Carried, with_ruptures
 from etascli.forecasting.draws import PosteriorSampler, Sampler, draw_parameters, has_rate
 from etascli.forecasting.future import future_series
 from etascli.forecasting.generic import (
@@ -33,18 +34,18 @@ from etascli.forecasting.options import MAX_EVENTS, Job
 from etascli.forecasting.origin import Origin, find_origin
 from etascli.forecasting.rates import Integrator, Rates
 from etascli.forecasting.result import Draws, Forecast, Horizon, Sources
-from etascli.forecasting.runs import Group, Runner, Sink, group_sizes, warn_of_runs
+from etascli.forecasting.runs import Runner, Sink, group_sizes, warn_of_runs
 from etascli.forecasting.sequences import regimes
 from etascli.forecasting.sequences.history import History
 from etascli.forecasting.sequences.regional_level import recent_level
 from etascli.forecasting.sequences.update import Update
 from etascli.forecasting.sequences.zones import under_way
 from etascli.forecasting.subregion import narrowed
+from etascli.forecasting.tables import Group, Tables
 from etascli.forecasting.tally import Tally
 from etascli.geometry.grid import Grid
 from etascli.model.etas import EtasModel
 from etascli.model.rupture_kernel import Trace
-from etascli.simulation.known import Known, with_ruptures
 from etascli.simulation.process import seed_or_fresh
 
 _MAX_COUNTS = 1e8  # runs × horizons × magnitudes
@@ -82,11 +83,13 @@ class Plan:
         reread: Callable[[str], Series] | None = None,
         *,
         generic: bool = False,
+        carried: Carried | None = None,
     ) -> None:
         if not fit.converged:
             raise NoAnswerError("The fit did not converge, so it cannot forecast. Fit a simpler model.")
-        self.origin, self._series, self._reread = find_origin(fit, catalog, job.at), series or {}, reread
-        self.seed = seed_or_fresh(job.seed)
+        self.seed, self._series, self._reread = seed_or_fresh(job.seed), series or {}, reread
+        self._carried = carried = carried or Carried(self.seed)
+        self.origin = find_origin(fit, catalog, job.at, carried)
         mc = fit.selection.mc
         threshold = least_mainshock(mc) if job.sequence_magnitude is None else job.sequence_magnitude
         if threshold < mc + 0.5:
@@ -105,8 +108,11 @@ class Plan:
         self.fit, self.generic = fit, generic
         self._doubtful = not generic and (fresh or bool(cautions.triggering_warnings(fit)))
         self.law = magnitudes.magnitude_law(fit, self.origin, job.b_value, job.max_magnitude)
-        self._fitted, self._learnt = fit.to_model(), []  # type: EtasModel, list[str]
-        self._xy = self._fitted.places(self.origin.sources)
+        self._fitted, self._learnt = carried.get(("model", generic), fit.to_model), list[str]()
+        self._marks = carried.get(
+            ("marks", generic), lambda: fit.marks.to_catalog(fit.selection) if fit.marks else None
+        )
+        self._xy = self.origin.observed.xy if fit.model.spatial else self._fitted.places(self.origin.sources)
         if job.rupture_traces:
             self._trace(job.rupture_traces)
         self._ask(job)
@@ -130,6 +136,7 @@ class Plan:
             with_ruptures(self.model) or self.model, self.law, sources, self._xy, is_inside(sources, self.model.region),
             fit.selection.window[0], origin.known, float(self.model.rate_steps(*self.window).values[0]),
             job.regime and job.regime_name, threshold, rise_for(fit.selection, fit.automatic), origin.observed.local_mc,
+            self._carried,
         )  # fmt: skip
         (zones, notes), trusted = under_way(history), not (self.generic or self._doubtful)
         self._learnt += notes
@@ -166,7 +173,10 @@ class Plan:
             if not np.isfinite(self.model.rate_steps(*self.window)[1]).all():
                 raise InputError("These values of the series make the background rate infinite. Check them.")
         of_cut, self._notes = magnitudes.cut_effects(self.law, self.origin, self.thresholds)
-        self._ratio, self._tamed, of_explosion = cautions.branching(fit, self.model, self.law, job)
+        self._ratio, self._tamed, of_explosion = self._carried.get(
+            ("ratio", self.generic, self.law, self.days[-1]),
+            lambda: cautions.branching(self.model, self.law, job, self._marks),
+        )
         self.counted, self.warnings = (
             fit.selection,
             [*self._doubts, *of_cut, *of_explosion, *self.future.warnings],
@@ -186,7 +196,10 @@ class Plan:
 
     def groups(self) -> tuple[list[Group], Draws]:
         """The parameters, magnitude law and sequences of each group of runs."""
-        groups, record = self._regional_groups()
+        # Only a series can make a draw impossible at one time and not at another.
+        key = "draws", self.generic, self.job.simulations, self.law, self.fit.model.drivers and self.window
+        groups, record = self._carried.get(key, self._regional_groups)
+        groups, record = list(groups), copy.copy(record)
         rng = None if self.job.fixed_parameters else np.random.default_rng([self.seed, 2])
         update, zones = self.update, self.update.zones if self.update else []
         drawn = [zone.draw(len(groups), rng) for zone in zones]
@@ -201,10 +214,12 @@ class Plan:
         fit, sizes = self.fit, group_sizes(self.job.simulations)
         if self.job.fixed_parameters or self.generic:
             return [Group(fit.values, self.law, runs) for runs in sizes], Draws(count=0, drawn=[], held={})
-        rng = np.random.default_rng(self.seed)
+        rng = np.random.default_rng(self._carried.seed)
         fitted = self.origin.sources.take(np.arange(self.origin.n_fitted))
         sampler = (
-            PosteriorSampler(fit, fit.posterior) if fit.posterior else Sampler(fit, fitted, self.origin.known)
+            PosteriorSampler(fit, fit.posterior)
+            if fit.posterior
+            else Sampler(fit, self._fitted, fitted, self.origin.known)
         )
         sets, record = draw_parameters(sampler, fit, len(sizes), rng, self._is_possible)
         b_value, spread = fit.derived.get("b_value"), 0.0
@@ -231,10 +246,15 @@ class Plan:
         whole = float(self.law.quantile(np.full(1, 1 - const.WHOLE_EVENTS / due))[0])
         return max(math.floor(10 * whole + 1e-6) / 10, self.law.mc)
 
+    def tables(self, first: Group) -> Tables:
+        with np.errstate(all="ignore"):
+            known = self.origin.sources, self._xy, self._marks
+            return Tables(self.model, *known, self.window, self.update, self.whole(), first)
+
     def run(
-        self, grid: Grid | None = None, sink: Sink | None = None, shares: Floats | None = None
+        self, grid: Grid | None = None, sinks: Sequence[Sink] = (), shares: Floats | None = None
     ) -> Outcome:
-        """Simulate. `sink` receives the runs of the longest horizon, a batch at a time.
+        """Simulate. The `sinks` receive the runs of the longest horizon.
 
         `shares` are the background's in each cell of the grid, where they are known already.
         """
@@ -242,23 +262,30 @@ class Plan:
         warn_of_runs(job.simulations, len(group_sizes(job.simulations)))
         groups, draws = self.groups()
         part = None if job.region is None else self.counted
-        known, whole = Known(self.model, origin.sources, self._xy, self.window), self.whole()
+        whole = (tables := self.tables(groups[0])).whole
         runner = Runner(
-            self.fit, self.model, origin, groups, self.thresholds, job.max_events, self.seed, known, self.update, whole,
+            self.fit,
+            origin,
+            groups,
+            self.thresholds,
+            job.max_events,
+            self.seed,
+            tables,
+            self._marks,
             part=part,
-        )  # fmt: skip
+        )
         fewer, of_explosion = cautions.affordable(
             runner, self.ends, self._ratio, doubtful=self._doubtful, adjustable=job.max_events == MAX_EVENTS
         )
         runs, limit, normal = sum(group.runs for group in fewer), job.max_events, self._normal_rate()
-        integrator = None if grid is None else Integrator(grid, self.model, origin.at, runs, shares)
+        integrator = None if grid is None else Integrator(grid, tables, origin.at, runs, shares)
         runner = replace(runner, groups=fewer, integrator=integrator)
         horizons: list[Horizon] = []
         tallies: list[Tally] = []
         counts: list[Ints] = []
         cells: list[tuple[Floats, Floats]] = []
         while left := len(self.days) - len(horizons):
-            tally, sums = runner.run(self.ends[:left], len(horizons), None if horizons else sink)
+            tally, sums = runner.run(self.ends[:left], len(horizons), () if horizons else sinks)
             tallies.append(tally)
             # A stopped run lacks early events too, so shorter horizons then get runs of their own.
             for h in [left - 1] if tally.stopped.any() else reversed(range(left)):

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from etascli.catalog.clock import format_day, parse_instant
-from etascli.catalog.domain import Observed, observe
+from etascli.catalog.domain import Domain, Observed, observe
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import least_mainshock
 from etascli.errors import InputError
-from etascli.estimation.results.fit import Fit, StoredEvents
+from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.revision import reconcile
+from etascli.forecasting.carried import Carried
+from etascli.geometry.region import Region
 from etascli.io.durations import span
 from etascli.io.words import counted
 from etascli.records import replace
@@ -42,7 +44,7 @@ class Origin:
     doubt: str | None
 
 
-def find_origin(fit: Fit, catalog: Catalog, at: str | float | None) -> Origin:
+def find_origin(fit: Fit, catalog: Catalog, at: str | float | None, carried: Carried) -> Origin:
     """The origin at a time as users give it, "now", or by default the end of the data."""
     domain = fit.selection
     start, end = domain.window
@@ -58,7 +60,9 @@ def find_origin(fit: Fit, catalog: Catalog, at: str | float | None) -> Origin:
         instant = _just_after(instant, domain.dated)
     known = min(data_end if known is None else _stated(catalog, known, instant, fitted_to), instant)
     revised: tuple[str, ...] = ()
-    if instant >= end:
+    if carried.replayed:
+        pass
+    elif instant >= end:
         reconciled = reconcile(fit, catalog)
         catalog, revised = reconciled.catalog, reconciled.warnings
     else:
@@ -69,14 +73,13 @@ def find_origin(fit: Fit, catalog: Catalog, at: str | float | None) -> Origin:
                 f"{catalog.name} differs from the catalog that was fitted. That is harmless if it differs only "
                 "after --at; its events before then are used as they are."
             )
-    observed = observe(catalog, domain.with_window(start, known))
+    region = carried.get("region", domain.to_region)
+    observed = observe(catalog, domain.with_window(start, known), region)
     if fit.model.integral == "approx":
         observed = observed.only_targets()
     if fit.model.spatial:
         _ = observed.xy  # refuses sources that lie off the map
-    # Every batch copies its history, so only the columns that productivity needs are kept.
-    sources = StoredEvents.of(observed.sources, fit.terms).to_catalog(domain)
-    warnings = [*catalog.notes, *revised]
+    sources, warnings = observed.sources, [*catalog.notes, *revised]
     if instant < end:
         warnings.append(
             f"The fit's window runs to {format_day(end, domain.dated)}, past --at, so its parameters and "
@@ -84,7 +87,7 @@ def find_origin(fit: Fit, catalog: Catalog, at: str | float | None) -> Origin:
         )
     if fit.model.triggers and not len(sources):
         warnings.append("No selected event comes before --at, so the forecast starts without any history.")
-    warnings += _outside(fit, catalog, known)
+    warnings += _outside(domain, region, catalog, known)
     if fit.model.triggers and known < instant:
         is_stale = _is_long(fit, catalog, known, instant - known)
         (warnings if is_stale else notes).append(
@@ -113,13 +116,14 @@ def _just_after(days: float, dated: bool) -> float:
     return float(on_clock(np.array([days]), dated, after=np.array([days]))[0])
 
 
-def _outside(fit: Fit, catalog: Catalog, at: float) -> list[str]:
+def _outside(domain: Domain, region: Region | None, catalog: Catalog, at: float) -> list[str]:
     """A warning of a large shock or a busy sequence just outside the region, which the forecast does not count."""
-    domain, region = fit.selection, fit.selection.to_region()
     if region is None:
         return []
     anywhere = replace(domain, region=None, source_buffer=None, completeness=None)
-    recent = observe(catalog, anywhere.with_window(at - _LAST_DAYS, at)).targets
+    recent = observe(
+        catalog.take(catalog.time >= at - _LAST_DAYS), anywhere.with_window(at - _LAST_DAYS, at)
+    ).targets
     assert recent.x is not None and recent.y is not None
     inside = region.contains(recent.x, recent.y)
     distance = region.distance(*region.project(recent.x, recent.y))

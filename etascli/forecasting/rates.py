@@ -11,12 +11,27 @@ from typing import Any
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.forecasting.sequences.offspring import Updated
+from etascli.forecasting.tables import Tables
 from etascli.geometry.grid import Grid
 from etascli.geometry.region import Region
 from etascli.model.etas import EtasModel
-from etascli.model.offspring import Offspring
-from etascli.simulation.generations import Batch
+from etascli.numerics.branching import (
+    ANGLE,
+    EARLY,
+    FAR,
+    FIRST,
+    KERNEL,
+    LABEL,
+    LATE,
+    NEAR,
+    RATE,
+    SCALE,
+    TIME,
+    Laws,
+    Masses,
+    X,
+    Y,
+)
 
 # The triggering kernels are sampled at this many points a run, or more where runs are few for the cells.
 _POINTS_A_RUN, _POINTS_A_CELL = 200, 100
@@ -59,13 +74,14 @@ class Integrator:
     def __init__(
         self,
         grid: Grid,
-        model: EtasModel,
+        tables: Tables,
         at: float,
         simulations: int,
         shares: Floats | None = None,
     ) -> None:
         self._points = max(_POINTS_A_RUN, _POINTS_A_CELL * min(len(grid), 10_000) // simulations)
-        self.grid, self._at = grid, at
+        self.grid, self._at, model = grid, at, tables.model
+        self._start, self._widest = tables.window[0], tables.widest
         self._even = grid.area / grid.area.sum()
         assert model.region is not None
         self._of_area = self._of_background = 1.0
@@ -82,54 +98,90 @@ class Integrator:
     def total(
         self,
         model: EtasModel,
-        batch: Batch,
+        laws: Laws,
+        known: Floats,
+        events: Floats,
+        swarms: Floats,
+        runs: int,
         ends: Floats,
         rng: np.random.Generator,
-        known: list[Offspring],
-        updated: Updated | None = None,
         part: Region | None = None,
     ) -> Floats:
-        """By horizon and cell, the sum over the batch's runs. `part` is the caller's copy of the grid's region."""
-        region, runs, events, grid = part or model.region, len(batch.exploded), batch.events, self.grid
+        """By horizon and cell, the sum over some runs. `part` is the caller's copy of the grid's region.
+
+        The sources that are `known`, the runs' `events` and their zones' background are tables of `numerics.branching`.
+        """
+        region, grid, kept = part or model.region, self.grid, laws.magnitudes.below[0, -1]
         assert region is not None
-        if model.spec.triggers and model.parameters["kappa0"] < 0:
+        if model.parameters.get("kappa0", 0.0) < 0:
             # The floor at zero has no simple integral, so here the events are counted.
-            before = ((events.time >= self._at) & (events.time < ends[:, None])).astype(float)
+            before = self._within(events[TIME], ends)
             if model.spec.background == "uniform":
                 return np.outer(self._of_area * before.sum(axis=1), self._even)
-            return grid.total(region, *model.places(events), before)
+            return grid.total(region, events[X], events[Y], before)
         shares = self._shares
         if model.spec.has_trend:
             shares = np.maximum(model.density_at(grid.x, grid.y), 0.0) * grid.area
         background = model.rate_steps(self._at, float(ends[-1])).cumulative(ends) * self._of_background
         tilt = model.mean_tilt(self._at, float(ends[-1]), grid.x, grid.y)
         total = np.outer(runs * background, shares * tilt / shares.sum())
-        # Known events have offspring in every run.
-        parents, places = [(each, runs) for each in known], model.places(events)
-        if updated is not None:
-            time, x, y, *_ = updated.background(rng, runs)
-            kept = updated.thinned.kept if updated.thinned else 1.0
-            total += grid.total(region, x, y, (time < ends[:, None]) / kept)
-            parents += [(each, 1) for each in updated.offspring(events, *places, None)]
-        elif model.spec.triggers and model.parameters["kappa0"] > 0:
-            triggering = model.without_ruptures().triggering(events, *places)
-            parents.append((Offspring(model, triggering, (self._at, float(ends[-1]))), 1))
-        if not parents:
-            return total
-        due = np.array([np.concatenate([w * each.mean_until(end) for each, w in parents]) for end in ends])
-        if not model.space_kernel.radial:
-            return total + np.outer(self._of_area * due.sum(axis=1), self._even)
-        # Sources are sampled by their share of each horizon's offspring.
-        chance = (due / np.maximum(due.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+        if swarms.shape[1]:
+            total += grid.total(region, swarms[X], swarms[Y], self._within(swarms[TIME], ends) / kept)
+        # Sources are sampled by their offspring. Known ones have them in every run.
+        in_window = laws.lags.level(np.arange(len(laws.lags.below)), ends[-1] - self._start)
+        chance = np.r_[
+            runs * known[RATE] * (known[LATE] - known[EARLY]),
+            events[RATE] * in_window[events[LABEL].astype(int)],
+        ]
         cumulative, n = np.cumsum(chance), runs * self._points
         if not len(chance) or cumulative[-1] == 0:
             return total
-        levels = (np.arange(n) + rng.random(n)) / n * cumulative[-1]
-        j = np.minimum(np.searchsorted(cumulative, levels), len(chance) - 1)
-        firsts = np.cumsum([0, *(len(each.event) for each, _ in parents)])
-        pieces = zip(parents, firsts, np.split(j, np.searchsorted(j, firsts[1:-1])), strict=False)
-        x, y, weight = np.hstack([each.weighted_places(rng, own - first) for (each, _), first, own in pieces])
-        return total + grid.total(region, x, y, due[:, j] * (weight / chance[j] * cumulative[-1] / n))
+        j = np.minimum(
+            np.searchsorted(cumulative, (np.arange(n) + rng.random(n)) / n * cumulative[-1]), len(chance) - 1
+        )
+        drawn = np.hstack(
+            [
+                known[:, j[j < known.shape[1]]],
+                self._as_known(laws, events[:, j[j >= known.shape[1]] - known.shape[1]], in_window),
+            ]
+        )
+        lags = np.maximum(np.r_[self._at, ends][:, None] - drawn[TIME], 0.0)
+        masses = np.clip(laws.lags.level(drawn[LABEL].astype(int), lags), drawn[EARLY], drawn[LATE])
+        due = (masses[1:] - masses[0]) / (drawn[LATE] - drawn[EARLY]) * (cumulative[-1] / n / kept)
+        if not model.space_kernel.radial:
+            return total + np.outer(self._of_area * due.sum(axis=1), self._even)
+        x, y, weight = _places(model, laws.squares, drawn, rng)
+        return total + grid.total(region, x, y, due * weight)
+
+    def _within(self, time: Floats, ends: Floats) -> Floats:
+        return ((time >= self._at) & (time < ends[:, None])).astype(float)
+
+    def _as_known(self, laws: Laws, events: Floats, in_window: Floats) -> Floats:
+        table = np.zeros((ANGLE + 1, events.shape[1]))
+        table[:KERNEL], table[KERNEL], table[ANGLE] = events[:KERNEL], np.minimum(events[LABEL], 1), 2 * np.pi
+        table[LATE] = in_window[events[LABEL].astype(int)]
+        if self._widest:
+            table[FAR] = laws.squares.level(table[KERNEL].astype(int), self._widest / events[SCALE])
+        return table
+
+
+def _places(
+    model: EtasModel, squares: Masses, sources: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """One offspring of each source, with its weight. Half come from a law with a far longer tail."""
+    kernel, (share, turn, side) = sources[KERNEL].astype(int), rng.random((3, sources.shape[1]))
+    mass, offset = sources[FAR] - sources[NEAR], model.space_kernel.shape(model.parameters).offset
+    near, own, far = (
+        squares.value(kernel, sources[NEAR] + part * mass) + offset for part in (1e-12, share, 1 - 1e-12)
+    )
+    v = np.where(side < 0.5, own, near * (far / near) ** share)
+    wanted = squares.density(kernel, np.maximum(v - offset, 0.0)) / mass
+    length, angle = (
+        np.sqrt(sources[SCALE] * np.maximum(v - offset, 0.0)),
+        sources[FIRST] + sources[ANGLE] * turn,
+    )
+    x, y = model.space.displaced(sources[X], sources[Y], length, angle)
+    return x, y, np.nan_to_num(2 * wanted / (wanted + 1 / (v * np.log(far / near))))
 
 
 class RateSum:

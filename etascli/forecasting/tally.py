@@ -16,7 +16,8 @@ from etascli.arrays import Bools, Floats, Ints
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.estimation.results.fit import Z95
 from etascli.forecasting.result import Outlook, Quantile
-from etascli.model.magnitudes import GutenbergRichter, Thinned
+from etascli.model.magnitudes import GutenbergRichter
+from etascli.numerics.branching import count_runs
 from etascli.simulation.generations import Batch
 
 # Below this expected count, few runs have such an event, and the magnitude law says more than they do.
@@ -35,34 +36,32 @@ class Tally:
     """A row per run. `counts` is by horizon and threshold, the first threshold being Mc.
 
     `chance` is the probability that one event reaches a threshold, and `waited` the number of events up to
-    and including the first that does.
+    and including the first that does, in the order in which they were drawn.
     """
 
     counts: Ints
-    waited: Ints
+    waited: Floats
     chance: Floats
     stopped: Bools
     group: Ints
 
     @staticmethod
     def of(
-        batch: Batch, law: GutenbergRichter | Thinned, ends: Floats, thresholds: Floats, group: int
+        batch: Batch,
+        law: GutenbergRichter,
+        ends: Floats,
+        thresholds: Floats,
+        group: int,
+        whole: float | None = None,
     ) -> Tally:
+        """Below the magnitude `whole` the events are a sample."""
         runs, events = len(batch.exploded), batch.events
-        cell = batch.replicate * len(ends) + np.searchsorted(ends[:-1], events.time, side="right")
-        first_row = np.searchsorted(batch.replicate, np.arange(runs))
-        counts = np.zeros((runs, len(ends), len(thresholds)), np.int64)
-        waited = np.full((runs, len(thresholds)), np.iinfo(np.int64).max)
-        weight = law.weight(events.magnitude) if isinstance(law, Thinned) else np.ones(len(events))
-        so_far = np.r_[0.0, weight.cumsum()]
-        for k, threshold in enumerate(thresholds):
-            rows = np.flatnonzero(events.magnitude >= threshold - TOLERANCE)
-            by_cell = np.bincount(cell[rows], weight[rows], runs * len(ends))
-            counts[:, :, k] = by_cell.reshape(runs, -1).cumsum(1)
-            hit, first = np.unique(batch.replicate[rows], return_index=True)
-            waited[hit, k] = so_far[rows[first] + 1] - so_far[first_row[hit]]
+        counts, waited = (np.full((runs, len(ends), len(thresholds)), start) for start in (0.0, np.inf))
+        weight = np.empty(0) if whole is None else law.weights(whole, events.magnitude)
+        least = np.r_[-np.inf, thresholds[1:] - TOLERANCE]
+        count_runs(events.time, events.magnitude, weight, batch.replicate, ends, least, counts, waited)
         chance = np.tile(law.survival(thresholds), (runs, 1))
-        return Tally(counts, waited, chance, batch.exploded, np.full(runs, group))
+        return Tally(counts.astype(np.int64), waited, chance, batch.exploded, np.full(runs, group))
 
     @staticmethod
     def joined(parts: Sequence[Tally]) -> Tally:
@@ -79,7 +78,7 @@ class Tally:
         hit: Floats = (counts > 0).astype(float)
         if k and not censored.any() and 0 < (chance * every).mean() < _RARE:
             # Wald's identity: each event, up to the first that is large enough, had the same chance of it.
-            expected, hit = chance * every, chance * np.minimum(every, self.waited[:, k])
+            expected, hit = chance * every, chance * np.minimum(every, self.waited[:, horizon, k])
         probability, probability_se = float(hit.mean()), clustered_error(hit, self.group)
         if probability in (0, 1) and probability_se is not None and chance.any():
             probability_se = 1 / len(hit)  # runs that all agree still leave about this much open

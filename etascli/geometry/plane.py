@@ -17,7 +17,7 @@ Bounds = tuple[float, float, float, float]  # west, south, east and north
 class Plane:
     """Places are x and y, as a region projects them, and may be arrays that broadcast."""
 
-    curvature = 0.0
+    radius = curvature = 0.0
 
     def distance(self, x: Any, y: Any, other_x: Any, other_y: Any) -> Floats:
         return np.hypot(x - other_x, y - other_y)

@@ -186,7 +186,7 @@ class Region:
         """What integrates round kernels at these points over the region."""
         from etascli.numerics.polygons import Rings
 
-        return Rings(x, y, self.edges, *(RADIUS, self.area / (4 * np.pi * RADIUS**2)) * self.curved)
+        return Rings(x, y, self.edges, self.space.radius, self.area / (4 * np.pi * RADIUS**2))
 
     def gaussian_mass(self, x: Floats, y: Floats, hx: Floats, hy: Floats) -> Floats:
         """The share inside of each Gaussian with these standard deviations, which on the sphere are equal."""

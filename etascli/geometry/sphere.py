@@ -25,7 +25,7 @@ class Sphere(Plane):
     """It is also its own projection."""
 
     definition = "sphere"
-    curvature = 1 / (2 * RADIUS) ** 2
+    radius, curvature = RADIUS, 1 / (2 * RADIUS) ** 2
 
     def forward(self, longitude: Any, latitude: Any) -> tuple[Floats, Floats]:
         return RADIUS * np.radians(longitude), RADIUS * np.sin(np.radians(latitude))
@@ -59,10 +59,10 @@ class Sphere(Plane):
         return RADIUS * np.arctan2(b, a), RADIUS * c / np.linalg.norm(mean)
 
     def shifted(self, x: Any, y: Any, east: Any, north: Any) -> tuple[Floats, Floats]:
-        share, cosine, sine = (east**2 + north**2) * self.curvature, _from_axis(y) / RADIUS, y / RADIUS
-        across, up = np.sqrt(np.where(share <= 1, 1 - share, np.nan)), RADIUS * (1 - 2 * share)
-        turn = np.arctan2(across * east, up * cosine - across * north * sine)
-        return x + RADIUS * turn, np.clip(up * sine + across * north * cosine, -RADIUS, RADIUS)
+        from etascli.numerics.branching import on_sphere
+
+        with np.errstate(invalid="ignore"):
+            return on_sphere(x, y, east, north, RADIUS)
 
     def to_box(self, box: Bounds, x: Floats, y: Floats) -> Floats:
         west, south, east, north = box

@@ -56,12 +56,15 @@ class KernelDensity:
         areas = sizes * region.area / sizes.sum()
         return values / (values @ areas), areas
 
+    @functools.cached_property
+    def _cumulative(self) -> Floats:
+        return np.cumsum(self.weight)
+
     def sample(self, rng: np.random.Generator, n: int, region: Region) -> tuple[Floats, Floats]:
         """`n` points of the plane, drawn from ρ within the region."""
         flat = int(rng.binomial(n, self.uniform_share))
-        xs, ys = ([v] for v in region.sample(rng, flat))
-        cumulative = np.cumsum(self.weight)
-        missing = n - flat
+        xs, ys = ([v] for v in (region.sample(rng, flat) if flat else np.empty((2, 0))))
+        cumulative, missing = self._cumulative, n - flat
         for _ in attempts("Drawing background events in the region", 100):
             if not missing:
                 break

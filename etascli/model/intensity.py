@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -35,16 +36,25 @@ class Intensity:
         sources: Catalog,
         method: Method = "auto",
         exposure: Steps | LocalSteps | None = None,
+        xy: tuple[Floats, Floats] | None = None,
     ) -> None:
         self.model, self.sources, self.exposure, self._method = model, sources, local(exposure), method
         self.zones = self.exposure.zones if self.exposure else None
         self._known: dict[int, list[tuple[Sources, Floats]]] = {}
-        self.x, self.y = model.places(sources)
+        self.x, self.y = xy or model.places(sources)
         self._kappa = model.parameters["kappa0"] if model.spec.triggers and len(sources) else 0.0
 
     @cached_property
     def triggering(self) -> Triggering:
         return self.model.triggering(self.sources, self.x, self.y)
+
+    def under(self, theta: Parameters) -> Intensity:
+        """With other values of the triggering's parameters, and what was prepared for these sources."""
+        other = Intensity(
+            replace(self.model, parameters=theta), self.sources, self._method, self.exposure, (self.x, self.y)
+        )
+        other.triggering, other._pieces = self.triggering, self._pieces
+        return other
 
     def recorded(self, t: Floats, x: Floats, y: Floats) -> Floats | float:
         """The exposure at some points."""
@@ -117,7 +127,7 @@ class Intensity:
         if layer not in self._known:
             theta, self._known[layer] = self.model.parameters, []
             for piece in (piece for piece in self._pieces if piece.layer == layer):
-                eta = piece.part.log_productivity(theta)[piece.rows] + np.log(abs(self._kappa))
+                eta = piece.part.log_productivity(theta, piece.rows) + np.log(abs(self._kappa))
                 mass = piece.in_space(partial(_mass_between, piece.sources.kernel, theta), theta)[:, 0]
                 self._known[layer].append(
                     (piece.sources, np.sign(self._kappa) * np.exp(eta) * np.maximum(mass, 0.0))

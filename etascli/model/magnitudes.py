@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -125,39 +124,9 @@ class GutenbergRichter:
             x = (nodes + 1) * top / 2
             return float(1 + alpha * top / 2 * weights @ (np.exp(alpha * x) * self._survival(x)))
 
-
-@dataclass(frozen=True)
-class Thinned:
-    """A sample of a law's events: all from `whole` up, and below it about as many of each magnitude as of that.
-
-    An event that is kept stands for `weight` events, and triggers as much as they would. So means are exact.
-    """
-
-    law: GutenbergRichter
-    whole: float
-
-    @cached_property
-    def _bands(self) -> tuple[Floats, Floats, Floats]:
-        """Edges of magnitude, each band's chance, and its weight."""
-        edges = np.r_[np.arange(self.whole, self.law.mc + TOLERANCE, -0.5), self.law.mc][::-1]
-        survival = self.law.survival(edges)
-        return edges, -np.diff(np.r_[survival, 0.0]), np.ceil(survival / survival[-1])
-
-    @property
-    def kept(self) -> float:
-        """The share of all events."""
-        return float((self._bands[1] / self._bands[2]).sum())
-
-    def survival(self, m: ArrayLike) -> Any:
-        """Of all events."""
-        return self.law.survival(m)
-
-    def weight(self, magnitude: Floats) -> Floats:
-        return self._bands[2][np.searchsorted(self._bands[0][1:], magnitude + TOLERANCE)]
-
-    def sample(self, rng: np.random.Generator, n: int) -> Floats:
-        _, chance, weight = self._bands
-        below = np.interp(
-            rng.random(n) * self.kept, *(np.r_[0, c.cumsum()] for c in (chance / weight, chance))
-        )
-        return self.law.quantile(below)
+    def weights(self, whole: float, magnitude: Floats) -> Floats:
+        """How many events each stands for in a sample: 1 from `whole` up, and below it enough to leave about as many
+        of each half magnitude as of that."""
+        edges = np.r_[np.arange(whole, self.mc + TOLERANCE, -0.5), self.mc][::-1]
+        survival = self.survival(edges)
+        return np.ceil(survival / survival[-1])[np.searchsorted(edges[1:], magnitude + TOLERANCE)]

@@ -129,7 +129,7 @@ def split(everything: Sources, ruptures: Sequence[Rupture]) -> list[Sources]:
     which, patches = spread(np.zeros(len(large), np.int64), counts + 1)
     since = np.concatenate([np.r_[time[r.event], r.time] for r in ruptures])
     until = np.concatenate([np.r_[r.time, time[r.event] + DAYS] for r in ruptures])
-    lasts, rest = until > since, np.setdiff1d(everything.event, large)
+    lasts, rest = until > since, np.delete(everything.event, large)
     groups = [
         Sources(kernel, rest, time[rest], x[rest], y[rest]),
         *sources(which[lasts], patches[lasts], (since[lasts], until[lasts])),

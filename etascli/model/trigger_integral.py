@@ -79,7 +79,7 @@ class Piece:
     def in_space(self, integral: Callable[[Floats, Floats], Floats], theta: Parameters) -> Floats:
         if self._over_region is None:
             return np.full((len(self.sources), 1), self.share)
-        return self._over_region.integrate(integral, self.part.log_scale(theta)[self.rows])
+        return self._over_region.integrate(integral, self.part.log_scale(theta, self.rows))
 
 
 def pieces(triggering: Triggering, region: Region | None, zones: Zones | None) -> list[Piece]:
@@ -164,7 +164,7 @@ class TriggerIntegral:
 def _mass(piece: Piece, in_time: OverTime, space: Floats, theta: Parameters) -> tuple[Jet, float]:
     """One piece's mass, and the log of the unit that it is in."""
     part = piece.part
-    eta = part.log_productivity(theta)[piece.rows]
+    eta = part.log_productivity(theta, piece.rows)
     time = in_time.integrate(lambda low, high: part.in_time.moments(theta, low, high))
     log_unit = float(eta.max()) + part.in_time.log_peak(theta)
     if piece.region is not None and part.sources.kernel.radial:

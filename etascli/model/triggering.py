@@ -69,14 +69,18 @@ class GroupTerms:
         in_kernels = [*self.in_time.features, *self.in_space.features, *["space.m"] * self._by_m]
         self.features = ["1", *in_kernels, *self._own]
 
-    def log_productivity(self, theta: Parameters) -> Floats:
+    def log_productivity(self, theta: Parameters, rows: Ints | slice = slice(None)) -> Floats:
         """alpha · m + beta · z, with the log of each source's weight."""
-        eta = self._covariates @ np.array([theta[name] for name in self._coefficients])
-        return eta + self._log_weights[self.sources.event] + self.sources.log_weight(theta, self.names)
+        eta = self._covariates[rows] @ np.array([theta[name] for name in self._coefficients])
+        return (
+            eta
+            + self._log_weights[self.sources.event[rows]]
+            + self.sources.log_weight(theta, self.names, rows)
+        )
 
-    def log_scale(self, theta: Parameters) -> Floats:
+    def log_scale(self, theta: Parameters, rows: Ints | slice = slice(None)) -> Floats:
         """log s = gamma · m."""
-        return (theta["gamma"] if self.sources.kernel.stretched else 0.0) * self._covariates[:, 0]
+        return (theta["gamma"] if self.sources.kernel.stretched else 0.0) * self._covariates[rows, 0]
 
     def own_features(self, theta: Parameters) -> Floats:
         """The features that belong to the source alone: m, the other covariates, and its weight's."""

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from etascli.arrays import Floats, Ints
+from etascli.numerics.chance import uniform
 from etascli.numerics.jit import compiled, helper
 from etascli.numerics.lists import RANGE_BITS, unpack_range
 from etascli.numerics.pairs import COVARIATES, INVERSE_SCALE, LOG_PEAK, TIME, X, Y
@@ -47,15 +48,6 @@ def summarise(tree: Tree, records: Floats, bounds: Floats, moments: Ints) -> tup
 
     over_ranges(work, len(starts) - 1, 1)
     return source, log_multiplier, ranges
-
-
-@helper
-def _uniform(key: int) -> float:
-    """A number in [0, 1) that looks random but depends on the key alone (the SplitMix64 finaliser)."""
-    z = np.uint64(key + 1) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
 
 
 @helper
@@ -101,7 +93,7 @@ def _walk(
             up_room, down_room = room if slope > 1e-9 else np.inf, room if slope < -1e-9 else np.inf
             up_row, down_row = row if up_room < up else up_row, row if down_room < down else down_row
             up, down = min(up, up_room), min(down, down_room)
-        rises = _uniform(key * 256 + k) * (up + down) < down
+        rises = uniform(key * 256 + k) * (up + down) < down
         step, leaving = (up, up_row) if rises else (-down, down_row)
         for row in range(len(table)):
             held[row] = max(held[row] - step * table[row, np.uint64(k)], 0.0)

@@ -16,9 +16,9 @@ from etascli.catalog.steps import Steps
 from etascli.errors import InputError
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
-from etascli.model.magnitudes import GutenbergRichter, Thinned
-from etascli.model.offspring import Offspring
-from etascli.simulation.generations import Batch, EventLimitError, Generation, Run, Updated
+from etascli.model.magnitudes import GutenbergRichter
+from etascli.model.productivity import given_terms
+from etascli.simulation.generations import Batch, EventLimitError, Generation, Run
 from etascli.simulation.marks import Marks
 
 MAX_EVENTS = 5_000_000
@@ -50,42 +50,39 @@ def _rate_steps(model: EtasModel, first: float, start: float, end: float) -> Ste
 
 def simulate_batch(
     model: EtasModel,
-    magnitudes: GutenbergRichter | Thinned,
+    magnitudes: GutenbergRichter,
     start: float,
     end: float,
     rng: np.random.Generator,
     replicates: int,
     *,
     dated: bool = False,
-    history: Catalog | Generation | None = None,
+    history: Catalog | None = None,
     marks: Marks = None,
     burn_in: float = 0.0,
     max_events: int = MAX_EVENTS,
-    known: list[Offspring] | None = None,
-    updated: Updated | None = None,
 ) -> Batch:
     """Independent catalogs that share one history, whose cost is paid once. See `simulate`.
 
     A replicate that passes `max_events` is stopped and flagged. Only a batch that would hold over
-    `MAX_BATCH_EVENTS` in all raises `EventLimitError`; smaller batches then do the same job. A forecast has placed
-    its `history` already, and gives the offspring that are `known` of it.
+    `MAX_BATCH_EVENTS` in all raises `EventLimitError`; smaller batches then do the same job.
     """
     if not (math.isfinite(start) and start < end < math.inf and 0 <= burn_in < math.inf):
         raise InputError("A simulation needs a start before its end, and a burn-in of 0 days or more.")
     if model.spec.spatial and model.region is None:
         raise InputError("A model in space needs a region. Give one, or use the space kernel none.")
     model = model.all_recorded()
-    run = Run(model, magnitudes, start - burn_in, end, rng, dated, marks, replicates, max_events, updated)
+    run = Run(model, magnitudes, start - burn_in, end, rng, dated, marks, replicates, max_events)
     with np.errstate(over="ignore"):
         rate = _rate_steps(model, start - burn_in, start, end)
     background = run.background(rate)
-    sources = history if isinstance(history, Generation) else _sources(model, history, end)
+    sources = _sources(model, history, end)
     kappa0 = model.parameters["kappa0"] if model.spec.triggers else 0.0
     if kappa0 < 0:
         background = run.inhibited(background, rate.at(background.events.time), sources)
     run.add(background)
     if kappa0 > 0:
-        run.branch(sources, known)
+        run.branch(sources)
     return run.batch(start)
 
 
@@ -126,7 +123,10 @@ def branching_ratio(
     """
     if not model.spec.triggers:
         return 0.0
-    run, n = Run(model, magnitudes, 0.0, 1.0, np.random.default_rng(0), False, marks, 1, 1), 4000
+    run, n = (
+        Run(model, magnitudes, 0.0, 1.0, np.random.default_rng(0), False, marks, 1, 1),
+        4000 if given_terms(model.terms) else 1000,
+    )
     places = model.sample_places(run.rng, n) if model.spec.spatial else run.anywhere(n)
     events = run.new_events(np.zeros(n), *places, np.zeros(n, np.int64)).events
     flat = replace(model.all_recorded().without_ruptures(), parameters={**model.parameters, "alpha": 0.0})

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import InitVar, dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from etascli.catalog.joining import joined
 from etascli.catalog.steps import Steps
 from etascli.errors import NoAnswerError
 from etascli.model.etas import EtasModel
-from etascli.model.magnitudes import GutenbergRichter, Thinned
+from etascli.model.magnitudes import GutenbergRichter
 from etascli.model.offspring import Offspring
 from etascli.model.productivity import DEEP
 from etascli.model.ruptures import DAYS, PATCHES, find_ruptures, is_large
@@ -25,8 +24,6 @@ from etascli.simulation.ruptures import Ruptures
 MAX_BATCH_EVENTS = 10_000_000
 _CHUNK = 500_000
 _HOPELESS = 1e12  # an expected count that no limit allows
-# The column that says whose laws an event follows under an update. Offspring take their parent's.
-LABEL = "label of the update"
 
 
 class EventLimitError(NoAnswerError):
@@ -57,18 +54,6 @@ class Batch:
         return self.events.take(np.arange(*np.searchsorted(self.replicate, [index, index + 1])))
 
 
-class Updated(Protocol):
-    """A model as recent events have changed it: sources of their own productivity and decay, and more background."""
-
-    def offspring(
-        self, events: Catalog, x: Floats, y: Floats, rng: np.random.Generator | None
-    ) -> list[Offspring]:
-        """Of simulated events at (x, y) in the plane. Without `rng`, what is random takes its mean."""
-
-    def background(self, rng: np.random.Generator, runs: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
-        """The time, x, y, replicate and label of events beyond the model's own background."""
-
-
 @dataclass(frozen=True, eq=False)
 class Generation:
     """Events with their places in the plane. Without a `replicate` they belong to every replicate."""
@@ -89,7 +74,7 @@ class Run:
     """The state of one batch."""
 
     model: EtasModel
-    magnitudes: GutenbergRichter | Thinned
+    magnitudes: GutenbergRichter
     start: float
     end: float
     rng: np.random.Generator
@@ -97,19 +82,15 @@ class Run:
     marks: Marks
     replicates: InitVar[int]
     max_events: int
-    updated: Updated | None = None
 
     def __post_init__(self, replicates: int) -> None:
         self.rows = 0
-        self.kept = self.magnitudes.kept if isinstance(self.magnitudes, Thinned) else 1.0
         self.counts, self.exploded = np.zeros(replicates, np.int64), np.zeros(replicates, bool)
         self.generations: list[Generation] = []
         self.growing = Ruptures(self.model)
 
     def new_events(self, time: Floats, x: Floats, y: Floats, replicate: Ints, **columns: Ints) -> Generation:
         """Those of the candidates that fall in the window and the region, with magnitudes and marks."""
-        label = columns.pop("label", 0 * replicate)
-        columns |= {LABEL: label} if self.updated else {}
         region, keep = self.model.region, (time >= self.start) & (time < self.end)
         place: tuple[Floats, Floats] | tuple[None, None] = (None, None)
         if region is not None:
@@ -153,7 +134,7 @@ class Run:
         return (np.zeros(n), np.zeros(n)) if region is None else region.sample(self.rng, n)
 
     def background(self, rate: Steps) -> Generation:
-        counts = self.rng.poisson(np.fmin(rate.total * self.kept, _HOPELESS), len(self.counts))
+        counts = self.rng.poisson(np.fmin(rate.total, _HOPELESS), len(self.counts))
         self.exploded |= counts > self.max_events
         counts[self.exploded] = 0
         self.check_size(n := int(counts.sum()))
@@ -166,10 +147,6 @@ class Run:
 
     def trigger(self, parents: Generation, generation: Ints) -> None:
         """Add the direct offspring of some events."""
-        if self.updated is not None:
-            for each in self.updated.offspring(parents.events, parents.x, parents.y, self.rng):
-                self.add_offspring(parents, generation, each, each.event, each.mean)
-            return
         left, known = np.ones(len(parents.x), bool), parents.replicate is None
         if self.model.spec.ruptures:
             large = self.forming(parents)
@@ -195,7 +172,7 @@ class Run:
         `event` is each source's row among the parents.
         """
         rng = self.rng
-        mean = mean * self.kept * (len(self.counts) if parents.replicate is None else 1)
+        mean = mean * (len(self.counts) if parents.replicate is None else 1)
         hopeless = ~(mean < _HOPELESS)
         if hopeless.any():
             self.exploded[
@@ -213,15 +190,13 @@ class Run:
             left[waiting] -= now
             waiting = waiting[left[waiting] > 0]
             when = on_clock(offspring.times(rng, j), self.dated, after=offspring.time[j])
-            (x, y), label, j = offspring.places(rng, j), offspring.label[j], event[j]
+            (x, y), j = offspring.places(rng, j), event[j]
             if parents.replicate is None:
                 replicate: Ints = rng.integers(len(self.counts), size=len(j))
             else:
                 replicate = parents.replicate[j]
             self.add(
-                self.new_events(
-                    when, x, y, replicate, parent=parents.row_of(j), generation=generation[j] + 1, label=label
-                )
+                self.new_events(when, x, y, replicate, parent=parents.row_of(j), generation=generation[j] + 1)
             )
 
     def forming(self, parents: Generation) -> Ints:
@@ -257,19 +232,11 @@ class Run:
             on_clock(time + g.sample(self.rng, low[j], high[j]), self.dated, after=time),
         )
 
-    def branch(self, history: Generation | None, known: list[Offspring] | None = None) -> None:
-        """Simulate all generations. `known` is the history's offspring, if the caller has them."""
-        if self.updated is not None:
-            time, x, y, replicate, label = self.updated.background(self.rng, len(self.counts))
-            time, none = on_clock(time, self.dated), np.full(len(label), NO_PARENT)
-            self.add(self.new_events(time, x, y, replicate, parent=none, generation=0 * none, label=label))
+    def branch(self, history: Generation | None) -> None:
+        """Simulate all generations."""
         if history is not None:
-            first = np.zeros(len(history.x), np.int64)
             self.growing.notice(history.events.time, history.x, history.y, None)
-            if known is None:
-                self.trigger(history, first)
-            for each in known or ():
-                self.add_offspring(history, first, each, each.event, each.mean)
+            self.trigger(history, np.zeros(len(history.x), np.int64))
         done = 0
         while (done < len(self.generations) or self.growing) and not self.exploded.all():
             if done == len(self.generations):

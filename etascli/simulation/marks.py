@@ -105,6 +105,13 @@ def nearest_depths(known: Catalog, events: Catalog) -> Floats:
     return known.depth[_by_place(known).query(_points(events), eps=0.5)[1]]
 
 
+def ranks_alike(known: Catalog, wanted: Floats) -> tuple[Ints, Ints]:
+    """The rows in order of magnitude, and for each wanted one the range of them from which `_alike` draws."""
+    order, levels, firsts, counts = _by_magnitude(known)
+    level, reach = np.searchsorted((levels[1:] + levels[:-1]) / 2, wanted), int(np.sqrt(len(known)) / 2)
+    return order, np.clip([firsts[level] - reach, firsts[level] + counts[level] + reach], 0, len(known))
+
+
 def _alike(known: Catalog, wanted: Floats, rng: np.random.Generator) -> Ints:
     """For each wanted magnitude, a row drawn from the √n or so of the nearest known magnitudes."""
     order, levels, firsts, counts = _by_magnitude(known)

@@ -1,5 +1,6 @@
 """Running the tasks of a study or a back-test, and resuming them from a checkpoint."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ class Tasks:
 
     `run(seed, key)` gives an `outcome`, which has that `key`, and a method `agrees` to compare it with one that
     another release stored. So many tasks are `rechecked` then. `draws` is raised when a seed comes to draw
-    other catalogs.
+    other catalogs. Tasks in a row that have a `shared` value go to one worker, if that leaves none idle.
     """
 
     job: str
@@ -32,6 +33,7 @@ class Tasks:
     fingerprint: Callable[[], str]
     rechecked: int = 1
     draws: int = 1
+    shared: Callable[[Any], Any] = lambda key: key
 
     def complete(
         self, *, workers: int, scheduler: str | None, checkpoint: str | Path | None, restart: bool
@@ -49,8 +51,13 @@ class Tasks:
                 progress.say(f"Resuming from {checkpoint}: {finished:,} of {total:,} {self.units} are done.")
             if todo := [key for key in self.sizes if key not in done]:
                 progress.update(self.units.capitalize(), finished, total)
-                outcomes = results(partial(self.run, seed), todo, min(workers, len(todo)), scheduler)
-                for outcome in stack.enter_context(closing(outcomes)):
+                batches = [list(keys) for _, keys in itertools.groupby(todo, self.shared)]
+                if scheduler or not 1 < workers <= len(batches) // 2:
+                    batches = [[key] for key in todo]
+                outcomes = results(
+                    partial(_each, self.run, seed), batches, min(workers, len(todo)), scheduler
+                )
+                for outcome in itertools.chain.from_iterable(stack.enter_context(closing(outcomes))):
                     done[outcome.key], finished = outcome, finished + self.sizes[outcome.key]
                     if saved is not None:
                         saved.append(outcome)
@@ -87,3 +94,7 @@ class Tasks:
         return bool(keys) and all(
             new.agrees(done[new.key], header.draws == self.draws) for new in list(again)
         )
+
+
+def _each(run: Callable[[int, Any], Any], seed: int, keys: list[Any]) -> list[Any]:
+    return [run(seed, key) for key in keys]

@@ -29,8 +29,11 @@ def fit():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"simulations": 5_000_000}, "5,000,000 runs will take roughly 33 minutes"),
-        ({"days": 36_500, "max_events": 200_000}, r"about \d+ million events, and take roughly \d+ minutes"),
+        ({"simulations": 5_000_000}, "5,000,000 runs will take roughly 3 minutes"),
+        (
+            {"days": 36_500, "max_events": 200_000, "simulations": 100_000},
+            r"about [\d,]+ million events, and take roughly \d+ minutes",
+        ),
     ],
 )
 def test_the_cost_comes_first(fit, options, words):

@@ -18,6 +18,7 @@ from etascli import InputError
 from etascli.catalog.domain import stamp
 from etascli.forecasting.job import Job, Plan
 from etascli.forecasting.result import Forecast
+from etascli.forecasting.runs import Sink
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.geometry.grid import Grid
 from etascli.io.durations import parse_days, span
@@ -96,12 +97,12 @@ def test_past_mainshocks_move_the_prior():
 def rupture():
     """The runs and the map of a sequence that lines 35 km to the east of its epicentre."""
     catalog, batches = after_quiet(sequence(-1.3, magnitude=7.0, km=(35, 1))), []
-    plan = Plan(regional(), catalog.before(SHOCK + 1), Job(at=AT, simulations=60, seed=1))
-    return plan.run(Grid(plan.model.region, 0.05), batches.append), batches
+    plan = Plan(regional(), catalog.before(SHOCK + 1), Job(at=AT, simulations=1000, seed=1))
+    return plan.run(Grid(plan.model.region, 0.05), [Sink(batches.append)]), batches, plan
 
 
 def test_the_map_follows_the_rupture_and_agrees_with_the_runs(rupture):
-    outcome, batches = rupture
+    outcome, batches, _ = rupture
     (west, _, south, _), rates = outcome.rates.grid.bounds(), outcome.rates.expected[0]
     east = rates[(west > -117.41) & (np.abs(south + 0.025 - 34.5) < 0.1)].sum()
     assert east > 0.5 * rates.sum() and east > 10 * rates[west < -117.61].sum()
@@ -110,12 +111,11 @@ def test_the_map_follows_the_rupture_and_agrees_with_the_runs(rupture):
 
 
 def test_large_events_within_runs_are_as_productive_as_real_ones_and_vary(rupture):
-    levels = []
-    for events in (batch.catalog(k) for batch in rupture[1] for k in range(len(batch.exploded))):
-        for row in np.flatnonzero((events.magnitude >= 5.5) & (events.time < SHOCK + 5)):
-            levels.append(
-                np.log10((events.columns["parent"] == row).sum() + 0.5) - (events.magnitude[row] - 3)
-            )
+    group = rupture[2].groups()[0][0]
+    laws = rupture[2].tables(group).of(group, np.random.default_rng(0))[0]
+    magnitudes = laws.magnitudes.nodes[:-1]
+    direct = (laws.rates[1] * laws.lags.level(1, 7.0) / 10 ** (magnitudes - 3))[magnitudes >= 5.5]
+    levels = np.log10(np.outer(direct, laws.levels[1]))
     assert len(levels) > 15 and -2.0 < np.median(levels) < -1.2 and 0.2 < np.std(levels) < 0.6
 
 

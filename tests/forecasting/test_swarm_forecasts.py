@@ -13,7 +13,6 @@ from etascli.catalog.events import Catalog
 from etascli.forecasting.job import Job, Plan
 from etascli.forecasting.sequences.regimes import regimes_at
 from etascli.geometry.grid import Grid
-from etascli.model.magnitudes import GutenbergRichter, Thinned
 
 AT = stamp(SHOCK + 1, True)
 SPOT = (-117.8, 34.8)
@@ -116,17 +115,6 @@ def test_a_trace_draws_the_aftershocks_along_it(tmp_path, no_update):
         return cells["expected_events"][along].sum() / cells["expected_events"].sum()
 
     assert far_east() < 0.1 and far_east(rupture_traces=trace) == pytest.approx(0.5, abs=0.1)
-
-
-@pytest.mark.parametrize("width", [0.0, 0.1])
-def test_a_thinned_law_keeps_the_mean_count_of_every_magnitude(width):
-    law = GutenbergRichter(1.1, 1.0, 9.0, width, 8.0)
-    thinned = Thinned(law, 4.5)
-    drawn = thinned.sample(np.random.default_rng(0), 200_000)
-    for least in (1.0, 2.3, 4.5, 5.0):
-        share = thinned.kept * np.mean(thinned.weight(drawn) * (drawn >= least))
-        assert share == pytest.approx(law.survival(least), rel=0.04)
-    assert thinned.kept < 1e-2 and (thinned.weight(drawn[drawn >= 4.5]) == 1).all()
 
 
 def test_a_sequence_too_large_to_simulate_whole_is_forecast_for_the_magnitudes_asked_for():

@@ -1,5 +1,8 @@
 """One task of a back-test: a fit, and the forecasts that rest on it. Only scoring sees what came next."""
 
+from __future__ import annotations
+
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +24,7 @@ from etascli.evaluation.backtest.baseline import reasenberg_jones
 from etascli.evaluation.backtest.result import LEVELS, Chance, Failure, Scored, grid_score, loss
 from etascli.evaluation.backtest.schedule import ForecastWindow
 from etascli.forecasting import job as forecasting
+from etascli.forecasting.carried import Carried
 from etascli.forecasting.cautions import UNSTEADY_MEAN
 from etascli.forecasting.magnitudes import thresholds
 from etascli.forecasting.options import Job as ForecastJob
@@ -72,7 +76,7 @@ def run_task(replay: Replay, tasks: Sequence[Task], seed: int, number: int) -> D
     done, dated, scorer, error = Done(number=number), replay.domain.dated, None, ""
     end = tasks[number][0].fit_end
     try:
-        scorer = _Scorer(replay, _fitted(replay, end))
+        scorer = _scorer(replay, end, seed)
     except EtasError as failure:
         error = f"The fit up to {stamp(end, dated)} failed: {failure}"
     for k, window in enumerate(tasks[number]):
@@ -89,6 +93,12 @@ def run_task(replay: Replay, tasks: Sequence[Task], seed: int, number: int) -> D
     return done
 
 
+@functools.lru_cache(maxsize=1)
+def _scorer(replay: Replay, end: float, seed: int) -> _Scorer:
+    """Tasks in a row mostly share their fit."""
+    return _Scorer(replay, _fitted(replay, end), Carried(seed, replayed=True))
+
+
 def _fitted(replay: Replay, end: float) -> Fit:
     catalog = replay.catalog
     selection = replace(replay.fit.selection, end=stamp(end, catalog.dated))
@@ -102,6 +112,7 @@ def _fitted(replay: Replay, end: float) -> Fit:
 class _Scorer:
     replay: Replay
     fit: Fit
+    carried: Carried
 
     @cached_property
     def everything(self) -> Observed:
@@ -128,7 +139,10 @@ class _Scorer:
         start, end = domain.days(at), window.at + window.days
         job = replace(replay.forecast, at=at, days=(window.days,), magnitudes=replay.counted)
         plan = forecasting.Plan(
-            self.fit, replay.catalog.before(start), replace(job, quantiles=LEVELS, seed=seed)
+            self.fit,
+            replay.catalog.before(start),
+            replace(job, quantiles=LEVELS, seed=seed),
+            carried=self.carried,
         )
         # The chances of each half magnitude are checked too, as far as the cut leaves them alone.
         halves = np.arange(2 * replay.counted[0] // 1 + 1, 2 * min(plan.law.max_magnitude, 10.5) - 1) / 2

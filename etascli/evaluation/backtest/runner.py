@@ -28,7 +28,7 @@ from etascli.model.productivity import resolve_terms
 from etascli.records import replace
 from etascli.simulation.tasks import Tasks
 
-_A_TASK = 24  # forecasts at most; each task fits anew
+_A_TASK = 24  # forecasts at most
 
 
 def prepare(
@@ -96,6 +96,7 @@ def run(replay: Replay, tasks: Sequence[Task], **where: Any) -> Backtest:
         sizes=dict(enumerate(map(len, tasks))),
         run=partial(run_task, replay, tasks),
         outcome=Done,
+        shared=lambda number: tasks[number][0].fit_end,
         seed=replay.forecast.seed,
         fingerprint=partial(_fingerprint, replay, tasks),
     ).complete(**where)

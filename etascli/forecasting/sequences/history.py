@@ -14,6 +14,7 @@ from etascli.catalog.local_steps import LocalSteps
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.catalog.varying_mc import Rise
 from etascli.forecasting import constants as const
+from etascli.forecasting.carried import Carried
 from etascli.forecasting.sequences.regimes import REGIMES, regimes_at
 from etascli.model.etas import EtasModel
 from etascli.model.magnitudes import GutenbergRichter
@@ -41,7 +42,8 @@ class History:
     regime: str | None
     threshold: float
     rise: Rise
-    local_mc: LocalSteps | None = None
+    local_mc: LocalSteps | None
+    carried: Carried
 
     @property
     def has_zones(self) -> bool:
@@ -51,16 +53,16 @@ class History:
     def is_large(self, magnitude: Floats) -> Bools:
         return magnitude >= self.threshold - TOLERANCE
 
-    @cached_property
-    def background_tree(self) -> Any:
-        """A k-d tree of places drawn from the background."""
+    @property
+    def background_sample(self) -> tuple[Floats, Floats, Any]:
+        """Places drawn from the background, and their k-d tree."""
         from scipy.spatial import KDTree
 
-        return KDTree(self.model.space.points(*self.background_places))
+        def drawn() -> tuple[Floats, Floats, Any]:
+            x, y = self.model.places_at(np.random.default_rng(0), np.full(20_000, self.at))
+            return x, y, KDTree(self.model.space.points(x, y))
 
-    @cached_property
-    def background_places(self) -> tuple[Floats, Floats]:
-        return self.model.places_at(np.random.default_rng(0), np.full(20_000, self.at))
+        return self.carried.get(("background", self.model.field and self.at), drawn)
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats]:

@@ -20,9 +20,7 @@ from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.history import History
 from etascli.forecasting.sequences.swarms import Swarms
 from etascli.forecasting.sequences.zones import Zone, artefact
-from etascli.model.offspring import Offspring, Own
-from etascli.model.ruptures import DAYS
-from etascli.model.triggering import Triggering
+from etascli.model.offspring import Offspring
 from etascli.numerics.decay import rate_and_count_by_rate
 
 _STEP = 0.7
@@ -75,13 +73,11 @@ class Record:
 
     The members' factors on the fit's productivity are a combination of the rows of `factors`: one for each large
     event, and one for the rest. Beyond the latest events the past counts ever less: the likelihood is weighted
-    by the share of events that is kept. `triggering` is that of the sources `rows`, which hold the members.
+    by the share of events that is kept. `offspring` is that of the sources `rows`, which hold the members.
     The `background` is the `usual` one at the region's recent `level`.
     """
 
-    def __init__(
-        self, history: History, zone: Zone, triggering: Triggering, rows: Ints, level: float
-    ) -> None:
+    def __init__(self, history: History, zone: Zone, offspring: Offspring, rows: Ints, level: float) -> None:
         self.history, self.zone, self.rows = history, zone, np.searchsorted(rows, zone.members)
         self.events = events = history.sources.take(zone.members)
         self.window = start, end = zone.start, history.at
@@ -92,7 +88,7 @@ class Record:
         self.complete = events.time[is_complete]
         is_large = zone.members == zone.large[:, None]
         classes = np.vstack([is_large, ~is_large.any(axis=0)])
-        self._strength = self._in_zone(triggering, classes)
+        self._strength = self._in_zone(offspring, rows, classes)
         # A large event's productivity is set anew, as the usual one unless it is learnt, whatever the fit's alpha.
         self.factors, rows = classes.astype(float), np.flatnonzero(history.is_large(events.magnitude))
         fitted = history.count(events.magnitude[rows]) * history.covariates[zone.members[rows]]
@@ -113,16 +109,15 @@ class Record:
         self._counts = np.diff(counts) @ self._weight.at(cuts[:-1])
         self.swarms = Swarms(self._kept, self._weight, possible=self.has_burst)
 
-    def _in_zone(self, triggering: Triggering, classes: Bools) -> Floats:
+    def _in_zone(self, offspring: Offspring, rows: Ints, classes: Bools) -> Floats:
         """Each member's productivity under the fit, times the mass that falls in both the zone and the region."""
-        model, at, rng = self.history.model, self.history.at, np.random.default_rng(0)
-        member = np.bincount(self.rows, minlength=len(triggering.time)).astype(float)
-        offspring = Offspring(model, triggering, (at + DAYS, at + 2 * DAYS), Own(member))
-        of = np.searchsorted(self.rows, offspring.event)
-        strength: Floats = np.bincount(of, offspring.strength, len(self.rows)).astype(float)
+        model, rng, of = self.history.model, np.random.default_rng(0), np.full(len(rows), -1)
+        of[self.rows] = np.arange(len(self.rows))
+        of = of[offspring.event]
+        strength: Floats = np.bincount(of + 1, offspring.strength, len(self.rows) + 1)[1:].astype(float)
         if self.history.has_zones and model.region is not None:
             for is_in in classes[classes.any(axis=1)]:
-                cumulative = np.cumsum(offspring.strength * is_in[of])
+                cumulative = np.cumsum(offspring.strength * is_in[of] * (of >= 0))
                 j = np.searchsorted(cumulative, (np.arange(_POINTS) + 0.5) / _POINTS * cumulative[-1])
                 x, y = offspring.places(rng, j)
                 strength[is_in] *= np.mean(self.zone.holds(x, y) & model.region.covers(x, y))
@@ -150,7 +145,7 @@ class Record:
 
     def _usual(self) -> float:
         """The fit's rate in the zone, from its background and older events."""
-        history, zone, places = self.history, self.zone, self.history.background_places
+        history, zone, places = self.history, self.zone, self.history.background_sample[:2]
         share = min((zone.holds(*places).sum() + 0.5) / len(places[0]), 1.0)
         older = np.arange(zone.members[0])
         older = older[zone.holds(*(axis[older] for axis in history.xy)) & history.in_region[older]]

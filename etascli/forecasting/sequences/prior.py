@@ -4,6 +4,7 @@ values, moved by the region's past mainshocks.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,14 +47,16 @@ class Prior:
             lasting=10 ** (self.lasting_spread * np.maximum(z[:, 3], 0.0)),
         )
 
-    def of_new(self, z: Floats | None) -> Floats:
-        """10^level of large events that are yet to come, or without standard normal numbers `z` its mean."""
-        levels = 10 ** (self.new + np.minimum(self.spread * (_Z if z is None else z), const.HIGHEST))
-        return np.full(1, levels @ _NORMAL) if z is None else levels
+    @cached_property
+    def of_new(self) -> Floats:
+        """Equally likely values of 10^level for a large event that is yet to come."""
+        from scipy.special import ndtri
+
+        return 10 ** (self.new + np.minimum(self.spread * ndtri((np.arange(128) + 0.5) / 128), const.HIGHEST))
 
     def allows(self, laws: Laws) -> Bools:
         """Whether a sequence would die out."""
-        mean = 10**laws.small * self.history.means[0] + self.of_new(None) * self.history.means[1]
+        mean = 10**laws.small * self.history.means[0] + self.of_new.mean() * self.history.means[1]
         in_a_year = omori_count(laws.p, laws.c, const.YEAR) / omori_count(laws.p, laws.c, const.FIRST_DAYS)
         return mean * in_a_year <= const.MAX_BRANCHING
 

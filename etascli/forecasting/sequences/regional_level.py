@@ -28,7 +28,10 @@ def recent_level(history: History, model: EtasModel, observed: Observed) -> tupl
     if len(edges) <= _FEWEST_BLOCKS or np.ptp(model.rate_steps(edges[0], history.at).values):
         return 0.0, 0.0
     # Drawing from the intensity is far quicker than integrating it over the region.
-    intensity, window = Intensity(model, sources, exposure=observed.recorded), (float(edges[0]), history.at)
+    intensity, window = (
+        Intensity(model, sources, exposure=observed.recorded, xy=history.xy),
+        (float(edges[0]), history.at),
+    )
     copies = _POINTS / max((sources.time >= edges[0]).sum(), _EVENTS * _BLOCKS)
     points = draw_points(intensity, window, copies, np.random.default_rng(0))
     expected = (np.histogram(points.t, edges)[0] + 1) / copies

@@ -10,13 +10,15 @@ from etascli.arrays import Floats
 from etascli.catalog.domain import stamp
 from etascli.forecasting import constants as const
 from etascli.forecasting import result
+from etascli.forecasting.carried import acting
 from etascli.forecasting.sequences.history import History
 from etascli.forecasting.sequences.likelihood import Laws, Record, omori_count
 from etascli.forecasting.sequences.posterior import Posterior, posterior
 from etascli.forecasting.sequences.prior import Experience, Prior
 from etascli.forecasting.sequences.zones import Zone
 from etascli.model.density import KernelDensity
-from etascli.simulation.known import acting
+from etascli.model.offspring import Offspring
+from etascli.model.ruptures import DAYS
 
 _CURVE_POINTS = 60
 _MIDDLE = np.full(1, 0.5)
@@ -70,10 +72,13 @@ class Update:
     ) -> None:
         self.history, self.level, self.experience = history, level, Experience(history, zones)
         self.rows = rows = np.sort(np.concatenate([zone.members for zone in zones]))
-        self.triggering = acting(history.model, history.sources.take(rows), history.at)
+        self.triggering = acting(
+            history.model, history.sources.take(rows), history.at, (history.xy[0][rows], history.xy[1][rows])
+        )
         self.zones: list[Learnt] = []
+        offspring = Offspring(history.model, self.triggering, (history.at + DAYS, history.at + 2 * DAYS))
         for zone in zones:
-            record = Record(history, zone, self.triggering, rows, math.exp(level[0]))
+            record = Record(history, zone, offspring, rows, math.exp(level[0]))
             prior = self.experience.prior(zone, has_burst=record.has_burst, trusted=trusted)
             self.zones.append(Learnt(prior, record, posterior(prior, record)))
 

@@ -116,7 +116,7 @@ def _burst(history: History, rows: Ints, radius: float) -> Ints:
     centres = places[age <= const.FIRST_DAYS][-_CENTRES:]
     if len(rows) < const.BURST or not len(centres):
         return rows[:0]
-    usual = history.background_tree
+    usual = history.background_sample[2]
     share = (usual.query_ball_point(centres, radius, return_length=True) + 0.5) / usual.n
     due = np.maximum(np.outer(_SPANS, share * history.background), 1e-2)
     trees = (KDTree(places[age <= span]) for span in _SPANS)
