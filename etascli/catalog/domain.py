@@ -206,6 +206,19 @@ class Observed:
         vars(found).update({k: v for k, v in vars(self).items() if k in ("xy", "targets", "zone", "own_mc")})
         return found
 
+    def with_one_mc(self) -> Observed:
+        """The same events, as if none were missing."""
+        domain = replace(self.domain, completeness=None)
+        found = replace(self, domain=domain, is_target=~self.is_history, is_below=None, local_mc=None)
+        vars(found)["xy"] = self.xy
+        return found
+
+    @cached_property
+    def in_region(self) -> Bools:
+        inside, early = ~self.is_history, self.sources.time < self.window[0]
+        inside[early] = is_inside(self.sources.take(early), self.region)
+        return inside
+
     def only_targets(self) -> Observed:
         """The same selection with no earlier or outside sources."""
         return replace(self, sources=self.targets, is_target=np.ones(len(self.targets), bool), is_below=None)

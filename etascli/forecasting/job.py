@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.catalog.domain import is_inside, stamp
+from etascli.catalog.domain import stamp
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import least_mainshock
 from etascli.catalog.series import Series
@@ -133,7 +133,7 @@ class Plan:
         if not fit.model.triggers or fit.values["kappa0"] <= 0 or not len(sources):
             return None
         history = History(
-            with_ruptures(self.model) or self.model, self.law, sources, self._xy, is_inside(sources, self.model.region),
+            with_ruptures(self.model) or self.model, self.law, sources, self._xy, origin.observed.in_region,
             fit.selection.window[0], origin.known, float(self.model.rate_steps(*self.window).values[0]),
             job.regime and job.regime_name, threshold, rise_for(fit.selection, fit.automatic), origin.observed.local_mc,
             self._carried,

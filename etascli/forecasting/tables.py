@@ -62,7 +62,7 @@ class Group:
 
 @dataclass(eq=False)
 class _Known:
-    """One group of sources. `rows` lacks what depends on the parameters, and has lags and km² in place of masses."""
+    """One group of sources. `rows` lacks what depends on a group, and has lags and km² in place of masses."""
 
     part: GroupTerms
     rows: Floats
@@ -147,6 +147,8 @@ class Tables:
                     *sector,
                 ]
             )
+            if is_learnt:
+                _complete(rows, part, self._fitted.parameters, slice(None))
             self._known.append(
                 _Known(part, rows, is_learnt, 1.0 * ((high > low) & ((rows[LABEL] > 0) == is_learnt)))
             )
@@ -189,15 +191,16 @@ class Tables:
         kernels = [(self.model.space_kernel, k) for k in (False, True)]
         tables: list[Floats] = [np.empty((ANGLE + 1, 0))]
         for known, own in zip(self._known, rows, strict=True):
-            part, theta, table = known.part, thetas[known.is_learnt], known.rows[:, own]
+            part, table = known.part, known.rows[:, own]
             kernels += [(part.sources.kernel, known.is_learnt)] * (
                 (part.sources.kernel, known.is_learnt) not in kernels
             )
             table[KERNEL] = kernels.index((part.sources.kernel, known.is_learnt))
-            table[SCALE] = np.exp(part.log_scale(theta, own))
-            table[INHERITED] = np.exp(table[INHERITED] * theta.get(DEEP.parameters[0], 0.0))
-            table[RATE] = np.exp(part.log_productivity(theta, own)) * (theta["kappa0"] / known.chance[own])
-            table[RATE] *= factor[part.sources.event[own]] if known.is_learnt else 1.0
+            if known.is_learnt:
+                table[RATE] *= factor[part.sources.event[own]]
+            else:
+                _complete(table, part, thetas[0], own)
+            table[RATE] /= known.chance[own]
             tables.append(table)
         table, lags = (
             np.hstack(tables),
@@ -259,6 +262,12 @@ class Tables:
         )
         known[RATE] *= chances.below[0, -1]
         return laws._replace(rates=rates * chances.below[0, -1]), known
+
+
+def _complete(table: Floats, part: GroupTerms, theta: Parameters, rows: Ints | slice) -> None:
+    table[SCALE] = np.exp(part.log_scale(theta, rows))
+    table[INHERITED] = np.exp(table[INHERITED] * theta.get(DEEP.parameters[0], 0.0))
+    table[RATE] = theta["kappa0"] * np.exp(part.log_productivity(theta, rows))
 
 
 def _steps(first: float, last: float, step: float) -> Floats:

@@ -22,6 +22,9 @@ TIME, X, Y, LABEL, INHERITED, SCALE, RATE, MAGNITUDE = range(8)
 # which their candidates lie, and the first direction and the angle of those.
 KERNEL, EARLY, LATE, NEAR, FAR, FIRST, ANGLE = range(7, 14)
 _GUIDES, _SLABS = 1024, 512
+# Directions come from a table, which moves a place by under a thousandth of its distance.
+_TURN = 4096
+_SINES = np.sin(2 * np.pi * (np.arange(_TURN) + 0.5) / _TURN)
 # Offspring are drawn with at most this mean at a time. An event that expects so many times the limit ends its run.
 _AT_ONCE, _HOPELESS = 30.0, 100.0
 
@@ -32,14 +35,20 @@ class Masses(NamedTuple):
     nodes: Floats
     below: Floats
 
+    def _above(self, value: Any) -> Ints:
+        """The next node, where those after 0 are in even ratios."""
+        first, second = self.nodes[1:3]
+        steps = np.log(np.fmax(value / first, 1e-3)) / math.log(second / first)
+        return np.clip(steps + 2, 1, len(self.nodes) - 1).astype(np.intp)
+
     def level(self, row: Ints | int, value: Any) -> Floats:
-        k = np.minimum(np.searchsorted(self.nodes, value, side="right"), len(self.nodes) - 1)
+        k = self._above(value)
         share = np.minimum((value - self.nodes[k - 1]) / (self.nodes[k] - self.nodes[k - 1]), 1.0)
         low = self.below[row, k - 1]
         return low + share * (self.below[row, k] - low)
 
     def density(self, row: Ints, value: Floats) -> Floats:
-        k = np.minimum(np.searchsorted(self.nodes, value, side="right"), len(self.nodes) - 1)
+        k = self._above(value)
         return (self.below[row, k] - self.below[row, k - 1]) / (self.nodes[k] - self.nodes[k - 1])
 
     def value(self, row: Ints, level: Floats) -> Floats:
@@ -101,19 +110,6 @@ def on_sphere(x: Any, y: Any, east: Any, north: Any, radius: float) -> tuple[Any
 
 
 @helper
-def _holds(outline: Outline, x: float, y: float) -> bool:
-    edges, starts, south, slabs_a_unit, middle, radius = outline
-    if radius:
-        x -= 2 * math.pi * radius * np.rint((x - middle) / (2 * math.pi * radius))
-    slab, inside = (y - south) * slabs_a_unit, False
-    if 0 <= slab < _SLABS:
-        for e in range(np.uint64(starts[int(slab)]), np.uint64(starts[int(slab) + 1])):
-            x0, y0, x1, y1 = edges[e, 0] - x, edges[e, 1] - y, edges[e, 2] - x, edges[e, 3] - y
-            inside ^= ((y0 > 0) != (y1 > 0)) & ((x0 * y1 > y0 * x1) == (y1 > y0))
-    return inside
-
-
-@helper
 def _guides(below: Floats) -> Ints:
     """For each of some equal steps of mass, the last node that is not above it."""
     guides = np.zeros((len(below), _GUIDES + 1), np.int32)
@@ -163,6 +159,8 @@ def grow_runs(
     """
     (lags, in_time), (squares, in_space), (bins, by_bin), continuous, rates, scales, masses = laws[:7]
     (donors, ranks, large, levels), (end, limit, seed, first_run) = laws[7:], bounds
+    edges, starts, south, slabs_a_unit, middle, radius = outline
+    round_world = 2 * math.pi * radius
     cumulative = np.zeros((1, known.shape[1] + 1))
     cumulative[0, 1:] = np.cumsum(known[RATE] * (known[LATE] - known[EARLY]))
     to_lag, to_square, to_bin, to_source = (
@@ -210,9 +208,19 @@ def grow_runs(
                 if is_placed:
                     level = near + (far - near) * uniform(key + 3)
                     length = math.sqrt(scale * _value(squares, in_space, to_square, kernel, level))
-                    east, north = length * math.cos(angle), length * math.sin(angle)
-                    x, y = on_sphere(x, y, east, north, outline[5]) if outline[5] else (x + east, y + north)
-                    if not _holds(outline, x, y):
+                    k = np.uint64(int(angle * (_TURN / (2 * math.pi)) + 2 * _TURN))
+                    east = length * _SINES[(k + np.uint64(_TURN // 4)) % np.uint64(_TURN)]
+                    north = length * _SINES[k % np.uint64(_TURN)]
+                    x, y = on_sphere(x, y, east, north, radius) if radius else (x + east, y + north)
+                    near_x = x - round_world * np.rint((x - middle) / round_world) if radius else x
+                    slab, is_inside = (y - south) * slabs_a_unit, False
+                    if not 0 <= slab < _SLABS:
+                        continue
+                    for e in range(np.uint64(starts[int(slab)]), np.uint64(starts[int(slab) + 1])):
+                        x0, y0 = edges[e, 0] - near_x, edges[e, 1] - y
+                        x1, y1 = edges[e, 2] - near_x, edges[e, 3] - y
+                        is_inside ^= ((y0 > 0) != (y1 > 0)) & ((x0 * y1 > y0 * x1) == (y1 > y0))
+                    if not is_inside:
                         continue
                 else:
                     x = np.nan

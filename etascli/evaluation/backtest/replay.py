@@ -157,7 +157,7 @@ class _Scorer:
         prior = REGIMES[job.regime_name].reasenberg_jones
         known = plan.origin.observed
         if "short_term_mc" in self.fit.automatic:  # the baseline takes nothing from the fit
-            known = observe(known.sources, replace(known.domain, completeness=None), known.region)
+            known = known.with_one_mc()
         ours, theirs = [], []
         for magnitude in replay.counted:
             events = came.take(came.magnitude >= magnitude - TOLERANCE)
