@@ -10,6 +10,7 @@ from etascli.errors import InputError
 from etascli.forecasting import zoom
 from etascli.forecasting.job import Outcome, Plan
 from etascli.forecasting.rates import Rates
+from etascli.forecasting.result import Forecast
 from etascli.forecasting.runs import Sink
 from etascli.forecasting.surfaces import LargeEvents, chance_surface, rate_surface
 from etascli.geometry.grid import Box, Grid
@@ -18,15 +19,15 @@ from etascli.io.places import read_places
 from etascli.io.writing.output import write_bytes, write_table
 from etascli.report.bulletin.charts import charts
 from etascli.report.bulletin.page import Bulletin
-from etascli.report.bulletin.situation import Shock, circle_of
+from etascli.report.bulletin.situation import Shock
 from etascli.report.bulletin.towns import TownChances
 from etascli.report.figures import drawing, save_figure
 from etascli.report.forecast_map import ForecastMap
 from etascli.report.maps.frame import Frame
 from etascli.shaking.equation import DAMAGE, LEAST_MAGNITUDE
 
-# The sequences that a map of the world shows apart, the runs for each, and how far its map reaches at least.
-_SEQUENCES, _RUNS, _LEAST_KM = 9, 1000, 300.0
+# The runs for each sequence that a map of the world shows apart, and how far its map reaches at least.
+_RUNS, _LEAST_KM = 1000, 300.0
 
 
 class Pictures:
@@ -73,21 +74,28 @@ class Pictures:
             if maps and (asked.map is not None or asked.on_figures is not None):
                 of_shaking = towns.map(outcome) if towns and asked.map_intensity else None
                 shown_map = of_shaking or maps.of(outcome, asked.map_magnitude)
-                figures["map"] = shown_map.draw(self._sequences() if shown_map.frame.world else ())
+                figures["map"] = shown_map.draw(
+                    self._sequences(outcome.forecast) if shown_map.frame.world else ()
+                )
             if asked.map is not None:
                 save_figure(figures["map"], asked.map)
         if asked.on_figures is not None:
             asked.on_figures(figures)
 
-    def _sequences(self) -> list[tuple[Shock, ForecastMap]]:
+    def _sequences(self, forecast: Forecast) -> list[tuple[Shock, ForecastMap]]:
         """The longest horizon round each sequence under way, from runs of its own."""
         plan, asked, region, found = self._plan, self._asked, self._plan.counted.to_region(), []
         assert region is not None
         job = replace(plan.job, days=plan.days[-1:], simulations=min(plan.job.simulations, _RUNS))
-        for episode in (each for each in self.bulletin.now.episodes[:_SEQUENCES] if each.zone):
-            circle = circle_of(episode, region)
+        listed = [
+            s
+            for s in forecast.sequences
+            if s.zone and region.contains(*np.array([[s.zone[0].x], [s.zone[0].y]]))[0]
+        ]
+        for sequence in listed:
+            circle, time = sequence.zone[0], forecast.selection.days(sequence.mainshock)
             west, south, east, north = region.disc(
-                *region.project(np.array(circle.x), np.array(circle.y)), max(2 * circle.radius, _LEAST_KM)
+                *region.project(np.array(circle.x), np.array(circle.y)), max(1.5 * circle.radius, _LEAST_KM)
             ).shape.bounds
             own = plan.asking(replace(job, region=(west, east, south, north)))
             area = own.counted.to_region() or region
@@ -99,7 +107,8 @@ class Pictures:
                 None,
                 self._magnitude,
             )
-            found.append((episode.largest, maps.of(own.run(maps.grid, [maps.sink]), asked.map_magnitude)))
+            shock = Shock(time, sequence.magnitude, circle.x, circle.y, np.nan)
+            found.append((shock, maps.of(own.run(maps.grid, [maps.sink]), asked.map_magnitude)))
         return found
 
 

@@ -96,6 +96,8 @@ def estimate(
     profiled = _profiled([name for name in profile if name not in delay_names(spec)], likelihood)
     search = Search(likelihood)
     earlier = start.earlier if start.earlier and warm_start.continues(start.earlier, search) else None
+    if earlier is not None:
+        warm_start.carry_allowances(earlier, likelihood)
     density = _density(search, start.density, held, earlier)
     unrecorded = Unrecorded()
     parts = [*reaches, density, *maps, unrecorded, *([smooth] if smooth else []), *delays.parts(smooth)]

@@ -41,6 +41,13 @@ def continues(earlier: Fit, search: Search) -> bool:
     )
 
 
+def carry_allowances(earlier: Fit, likelihood: Likelihood) -> None:
+    """Start from its allowances for unrecorded events, which then seldom have to change."""
+    before, rule = earlier.selection.completeness, likelihood.problem.observed.domain.completeness
+    if before is not None and rule is not None:
+        likelihood.use_rule(replace(before, b_value=rule.b_value))
+
+
 def _form(spec: ModelSpec) -> ModelSpec:
     """A model without the value of a tied alpha, which follows each night's b-value."""
     return replace(spec, fix=spec.fix | {"alpha": 0.0}) if spec.tie_alpha else spec
@@ -88,9 +95,8 @@ def kept_note(density: StoredDensity) -> str:
 
 def maximum(search: Search, earlier: Fit) -> Optimum | None:
     """Near the maximum, in passes that may also be the last. None where the earlier one is no sound start."""
-    point, rule = expected_point(earlier, search.likelihood), earlier.selection.completeness
-    if rule is None or not (rule.factors or rule.hidden):  # those are yet to settle
-        search.accuracy.plan_last(point, point)
+    point = expected_point(earlier, search.likelihood)
+    search.accuracy.plan_last(point, point)
     optimum = search.climb(point, tolerance=1.0)
     return optimum if optimum is not None and optimum.converged else None
 

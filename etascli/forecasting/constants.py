@@ -4,7 +4,7 @@
 # What is under way
 FIRST_DAYS = 10.0         # Productivity is counted over this time, which holds most of what is seen and forecast.
 YEAR = 365.0              # A sequence is followed, and must die out, within this time, as at the USGS.
-NOTICEABLE = 0.1          # A sequence matters while its usual rate is this share of the region's background.
+NOTICEABLE = 0.1          # A sequence matters while its usual rate is this share of the background on one map.
 MARGIN = 5.0, 50.0        # Least and most km, besides its length, by which epicentres stray from a rupture.
 WIDEST_ZONE = 1000.0      # In km, the length of the longest ruptures.
 RECENT_DAYS = 90.0        # A zone is learnt from at least this time, which shows what is usual there lately.

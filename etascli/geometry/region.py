@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # How far a projected edge may stray from the true curve, as a share of the region's diameter.
 _EDGE_TOLERANCE = 4e-6
 # So many km from its centre, the default map distorts distances by 2%.
-_ONE_MAP = 2500.0
+ONE_MAP = 2500.0
 # The points along an edge on the sphere from which distances to it are measured.
 _ALONG = 16
 
@@ -86,7 +86,7 @@ class Region:
 
     def shares_map(self, longitude: Floats, latitude: Floats) -> bool:
         """Whether these places lie where the default map keeps distances."""
-        return bool((km_between(longitude, latitude, *self._middle) <= _ONE_MAP).all())
+        return bool((km_between(longitude, latitude, *self._middle) <= ONE_MAP).all())
 
     def flat(self, needs: str) -> Region:
         """The region on one map, for the option that `needs` it."""

@@ -139,7 +139,7 @@ class Intensity:
         total, g = np.zeros(len(self.sources)), self.model.time_kernel
         for layer, steps in self._layers.items() if self._kappa else ():
             for sources, strength in self._strengths(layer):
-                mass = OverTime(sources, (start, end), steps).integrate(
+                (mass,) = OverTime([sources], (start, end), steps).integrate(
                     lambda low, high: g.integral(low, high)[:, None]
                 )
                 total += np.bincount(sources.event, strength * mass[:, 0], len(total))

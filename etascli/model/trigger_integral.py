@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -22,26 +22,30 @@ from etascli.model.triggering import GroupTerms, Triggering
 from etascli.numerics.exposure import Exposure
 from etascli.numerics.jet import Jet
 from etascli.numerics.moments import combine
+from etascli.numerics.threads import over_ranges
 
 
 class OverTime:
-    """Each source's integral over a window, weighted by the exposure where there is one."""
+    """Each source's integral over a window, weighted by the exposure where there is one, for several groups."""
 
-    def __init__(self, sources: Sources, window: tuple[float, float], exposure: Steps | None) -> None:
+    def __init__(
+        self, groups: Sequence[Sources], window: tuple[float, float], exposure: Steps | None
+    ) -> None:
         # Sources with one event and one span share their integral.
-        first: Ints | slice = slice(None) if sources.spans is None else sources.runs[:-1]
-        self._repeats = None if sources.spans is None else np.diff(sources.runs)
-        self._low, self._high = (lags[first] for lags in sources.lags(*window))
-        self._exposure = None
-        if exposure is not None:
-            self._exposure = Exposure(*exposure.between(*window), sources.time[first], self._low, self._high)
+        firsts = [slice(None) if group.spans is None else group.runs[:-1] for group in groups]
+        self._repeats = [None if group.spans is None else np.diff(group.runs) for group in groups]
+        own = [
+            np.array([g.time, *g.lags(*window)])[:, first] for g, first in zip(groups, firsts, strict=True)
+        ]
+        self._cuts = np.cumsum([columns.shape[1] for columns in own[:-1]], dtype=int)
+        time, *self._lags = np.hstack(own)
+        self._exposure = None if exposure is None else Exposure(*exposure.between(*window), time, *self._lags)
 
-    def integrate(self, integral: Callable[[Floats, Floats], Floats]) -> Floats:
+    def integrate(self, integral: Callable[[Floats, Floats], Floats]) -> list[Floats]:
         """`integral` maps two arrays of lags to a table with a row for each interval."""
-        table = (
-            integral(self._low, self._high) if self._exposure is None else self._exposure.integrate(integral)
-        )
-        return table if self._repeats is None else np.repeat(table, self._repeats, axis=0)
+        table = integral(*self._lags) if self._exposure is None else self._exposure.integrate(integral)
+        tables = zip(np.split(table, self._cuts), self._repeats, strict=True)
+        return [own if repeats is None else np.repeat(own, repeats, axis=0) for own, repeats in tables]
 
 
 class OverRegion:
@@ -115,11 +119,21 @@ class TriggerIntegral:
     def expose(self, exposure: LocalSteps | None) -> None:
         """Another exposure, with the same zones."""
         self._layers: Mapping[int, Steps | None] = {0: None} if exposure is None else exposure.layers()
-        self._pieces = [piece for piece in self._all if piece.layer in self._layers]
+        # The pieces of a layer share one walk through its steps, if their tables have the same columns.
+        alike: dict[tuple[int, bool], list[Piece]] = {}
+        for piece in self._all:
+            if piece.layer in self._layers:
+                alike.setdefault((piece.layer, piece.part.vectorised), []).append(piece)
+        self._pieces = list(alike.values())
+        self._over_time: list[OverTime] = []  # frees the memory first
         self._over_time = self._within(self._window)
 
     def _within(self, window: tuple[float, float]) -> list[OverTime]:
-        return [OverTime(piece.sources, window, self._layers[piece.layer]) for piece in self._pieces]
+        def work(k: int, _: int) -> OverTime:
+            own = self._pieces[k]
+            return OverTime([piece.sources for piece in own], window, self._layers[own[0].layer])
+
+        return over_ranges(work, len(self._pieces), 1)
 
     def log_mass(self, theta: Parameters) -> Jet:
         """log of the expected number of triggered events, for kappa0 = 1."""
@@ -135,11 +149,16 @@ class TriggerIntegral:
             for window in itertools.pairwise(edges.tolist())
         ]
 
-    def _in_space(self, theta: Parameters) -> list[Floats]:
-        return [piece.in_space(partial(piece.part.in_space.moments, theta), theta) for piece in self._pieces]
+    def _in_space(self, theta: Parameters) -> list[list[Floats]]:
+        return [
+            [p.in_space(partial(p.part.in_space.moments, theta), theta) for p in own] for own in self._pieces
+        ]
 
-    def _log_mass(self, theta: Parameters, over_time: list[OverTime], in_space: list[Floats]) -> Jet:
-        found = [_mass(*each, theta) for each in zip(self._pieces, over_time, in_space, strict=True)]
+    def _log_mass(self, theta: Parameters, over_time: list[OverTime], in_space: list[list[Floats]]) -> Jet:
+        found = []
+        for own, over, space in zip(self._pieces, over_time, in_space, strict=True):
+            time = over.integrate(partial(own[0].part.in_time.moments, theta))
+            found += [_mass(*each, theta) for each in zip(own, time, space, strict=True)]
         top = max(log_unit for _, log_unit in found)
         jets = [jet * float(np.exp(log_unit - top)) for jet, log_unit in found]
         return sum(jets[1:], jets[0]).log() + top
@@ -161,11 +180,10 @@ class TriggerIntegral:
         return jet.log() + float(eta.max())
 
 
-def _mass(piece: Piece, in_time: OverTime, space: Floats, theta: Parameters) -> tuple[Jet, float]:
+def _mass(piece: Piece, time: Floats, space: Floats, theta: Parameters) -> tuple[Jet, float]:
     """One piece's mass, and the log of the unit that it is in."""
     part = piece.part
     eta = part.log_productivity(theta, piece.rows)
-    time = in_time.integrate(lambda low, high: part.in_time.moments(theta, low, high))
     log_unit = float(eta.max()) + part.in_time.log_peak(theta)
     if piece.region is not None and part.sources.kernel.radial:
         log_unit += part.in_space.log_peak(theta)

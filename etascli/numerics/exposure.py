@@ -11,13 +11,16 @@ from collections.abc import Callable
 import numpy as np
 
 from etascli.arrays import Floats, Ints
-from etascli.numerics.jit import compiled
+from etascli.numerics.jit import compiled, helper
 
 # Up to this many steps, each is integrated by itself.
 _FEW_STEPS = 6
-# The rates are this far apart in their logarithm, which gives about eight digits.
-_SPACING = 0.3
+# So many rates span a factor of 8, which gives about eight digits.
+_RATES = 7
+_SPACING = math.log(8) / _RATES
 _SHORTEST_LAG = 1e-10
+# Nothing is left of an exponential after so many lifetimes, so old sources need only the slow ones.
+_FADED = 40.0
 
 
 class Exponentials:
@@ -53,23 +56,44 @@ class Exposure:
 
     def __init__(self, edges: Floats, values: Floats, time: Floats, low: Floats, high: Floats) -> None:
         self._edges, self._values, self._time, self._low, self._high = edges, values, time, low, high
-        self._lost: Floats | None = None
+        # For some of the sources, the integrals of the exponentials against 1 − step.
+        self._lost: list[tuple[Ints, Floats]] = []
         if len(values) > _FEW_STEPS and high.max(initial=0.0) > 0:
-            self._sum = _exponentials(math.ceil(math.log2(high.max())))
-            self._lost = np.zeros((len(time), len(self._sum.rates)))
-            for lag, sign in ((low, 1.0), (high, -1.0)):
-                rows = np.flatnonzero((high > low) & (time + lag < edges[-1]))
-                rows = rows[np.argsort((time + lag)[rows], kind="stable")]
-                _add_tails(edges, sign * (1 - values), self._sum.rates, time, lag, rows, self._lost)
+            self._sum, span = _exponentials(math.ceil(math.log2(high.max()))), edges[-1] - edges[0]
+            acts, is_old = high > low, low > span
+            slow = self._sum.rates[: max(np.searchsorted(self._sum.rates, _FADED / span), _RATES)]
+            for chosen, rates in ((acts & ~is_old, self._sum.rates), (acts & is_old, slow)):
+                own = np.flatnonzero(chosen)
+                lost, born = np.zeros((len(own), len(rates))), time[own]
+                for lag, sign in ((low[own], 1.0), (high[own], -1.0)):
+                    rows = np.flatnonzero(born + lag < edges[-1])
+                    rows = rows[np.argsort((born + lag)[rows], kind="stable")]
+                    _add_tails(edges, sign * (1 - values), rates, born, lag, rows, lost)
+                self._lost.append((own, lost))
 
     def integrate(self, integral: Callable[[Floats, Floats], Floats]) -> Floats:
         """`integral` maps two arrays of lags to a table with a row for each interval."""
         low, high = self._low, self._high
-        if self._lost is not None:
-            return integral(low, high) - self._lost @ self._sum.masses(integral)
+        if self._lost:
+            masses = self._sum.masses(integral)
+            table = np.zeros((len(low), masses.shape[1]))
+            for rows, lost in self._lost:
+                table[rows] = integral(low[rows], high[rows]) - lost @ masses[: lost.shape[1]]
+            return table
         lags = [np.clip(edge - self._time, low, high) for edge in self._edges]
         parts = [value * integral(a, b) for value, a, b in zip(self._values, lags, lags[1:], strict=False)]
         return sum(parts[1:], parts[0])
+
+
+@helper
+def _faded(rates: Floats, lag: float, out: Floats) -> None:
+    """1 − exp(−rate · lag). All but the first few follow from a slower rate's, by doubling it three times."""
+    for k in range(_RATES):
+        out[k] = -math.expm1(-rates[k] * lag)
+    for k in range(np.uint64(len(rates) - _RATES)):
+        share = out[k] * (2 - out[k])
+        share *= 2 - share
+        out[k + np.uint64(_RATES)] = share * (2 - share)
 
 
 @compiled
@@ -77,21 +101,20 @@ def _add_tails(
     edges: Floats, values: Floats, rates: Floats, time: Floats, lag: Floats, rows: Ints, out: Floats
 ) -> None:
     """Add ∫ step(t) · rate · exp(−rate · (t − time)) dt from time + lag on. `state` is that integral from `now`."""
-    step, now, state = len(values) - 1, edges[-1], np.zeros(len(rates))
+    step, now, state, faded = len(values) - 1, edges[-1], np.zeros(len(rates)), np.empty(len(rates))
     for place in range(len(rows) - 1, -1, -1):
         j = rows[place]
         goal = max(time[j] + lag[j], edges[0])
         while now > goal:
             earlier = max(edges[step], goal)
+            _faded(rates, now - earlier, faded)
+            value, now = values[step], earlier
             for k in range(len(rates)):
-                fade = rates[k] * (now - earlier)
-                state[k] = (
-                    values[step] if fade > 40 else state[k] - (values[step] - state[k]) * math.expm1(-fade)
-                )
-            now = earlier
+                state[k] += (value - state[k]) * faded[k]
             if now <= edges[step] and step > 0:
                 step -= 1
+        faded[:] = 0.0
+        if lag[j] > 0:
+            _faded(rates, lag[j], faded)
         for k in range(len(rates)):
-            if rates[k] * lag[j] > 40:  # and so for every faster rate
-                break
-            out[j, k] += state[k] * (math.exp(-rates[k] * lag[j]) if lag[j] > 0 else 1.0)
+            out[np.uint64(j), k] += state[k] * (1 - faded[k])

@@ -1,9 +1,14 @@
 """The sphere: its geometry, the sums and integrals on it, and what a user gives it."""
 
+import json
+
+import msgspec
 import numpy as np
 import pytest
+from folders import ROOT
 from globe_cases import REGIONS, TRUTH, anywhere, config, turned
 from scipy.spatial.transform import Rotation
+from stored import assert_holds
 
 import etascli
 from etascli.errors import InputError
@@ -183,3 +188,18 @@ def test_a_global_forecast_maps_a_sequence_across_the_seam_and_its_grid_loads(wo
     assert grid.event_count == pytest.approx(found.horizons[0].magnitudes[0].expected_events, rel=1e-4)
     rates = grid.spatial_counts()[grid.region.get_index_of([175, -175], [-15, -15])]
     assert rates.min() > 0.15 * grid.event_count
+
+
+def test_a_sequence_lasts_while_it_stands_out_in_its_own_part_of_the_world(world):
+    fit, table = etascli.fit(world, mc=5, plain=True), world.to_frame()
+    row = np.searchsorted(world.time, world.time[-1] - 60)
+    table.loc[row, "magnitude"] = 7.0
+    found = etascli.forecast(fit, 7, catalog=table, simulations=10, seed=1)
+    assert 7 in [sequence.magnitude for sequence in found.sequences]
+
+
+def test_a_stored_fit_on_the_sphere_opens_whole():
+    path = ROOT / "tests/fixtures/fit_v3_globe.json"
+    fit = etascli.read_fit(path)
+    assert_holds(json.loads(msgspec.json.encode(fit)), json.loads(path.read_bytes()))
+    assert fit.selection.to_region().curved and fit.values["beta.deep"] < -1

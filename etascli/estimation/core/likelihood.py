@@ -14,6 +14,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from etascli.arrays import Floats, Ints
+from etascli.catalog.varying_mc import Completeness
 from etascli.estimation.core.background_term import BackgroundTerm
 from etascli.estimation.core.coordinates import Coordinates
 from etascli.estimation.core.placed import Placed
@@ -69,6 +70,11 @@ class Likelihood:
             )
             self.background.exposed = problem.observed.exposed_days(self.background.edges)
         self._place_density()
+
+    def use_rule(self, rule: Completeness) -> None:
+        """Take up new allowances for unrecorded events."""
+        self.problem.use_rule(rule)
+        self.background.exposed = self.problem.observed.exposed_days(self.background.edges)
 
     def _place_density(self) -> None:
         if (placed := self.background.placed) is not None:

@@ -212,14 +212,14 @@ class Problem:
         self.summation.plan(shape, -self.log_mass(shape).value, allowed)
 
     def use_rule(self, rule: Completeness) -> None:
-        """Take up new allowances for unrecorded events."""
         before = self.observed.domain.completeness
         self.observed = observed = self.observed.with_rule(**as_dict(rule))
         if before is None or (before.factors, before.zones) != (rule.factors, rule.zones):
             factors = rule.local_factors(observed.zones)
-            assert factors is not None
-            self.log_factors = float(np.log(observed.at_sources(factors)[observed.is_target]).sum())
-            self.integral.expose(observed.recorded)
+            if factors is not None:
+                self.log_factors = float(np.log(observed.at_sources(factors)[observed.is_target]).sum())
+            if "integral" in vars(self):
+                self.integral.expose(observed.recorded)
         self.triggering.log_weights[:] = log_weights(
             rule, observed.domain.mc, observed.sources, *self.xy, self.region
         )

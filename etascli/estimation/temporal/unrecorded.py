@@ -83,8 +83,7 @@ class Unrecorded(ModelPart):
             new = with_hidden(new, model, observed)
         if new == rule or _change(problem, model, new) < _SETTLED**2:
             return False
-        problem.use_rule(new)
-        likelihood.background.exposed = problem.observed.exposed_days(likelihood.background.edges)
+        likelihood.use_rule(new)
         return True
 
     def record(self, fit: Fit, likelihood: Likelihood, optimum: Optimum) -> None:

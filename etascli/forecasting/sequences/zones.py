@@ -9,6 +9,7 @@ from etascli.catalog.events import Catalog
 from etascli.forecasting import constants as const
 from etascli.forecasting.sequences.history import History
 from etascli.geometry.plane import Plane
+from etascli.geometry.region import ONE_MAP
 from etascli.model.productivity import DEEP_KM
 
 _SPANS = const.RECENT_DAYS / 3.0 ** np.arange(1, 6)
@@ -82,7 +83,11 @@ def _sequences(history: History) -> list[Ints]:
     rows = np.flatnonzero(history.is_large(sources.magnitude) & (age <= const.YEAR))
     usual = 10 ** (history.generic_levels(rows) + sources.magnitude[rows] - history.law.mc)
     rate[rows] = usual / (age[rows] + const.C[0]) / np.log(const.FIRST_DAYS / const.C[0])
-    rows = rows[(age[rows] <= const.FIRST_DAYS) | (rate[rows] >= const.NOTICEABLE * history.background)]
+    around = np.full(len(rows), history.background)
+    if history.has_zones and region is not None and region.geographic and len(rows):
+        places, usual = region.space.points(x[rows], y[rows]), history.background_sample[2]
+        around *= (usual.query_ball_point(places, ONE_MAP, return_length=True) + 1) / (usual.n + 1)
+    rows = rows[(age[rows] <= const.FIRST_DAYS) | (rate[rows] >= const.NOTICEABLE * around)]
     if history.has_zones and region is not None:
         rows = rows[region.distance(x[rows], y[rows]) < history.radius(sources.magnitude[rows])]
     else:
