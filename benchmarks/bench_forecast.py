@@ -2,7 +2,7 @@
 
 import tempfile
 
-from harness import SOCAL, needs_real_data, timed
+from harness import BEFORE, SOCAL, needs_real_data, timed
 
 UPDATED, REGIONAL = "40 minutes after the M 7.1 of 2019", "the same with --no-update"
 CASES = {
@@ -30,6 +30,12 @@ def main():
             took[name] = seconds, processor
         clock, processor = (a / b for a, b in zip(took[UPDATED], took[REGIONAL], strict=True))
         print(f"The update takes {clock:.2f} times as long, and {processor:.2f} times the processor time.")
+        now = timed(*forecast, *CASES[UPDATED], cwd=folder, repeats=3)[0]
+        if BEFORE:
+            timed("fit", SOCAL, "--mc", "3", "-o", "before.json", cwd=folder, python=BEFORE)
+            flags = *forecast[2:-2], *CASES[UPDATED]
+            before = timed("forecast", "before.json", *flags, cwd=folder, python=BEFORE, repeats=3)[0]
+            print(f"{UPDATED}: {now:.2f} s, against {before:.2f} s before")
 
 
 if __name__ == "__main__":

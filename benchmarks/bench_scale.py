@@ -1,13 +1,13 @@
 """Large catalogs: all of southern California, and simulated ones up to a million events.
 
-With a file name as its argument, it also draws time against events there.
+With a file name as its argument, it also times both methods at each size, and draws that there.
 """
 
 import sys
 import tempfile
 from pathlib import Path
 
-from harness import SOCAL, plain_seconds_a_pair, timed_fit
+from harness import BEFORE, SOCAL, timed_fit
 
 import etascli
 from etascli.io.writing.output import catalog_columns, write_table
@@ -67,25 +67,20 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         timed_fit(*simulated(folder, 1000), "--method", "fast")  # compiles
         if SOCAL.exists():
-            fit, wall, _, memory = timed_fit(SOCAL, "--mc", "1.5")
-            tenth = plain_seconds_a_pair() * fit["n_sources"] ** 2 / 20
-            report(
-                "southern California, defaults",
-                fit,
-                wall,
-                memory,
-                f"; a tenth of a plain pass is {tenth:.0f} s",
-            )
-        for method, sizes in SIZES.items():
+            cases = {"--plain": {}, "defaults": {"plain": False}}
+            cases |= {"before": {"plain": False, "python": BEFORE, "cwd": folder}} if BEFORE else {}
+            for name, options in cases.items():
+                fit, wall, _, memory = timed_fit(SOCAL, "--mc", "1.5", **options)
+                report(f"southern California, {name}", fit, wall, memory)
+        for method, sizes in SIZES.items() if len(sys.argv) > 1 else ():
             for size in sizes:
                 fit, wall, _, memory = timed_fit(
                     *simulated(folder, size), "--method", method, "--background", "uniform"
                 )
                 report(f"simulated, uniform, {method}", fit, wall, memory, worst_error(fit))
                 points[method].append((fit["n_events"], wall))
-        for size in SIZES["fast"][-2:]:
-            fit, wall, _, memory = timed_fit(*simulated(folder, size))
-            report("simulated, defaults", fit, wall, memory, worst_error(fit))
+        fit, wall, _, memory = timed_fit(*simulated(folder, SIZES["fast"][-1]))
+        report("simulated, --plain", fit, wall, memory, worst_error(fit))
     if len(sys.argv) > 1:
         draw(points, sys.argv[1])
 

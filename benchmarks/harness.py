@@ -13,6 +13,8 @@ import numpy as np
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SOCAL = SHARED / "data/catalogs/socal_1981_2019.csv.gz"
+# The Python of another release's environment, to time it in the same run.
+BEFORE = os.environ.get("BEFORE")
 SAN_JACINTO = [SHARED / "data/catalogs/san_jacinto_2008_2017.csv", "--mc", "1", "--region", "-117,-116,33,34"]
 SAN_JACINTO += ["--start", "2009-01-01", "--end", "2016-01-01"]
 
@@ -61,9 +63,9 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-def timed(*arguments, repeats=1, env=None, cwd=None):
+def timed(*arguments, repeats=1, env=None, cwd=None, python=sys.executable):
     """The wall and processor seconds and the peak MB of the quickest run of an etascli command."""
-    command = [sys.executable, "-c", _LAUNCH, sys.executable, "-m", "etascli", *arguments, "-q"]
+    command = [sys.executable, "-c", _LAUNCH, python, "-m", "etascli", *arguments, "-q"]
     runs = []
     for _ in range(repeats):
         run = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd)
@@ -73,11 +75,11 @@ def timed(*arguments, repeats=1, env=None, cwd=None):
     return min(runs)
 
 
-def timed_fit(*arguments, **options):
-    """The result of `etascli fit --plain`, and then what `timed` gives."""
+def timed_fit(*arguments, plain=True, **options):
+    """The result of `etascli fit`, and then what `timed` gives."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "fit.json")
-        figures = timed("fit", "--plain", *arguments, "-o", output, **options)
+        figures = timed("fit", *["--plain"] * plain, *arguments, "-o", output, **options)
         return json.loads(output.read_bytes()), *figures
 
 
