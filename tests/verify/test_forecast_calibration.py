@@ -102,7 +102,7 @@ def test_the_mean_of_an_exponential_model_is_its_closed_form():
     fitted = cases.fit(catalog, space_kernel="none", time_kernel="exponential")
     fitted = cases.with_values(fitted, mu=mu, kappa0=kappa0, decay=decay, alpha=alpha)
     result = forecast(
-        fitted, [1, 7, 30], at=at, catalog=catalog, max_magnitude=6.5, b_value=1, magnitudes=[4, 6],
+        fitted, [1, 7, 30], at=at, complete_until=at, catalog=catalog, max_magnitude=6.5, b_value=1, magnitudes=[4, 6],
         simulations=40_000, fixed_parameters=True, no_update=True, seed=1,
     )  # fmt: skip
     magnitudes = 3 + np.arange(36) / 10
@@ -124,7 +124,7 @@ def test_an_omori_model_has_the_mean_and_probabilities_of_its_integral_equations
     fitted = cases.fit(catalog, space_kernel="none")
     fitted = cases.with_values(fitted, mu=mu, kappa0=kappa0, c=c, p=p, alpha=alpha)
     result = forecast(
-        fitted, days, at=at, catalog=catalog, max_magnitude=6.5, b_value=1, magnitudes=[4, 5, 6],
+        fitted, days, at=at, complete_until=at, catalog=catalog, max_magnitude=6.5, b_value=1, magnitudes=[4, 5, 6],
         simulations=100_000, fixed_parameters=True, no_update=True, seed=2,
     )  # fmt: skip
     magnitudes = 3 + np.arange(36) / 10
@@ -162,7 +162,7 @@ def test_an_omori_model_has_the_mean_and_probabilities_of_its_integral_equations
 
 def test_a_poisson_forecast_adds_the_variance_of_its_rate():
     catalog = cases.events()
-    fitted = cases.fit(catalog, time_kernel="none")
+    fitted = cases.fit(catalog, time_kernel="none", errors="model")
     result = forecast(fitted, 1600, catalog=catalog, simulations=20_000, quantiles=[0.05, 0.95], seed=3)
     every, n = result.horizons[0].magnitudes[0], fitted.n_events
     agree("Poisson mean", every.expected_events, every.expected_events_se, 2 * n)
@@ -237,10 +237,13 @@ def test_changing_later_events_of_a_real_sequence_changes_nothing(shared):
     fitted = etascli.fit(catalog, plain=True, mc=2.5, start=0.01, end=2)
     later = catalog.time >= 3
     variants = [catalog, catalog.take(~later), replace(catalog, magnitude=catalog.magnitude + 3 * later)]
-    results = [forecast(fitted, [1, 7], at=3, catalog=each, simulations=2000, seed=5) for each in variants]
+    results = [
+        forecast(fitted, [1, 7], at=3, complete_until=3, catalog=each, simulations=2000, seed=5)
+        for each in variants
+    ]
     assert results[0] == results[1] == results[2]
     earlier = replace(catalog, magnitude=catalog.magnitude + 0.1 * (catalog.time > 2))
     assert (
-        forecast(fitted, [1, 7], at=3, catalog=earlier, simulations=2000, seed=5).horizons
+        forecast(fitted, [1, 7], at=3, complete_until=3, catalog=earlier, simulations=2000, seed=5).horizons
         != results[0].horizons
     )
