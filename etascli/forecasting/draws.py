@@ -27,6 +27,7 @@ from etascli.forecasting.result import Draws
 from etascli.model.etas import EtasModel
 from etascli.model.intensity import Intensity
 from etascli.model.parameters import TREND, background_names, declared, is_positive, kernel_mass, shape_names
+from etascli.model.productivity import DEEP
 from etascli.model.rupture_kernel import USUAL
 
 Theta = dict[str, float]
@@ -147,6 +148,8 @@ class Sampler:
         value = self._best[name]
         if name == "tau":  # the likelihood is quadratic in 1 / tau, which may as well be 0
             return value / max(1 - step, 1e-3)
+        if name in DEEP.parameters:  # and in the factor on deep events, of which the same holds
+            return value + math.log(max(1 + step, 1e-3))
         return float(value * np.exp(step)) if name in self._logged else value + step
 
     def _is_logarithm(self, level: str) -> bool:

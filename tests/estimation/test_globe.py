@@ -203,3 +203,13 @@ def test_a_stored_fit_on_the_sphere_opens_whole():
     fit = etascli.read_fit(path)
     assert_holds(json.loads(msgspec.json.encode(fit)), json.loads(path.read_bytes()))
     assert fit.selection.to_region().curved and fit.values["beta.deep"] < -1
+
+
+def test_doubt_whether_deep_events_trigger_at_all_does_not_make_them_explode():
+    table = etascli.simulate(config(days=1500, region=[120, 180, -20, 20]), seed=3).to_frame()
+    table["depth"] = np.where(table["longitude"] > 165, 500.0, 10.0)
+    fit = etascli.fit(table, mc=5, region=[120, 180, -20, 20], background="uniform")
+    deep, k = fit.parameters["beta.deep"], fit.covariance.names.index("beta.deep")
+    deep.value, deep.se, fit.covariance.matrix[k][k] = -3.0, 5.0, 25.0
+    found = etascli.forecast(fit, 365, catalog=table, simulations=400, seed=1)
+    assert found.horizons[0].runs_at_limit == 0
