@@ -34,7 +34,7 @@ from etascli.numerics.branching import (
 )
 
 # The triggering kernels are sampled at this many points a run, or more where runs are few for the cells.
-_POINTS_A_RUN, _POINTS_A_CELL = 200, 100
+_POINTS_A_RUN, _POINTS_A_CELL = 100, 10
 _BACKGROUND_POINTS = 400_000  # which measure the background's share in a part of the region
 
 

@@ -43,10 +43,11 @@ def draw_points(
 ) -> Points:
     """`copies` superposed draws from λ over the window and the region."""
     model = intensity.model
-    steps = intensity.background_steps(*window)
     if intensity.zones:
         steps = model.rate_steps(*window)
         steps = steps._replace(values=steps.values * intensity.most_recorded)
+    else:
+        steps = intensity.background_steps(*window)
     size = int(rng.poisson(copies * steps.total))
     x, y = model.places_at(rng, t := rng.permutation(steps.sample(rng, size)))
     simulated = Points(t, x, y, np.full(size, BACKGROUND), copies)
