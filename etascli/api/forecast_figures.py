@@ -74,15 +74,16 @@ class Pictures:
             if maps and (asked.map is not None or asked.on_figures is not None):
                 of_shaking = towns.map(outcome) if towns and asked.map_intensity else None
                 shown_map = of_shaking or maps.of(outcome, asked.map_magnitude)
+                frame = shown_map.frame
                 figures["map"] = shown_map.draw(
-                    self._sequences(outcome.forecast) if shown_map.frame.world else ()
+                    self._sequences(outcome.forecast, frame) if frame.world else ()
                 )
             if asked.map is not None:
                 save_figure(figures["map"], asked.map)
         if asked.on_figures is not None:
             asked.on_figures(figures)
 
-    def _sequences(self, forecast: Forecast) -> list[tuple[Shock, ForecastMap]]:
+    def _sequences(self, forecast: Forecast, world: Frame) -> list[tuple[Shock, ForecastMap]]:
         """The longest horizon round each sequence under way, from runs of its own."""
         plan, asked, region, found = self._plan, self._asked, self._plan.counted.to_region(), []
         assert region is not None
@@ -103,7 +104,7 @@ class Pictures:
                 own,
                 asked,
                 Grid(area, (north - south) / 30),
-                Frame.of(area, read_faults(asked.faults, geographic=True)),
+                Frame.of(area, world.faults),
                 None,
                 self._magnitude,
             )
