@@ -64,8 +64,11 @@ class LocalSteps:
         return LocalSteps(edges, function(own[:, a], others[:, b]), zones)
 
     def layers(self) -> dict[int, Steps]:
-        """At 0 the highest of all zones, and at k + 1 what zone k adds to that, if anything."""
-        top = self.values.max(axis=0)
+        """At 0 the highest of all zones, and at k + 1 what zone k adds to that, if anything.
+
+        Of two zones the first is the base, which spares a layer.
+        """
+        top = self.values[0] if len(self.values) == 2 else self.values.max(axis=0)
         rows = enumerate([top, *(self.values - top)])
         return {k: Steps(self.edges, row).merged() for k, row in rows if k == 0 or row.any()}
 

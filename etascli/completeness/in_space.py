@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from etascli.completeness.through_time import FEWEST, best_cut, calm
 from etascli.geometry.region import Region
 from etascli.geometry.shapes import as_geometry
 from etascli.geometry.zones import Zones, halves, nearest_to, within
+from etascli.numerics.threads import over_ranges
 
 # A border is first sought in every 18th of these directions, and then turned.
 _ANGLES = np.radians(np.arange(0, 180, 2.5))
@@ -58,12 +60,20 @@ def _divided(curves: Curves, shape: Any, points: Floats, bins: Ints) -> Iterator
 
     def order_along(direction: Floats) -> tuple[Ints, Ints]:
         order, places = np.argsort(along := points @ direction), np.arange(FEWEST, len(bins) - FEWEST + 1)
-        return order, places[along[order][places] > along[order][places - 1] + TOLERANCE]
+        return order, places[np.diff(along[order])[places - 1] > TOLERANCE]
 
     def cut_along(direction: Floats) -> tuple[float, Floats, float]:
         order, places = order_along(direction)
         gain, k = best_cut(curves, bins[order], places)
         return gain, direction, float((points[order[k - 1 : k + 1]] @ direction).sum() / 2)
+
+    def contrast(odds: Floats, first: int, last: int) -> list[float]:
+        """Either side of a turned border may have the first curve."""
+        orders = map(order_along, _DIRECTIONS[first:last])
+        return [
+            np.abs(np.cumsum(odds[order])[places - 1] - odds.sum() / 2).max(initial=0.0)
+            for order, places in orders
+        ]
 
     gain, direction, level = max(map(cut_along, _DIRECTIONS[::18]), key=lambda cut: cut[0])
     if gain < 0:
@@ -72,14 +82,8 @@ def _divided(curves: Curves, shape: Any, points: Floats, bins: Ints) -> Iterator
     for _ in range(2):
         below = points @ direction < level
         odds = (curves.likeliest(bins[below]) - curves.likeliest(bins[~below]))[bins]
-        # Either side of a turned border may have the first curve.
-        sums = [
-            np.cumsum(odds[order])[places - 1] - odds.sum() / 2
-            for order, places in map(order_along, _DIRECTIONS)
-        ]
-        _, direction, level = cut_along(
-            _DIRECTIONS[np.argmax([np.abs(each).max(initial=0.0) for each in sums])]
-        )
+        seen = over_ranges(partial(contrast, odds), len(_DIRECTIONS), 12)
+        _, direction, level = cut_along(_DIRECTIONS[np.argmax(np.concatenate(seen))])
     below = points @ direction < level
     for part, rows in zip(halves(shape, direction, level), (below, ~below), strict=True):
         yield from _divided(curves, part, points[rows], bins[rows])

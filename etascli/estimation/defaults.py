@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
+import numpy as np
+
 from etascli.catalog.domain import Observed
 from etascli.errors import InputError
 from etascli.estimation.core.checks import MIN_PATCHES, count_patches
@@ -15,7 +17,8 @@ from etascli.estimation.results.fit import Estimate, Fit
 from etascli.model.kernels import SPACE_KERNELS
 from etascli.model.parameters import heavy_tails
 from etascli.model.productivity import deep_term
-from etascli.model.rupture_kernel import N0, USUAL
+from etascli.model.rupture_kernel import N0, PATCH, USUAL
+from etascli.model.ruptures import PATCHES
 from etascli.model.spec import ModelSpec
 from etascli.records import replace
 from etascli.selection.select import Selection
@@ -94,25 +97,30 @@ def supported(fit: Callable[..., Fit], spec: ModelSpec, start: Start | None, job
 
 
 def _pruned(fit: Callable[..., Fit], spec: ModelSpec, start: Start | None, job: Job, lenient: bool) -> Fit:
-    found = fit(spec, start=start)
+    def lacks_taper(found: Fit) -> bool:
+        vague = 4 * _VAGUE if lenient else _VAGUE
+        return _may_untaper(spec, job) and not _is_precise(found.parameters["tau"], vague)
+
+    found, notes = fit(spec, start=start), []
     if _may_round(spec, job) and not (
         _is_placed(found) and (lenient or _is_precise(found.parameters[N0.name], _VAGUE))
     ):
-        rounded = _pruned(fit, replace(spec, ruptures=False), start, job, lenient)
-        rounded.notes.append(_ROUND)
-        if found.converged and found.aic >= rounded.aic:
-            return rounded
-        # A patch's shape may end on a bound, as when it is nearly Gaussian.
-        if held := {name: found.values[name] for name in USUAL if found.parameters[name].se is None}:
-            spec = replace(spec, fix=spec.fix | held)
-            found = fit(spec, start=start)
-        if not _is_placed(found) or found.aic >= rounded.aic:
-            return rounded
-    if _may_untaper(spec, job) and not _is_precise(
-        found.parameters["tau"], 4 * _VAGUE if lenient else _VAGUE
-    ):
-        found = fit(replace(spec, time_kernel="omori"), start=start)
-        found.notes.append(_OMORI)
+        round_spec = replace(spec, ruptures=False)
+        if found.converged and found.values[N0.name] > PATCHES and lacks_taper(found):
+            spec, notes = round_spec, [_ROUND]  # the patches count for little, so no fit need weigh them
+        else:
+            # Both have the same decay, as that also shapes the background's density and so the AIC.
+            rounded = fit(round_spec, start=start)
+            # A patch's shape may end on a bound, as when it is nearly Gaussian. It was fitted all the same.
+            held = {name: found.values[name] for name in USUAL if found.parameters[name].se is None}
+            if held and _is_local(found) and not (found.converged and found.aic >= rounded.aic):
+                spec = replace(spec, fix=spec.fix | held)
+                found = fit(spec, start=start)
+            if not _is_placed(found) or found.aic + 2 * len(held) >= rounded.aic:
+                spec, found, notes = round_spec, rounded, [_ROUND]
+    if lacks_taper(found):
+        found, notes = fit(replace(spec, time_kernel="omori"), start=start), [_OMORI, *notes]
+    found.notes += notes
     return found
 
 
@@ -130,9 +138,15 @@ def _named(job: Job) -> set[str]:
 
 
 def _is_placed(fit: Fit) -> bool:
-    """Whether every free parameter of the triggering in space has a standard error."""
+    """Whether every free parameter of the triggering in space has a standard error, and the patches are local."""
     shape = [fit.parameters[name] for name in (*USUAL, *SPACE_KERNELS[fit.model.space_kernel].names)]
-    return fit.converged and all(estimate.fixed or estimate.se is not None for estimate in shape)
+    return fit.converged and all(e.fixed or e.se is not None for e in shape) and _is_local(fit)
+
+
+def _is_local(fit: Fit) -> bool:
+    """Patches with most of their mass beyond the region only take offspring from large events."""
+    patch, region = PATCH.shape(fit.values), fit.selection.to_region()
+    return region is not None and patch.integral(np.zeros(1), np.full(1, region.area))[0] > patch.total() / 2
 
 
 def _is_precise(estimate: Estimate, vague: float) -> bool:

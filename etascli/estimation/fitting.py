@@ -108,7 +108,7 @@ def estimate(
         is_rough = problem.fast or (isinstance(density, KernelBackground) and density.weighted)
         optimum = search.first(values, search.rough_tolerance if is_rough else TOLERANCE)
         # The density's weights depend on these, and its rounds then carry the maximum along.
-        if is_rough and unrecorded.renew(likelihood, optimum):
+        if is_rough and optimum.converged and unrecorded.renew(likelihood, optimum.point):
             optimum = search.climb(optimum.point, tolerance=search.rough_tolerance) or search.first(
                 values, TOLERANCE
             )

@@ -45,6 +45,7 @@ class Region:
     def __init__(self, geometry: Geometry, *, geographic: bool, projection: str | None = None) -> None:
         self.geometry, self.geographic, self._definition = geometry, geographic, projection
         self.shape = joined(geometry, geographic)
+        self._last_masses: tuple[Floats, Floats] = np.empty(0), np.empty(0)
         west, south, east, north = self.shape.bounds
         self._middle = (west + east) / 2, (south + north) / 2
         self.goes_round = geographic and east - west >= ROUND
@@ -190,15 +191,20 @@ class Region:
 
     def gaussian_mass(self, x: Floats, y: Floats, hx: Floats, hy: Floats) -> Floats:
         """The share inside of each Gaussian with these standard deviations, which on the sphere are equal."""
+        kernels, last = np.array(np.broadcast_arrays(x, y, hx, hy)), self._last_masses
+        if not np.array_equal(kernels, last[0]):  # declustering asks for the same ones round after round
+            last = self._last_masses = kernels, self._gaussian_mass(*kernels)
+        return last[1].copy()
+
+    def _gaussian_mass(self, x: Floats, y: Floats, hx: Floats, hy: Floats) -> Floats:
         from etascli.numerics.polygons import gaussian_mass
 
         if not self.curved:
             return gaussian_mass(x, y, hx, hy, self.edges)
-        width = np.broadcast_to(hx, x.shape)
-        mass = self.covers(x, y) * -np.expm1(-2 * (RADIUS / width) ** 2)
-        if len(cut := np.flatnonzero(self.clearance(x, y) < 6 * width + self._boundary[1])):
+        mass = self.covers(x, y) * -np.expm1(-2 * (RADIUS / hx) ** 2)
+        if len(cut := np.flatnonzero(self.clearance(x, y) < 6 * hx + self._boundary[1])):
             rings = self.rings(x[cut], y[cut])
-            mass[cut] = rings.integrate(lambda v: -np.expm1(-v / 2)[:, None], 2 * np.log(width[cut]))[:, 0]
+            mass[cut] = rings.integrate(lambda v: -np.expm1(-v / 2)[:, None], 2 * np.log(hx[cut]))[:, 0]
         return np.clip(mass, 0.0, 1.0)
 
     @property

@@ -50,11 +50,15 @@ class Intensity:
 
     def under(self, theta: Parameters) -> Intensity:
         """With other values of the triggering's parameters, and what was prepared for these sources."""
-        other = Intensity(
-            replace(self.model, parameters=theta), self.sources, self._method, self.exposure, (self.x, self.y)
+        model = replace(self.model, parameters=theta)
+        return Intensity(model, self.sources, self._method, self.exposure, (self.x, self.y)).using(
+            self.triggering, self._pieces
         )
-        other.triggering, other._pieces = self.triggering, self._pieces
-        return other
+
+    def using(self, triggering: Triggering, prepared: list[Piece]) -> Intensity:
+        """Take over what was prepared for the same sources."""
+        self.triggering, self._pieces = triggering, prepared
+        return self
 
     def recorded(self, t: Floats, x: Floats, y: Floats) -> Floats | float:
         """The exposure at some points."""

@@ -38,7 +38,7 @@ def _factors(
 
 def plain_sums(part: GroupTerms, theta: Parameters, log_kappa: float, points: Targets, order: int) -> Floats:
     """What `pairs.exact_sums` gives, with derivatives for features."""
-    picks = part.picks()[: count_sums(len(part.features), order)]
+    picks = part.picks[: count_sums(len(part.features), order)]
     own = np.vstack([np.ones(len(part.sources)), part.own_features(theta).T])
     out = np.zeros((len(points[0]), len(picks)))
     for i, j, time, space in _factors(part, theta, log_kappa, points, order):

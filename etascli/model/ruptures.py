@@ -101,6 +101,8 @@ class _Share(Weight):
 
 def _same_mass(kernel: SpaceKernel, theta: Parameters, names: Sequence[str]) -> Jet:
     """The log of the factor that gives a patch's kernel the mass of the round one."""
+    if not names:
+        return Jet.constant(float(np.log(kernel.total(theta) / PATCH.total(theta))), 0)
     return derivatives_of(kernel).log_total(theta, names) - derivatives_of(PATCH).log_total(theta, names)
 
 

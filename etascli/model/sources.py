@@ -83,9 +83,9 @@ class Sources:
     def log_factor(self, theta: Parameters, names: Sequence[str]) -> Jet:
         return sum((factor(theta, names) for factor in self.factors), Jet.constant(0.0, len(names)))
 
-    def log_weight(self, theta: Parameters, names: Sequence[str], rows: Ints | slice) -> Floats | float:
+    def log_weight(self, theta: Parameters, rows: Ints | slice) -> Floats | float:
         """The log of the group's factor times each source's weight."""
-        factor = self.log_factor(theta, names).value if self.factors else 0.0
+        factor = self.log_factor(theta, ()).value if self.factors else 0.0
         return factor if self.weight is None else factor + self.weight.log(theta)[rows]
 
     def lags(self, start: float, end: float) -> tuple[Floats, Floats]:

@@ -25,6 +25,8 @@ Method = Literal["auto", "exact", "fast"]
 ROUGH, WORKING, FINAL = 1.0, 0.05, 0.002
 # The fast method's costs, in exact terms: a pass at one point; planning for one event; loading its code.
 _PASS, _PLANNING, _LOADING = 1900, 13_000, 2e8
+# A pass over a small group of sources costs less, and is worth it once a large group has loaded the code.
+_SMALL_PASS = 300
 # The cost of a pair in the plain summation.
 _PLAIN = 150
 # The sources that a quick underestimate counts.
@@ -88,7 +90,7 @@ class Sums:
 class _GroupSummation:
     """One group of sources. The plain summation serves any, and the other methods are quicker where they apply."""
 
-    def __init__(self, part: GroupTerms, points: Targets, method: Method, passes: int) -> None:
+    def __init__(self, part: GroupTerms, points: Targets, most: int) -> None:
         self.part, sources, t = part, part.sources, points[0]
         self.rows: Ints | slice = slice(None)
         point, first, count = sources.acting(t)
@@ -102,11 +104,10 @@ class _GroupSummation:
         self._lasting = part.vectorised and sources.spans is None
         exponential = part.in_time.features == ("time.taper",)
         self.recursive = self._lasting and exponential and not sources.kernel.radial
-        if method == "auto":
-            set_up = _PLANNING * (len(t) + len(sources)) + _LOADING
-            method = "fast" if self.pairs > _PASS * len(t) + set_up / passes else "exact"
-        self.fast = method == "fast" and self._lasting and not self.recursive and self.pairs > 0
+        self.may_be_fast, self.fast = self._lasting and not self.recursive and self.pairs > 0, False
         self._engine: FastSums | None = None
+        # A small group has parameters of its own, which few events inform, so it is allowed less error.
+        self.leeway = float(np.sqrt(len(sources) / most))
 
     def engine(self, theta: Parameters) -> FastSums:
         if self._engine is None:
@@ -153,7 +154,14 @@ class Summation:
     ) -> None:
         """`passes` is about how many sums will be asked for, which decides whether a tree pays."""
         self._triggering, self._points = triggering, (t, x, y)
-        self._parts = [_GroupSummation(part, self._points, method, passes) for part in triggering.parts]
+        most = max(len(part.sources) for part in triggering.parts if part.sources.spans is None)
+        self._parts = [_GroupSummation(part, self._points, most) for part in triggering.parts]
+        set_up = _PLANNING * (len(t) + len(triggering.time)) + _LOADING
+        pays = any(p.may_be_fast and p.pairs > _PASS * len(t) + set_up / passes for p in self._parts)
+        for p in self._parts:
+            p.fast = p.may_be_fast and (
+                method == "fast" or (method == "auto" and pays and p.pairs > _SMALL_PASS * len(t))
+            )
         # The work of one exact pass, in pairs of the vector loop.
         self.cost = sum(p.pairs * (1 if p.part.vectorised else _PLAIN) for p in self._parts)
         self.plain = not all(part.vectorised for part in triggering.parts)
@@ -169,11 +177,12 @@ class Summation:
         """Choose the samples that stand for far sources, with `allowed` the error of one node at each point."""
         for p in self._parts:
             if p.fast:
-                p.engine(theta).plan(*p.part.for_loops(theta, log_kappa), allowed)
+                p.engine(theta).plan(*p.part.for_loops(theta, log_kappa), p.leeway * allowed)
 
     def planned_for(self, theta: Parameters) -> Bools:
-        """Which of the shape parameters the samples of far sources depend on."""
-        return np.any([p.part.slopes(theta).any(axis=1) for p in self._parts if p.fast], axis=0)
+        """Which of the shape parameters the samples of far sources depend on. A small group's have room to spare."""
+        largest = max((p for p in self._parts if p.fast), key=lambda p: p.leeway)
+        return np.asarray(largest.part.slopes(theta).any(axis=1))
 
     def values(
         self, theta: Parameters, log_kappa: float, allowed: Floats | None, rows: Ints | None = None
@@ -186,7 +195,7 @@ class Summation:
             elif allowed is None:
                 total += exact_sums(*p.part.for_loops(theta, log_kappa), *p.mapped, 0, _LATEST)[:, 0]
             else:
-                total += p.engine(theta).values(*p.part.for_loops(theta, log_kappa), allowed, rows)
+                total += p.engine(theta).values(*p.part.for_loops(theta, log_kappa), p.leeway * allowed, rows)
         return total if rows is None else total[rows]
 
     def lower_bound(self, theta: Parameters, log_kappa: float) -> Floats:

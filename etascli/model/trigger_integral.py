@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -21,8 +21,13 @@ from etascli.model.sources import Sources
 from etascli.model.triggering import GroupTerms, Triggering
 from etascli.numerics.exposure import Exposure
 from etascli.numerics.jet import Jet
-from etascli.numerics.moments import combine
+from etascli.numerics.moments import combine, unpack
+from etascli.numerics.polygons import chebyshev, interpolating
 from etascli.numerics.threads import over_ranges
+
+# So many nodes in a block give six digits from one block's length after it. They pay for more than a few sources.
+_NODES, _FEW = 8, 1000
+_NO_EDGES = np.empty(0)
 
 
 class OverTime:
@@ -113,7 +118,7 @@ class TriggerIntegral:
         exposure: LocalSteps | None = None,
     ) -> None:
         self._triggering, self._whole, self._window = triggering, whole, window
-        self._all = pieces(triggering, region, exposure.zones if exposure else None)
+        self.all_pieces = pieces(triggering, region, exposure.zones if exposure else None)
         self.expose(exposure)
 
     def expose(self, exposure: LocalSteps | None) -> None:
@@ -121,47 +126,46 @@ class TriggerIntegral:
         self._layers: Mapping[int, Steps | None] = {0: None} if exposure is None else exposure.layers()
         # The pieces of a layer share one walk through its steps, if their tables have the same columns.
         alike: dict[tuple[int, bool], list[Piece]] = {}
-        for piece in self._all:
+        for piece in self.all_pieces:
             if piece.layer in self._layers:
                 alike.setdefault((piece.layer, piece.part.vectorised), []).append(piece)
         self._pieces = list(alike.values())
-        self._over_time: list[OverTime] = []  # frees the memory first
-        self._over_time = self._within(self._window)
-
-    def _within(self, window: tuple[float, float]) -> list[OverTime]:
-        def work(k: int, _: int) -> OverTime:
-            own = self._pieces[k]
-            return OverTime([piece.sources for piece in own], window, self._layers[own[0].layer])
-
-        return over_ranges(work, len(self._pieces), 1)
+        self._over_time: list[OverTime] = []
 
     def log_mass(self, theta: Parameters) -> Jet:
         """log of the expected number of triggered events, for kappa0 = 1."""
         if self._whole:
             return self._log_productivity(theta) + self.log_kernel_mass(theta)
-        return self._log_mass(theta, self._over_time, self._in_space(theta))
+
+        def prepare(k: int, _: int) -> OverTime:
+            own = self._pieces[k]
+            return OverTime([piece.sources for piece in own], self._window, self._layers[own[0].layer])
+
+        self._over_time, found = self._over_time or over_ranges(prepare, len(self._pieces), 1), []
+        for own, over in zip(self._pieces, self._over_time, strict=True):
+            tables = over.integrate(partial(own[0].part.in_time.moments, theta))
+            masses = [_Mass(piece, theta) for piece in own]
+            found += [(mass, mass.products(time)) for mass, time in zip(masses, tables, strict=True)]
+        return _log_sum(found)
 
     def log_masses(self, theta: Parameters, edges: Floats) -> list[Jet]:
         """`log_mass` between each two edges."""
-        in_space = self._in_space(theta)
-        return [
-            self._log_mass(theta, self._within(window), in_space)
-            for window in itertools.pairwise(edges.tolist())
-        ]
+        layers = [[_Mass(piece, theta, edges) for piece in own] for own in self._pieces]
 
-    def _in_space(self, theta: Parameters) -> list[list[Floats]]:
-        return [
-            [p.in_space(partial(p.part.in_space.moments, theta), theta) for p in own] for own in self._pieces
-        ]
+        def between(k: int, _: int) -> list[tuple[_Mass, Floats]]:
+            window, found = (float(edges[k]), float(edges[k + 1])), []
+            for masses in layers:
+                if acting := [(mass, *group) for mass in masses for group in mass.acting(window)]:
+                    first = masses[0].piece
+                    over = OverTime([sources for _, sources, _ in acting], window, self._layers[first.layer])
+                    tables = over.integrate(partial(first.part.in_time.moments, theta))
+                    found += [
+                        (mass, total(time)) for (mass, _, total), time in zip(acting, tables, strict=True)
+                    ]
+            return found
 
-    def _log_mass(self, theta: Parameters, over_time: list[OverTime], in_space: list[list[Floats]]) -> Jet:
-        found = []
-        for own, over, space in zip(self._pieces, over_time, in_space, strict=True):
-            time = over.integrate(partial(own[0].part.in_time.moments, theta))
-            found += [_mass(*each, theta) for each in zip(own, time, space, strict=True)]
-        top = max(log_unit for _, log_unit in found)
-        jets = [jet * float(np.exp(log_unit - top)) for jet, log_unit in found]
-        return sum(jets[1:], jets[0]).log() + top
+        nothing = Jet.constant(-np.inf, len(self._triggering.names))
+        return [_log_sum(found) if found else nothing for found in over_ranges(between, len(edges) - 1, 1)]
 
     def log_kernel_mass(self, theta: Parameters) -> Jet:
         """log(K / kappa0), which must be finite."""
@@ -180,13 +184,59 @@ class TriggerIntegral:
         return jet.log() + float(eta.max())
 
 
-def _mass(piece: Piece, time: Floats, space: Floats, theta: Parameters) -> tuple[Jet, float]:
-    """One piece's mass, and the log of the unit that it is in."""
-    part = piece.part
-    eta = part.log_productivity(theta, piece.rows)
-    log_unit = float(eta.max()) + part.in_time.log_peak(theta)
-    if piece.region is not None and part.sources.kernel.radial:
-        log_unit += part.in_space.log_peak(theta)
-    own = np.column_stack([np.ones(len(eta)), part.own_features(theta)[piece.rows]])
-    products = combine(np.exp(eta - eta.max()), time, space, own, part.picks(), len(part.features))
-    return part.jet(theta, products), log_unit
+class _Mass:
+    """One piece's integral at given parameters, in units of exp(`log_unit`), for any integrals over time.
+
+    Long after a block of time, such an integral is smooth in its sources' times. So between each two `edges`, the
+    sources are also shared out among a few nodes of interpolation.
+    """
+
+    def __init__(self, piece: Piece, theta: Parameters, edges: Floats = _NO_EDGES) -> None:
+        self.piece, self.theta, part, sources = piece, theta, piece.part, piece.sources
+        eta = part.log_productivity(theta, piece.rows)
+        self.log_unit = float(eta.max()) + part.in_time.log_peak(theta)
+        if piece.region is not None and sources.kernel.radial:
+            self.log_unit += part.in_space.log_peak(theta)
+        self._weight, self._picks = np.exp(eta - eta.max()), part.picks
+        self._space = piece.in_space(partial(part.in_space.moments, theta), theta)
+        self._own = np.column_stack([np.ones(len(eta)), part.own_features(theta)[piece.rows]])
+        lasting = sources.spans is None and not sources.delay and len(sources) > _FEW
+        cuts = np.searchsorted(sources.time, edges).tolist() if lasting else []
+        blocks = zip(itertools.pairwise(cuts), itertools.pairwise(edges), strict=False)
+        self._blocks = [
+            (slice(*rows), 2 * b - a, *self._at_nodes(slice(*rows), a, b)) for rows, (a, b) in blocks
+        ]
+
+    def products(self, time: Floats, rows: Ints | slice = slice(None), share: Floats | float = 1.0) -> Floats:
+        return combine(self._weight[rows] * share, time, self._space[rows], self._own[rows], self._picks)
+
+    def _at_nodes(self, rows: slice, start: float, end: float) -> tuple[Floats, Floats]:
+        """The nodes' times, and for each the products that its own integrals over time multiply."""
+        shares = interpolating((self.piece.sources.time[rows] - start) / (end - start), _NODES)
+        ones = np.ones((len(shares), self._picks[:, 0].max() + 1))
+        return start + (end - start) * chebyshev(_NODES), np.array(
+            [self.products(ones, rows, s) for s in shares.T]
+        )
+
+    def acting(self, window: tuple[float, float]) -> Iterator[tuple[Sources, Callable[[Floats], Floats]]]:
+        """The sources and the nodes that act in a window, each with what turns their integrals into products."""
+        sources, old = self.piece.sources, [block for block in self._blocks if block[1] <= window[0] + 1e-9]
+        acts = np.less(*sources.lags(*window))
+        for rows, *_ in old:
+            acts[rows] = False
+        if len(near := np.flatnonzero(acts)):
+            yield sources.places(near), partial(self.products, rows=near)
+        if old:
+            time, products = (np.concatenate([block[k] for block in old]) for k in (2, 3))
+            nodes = Sources(sources.kernel, np.arange(len(time)), time, time, time)
+            yield nodes, lambda table: (table[:, self._picks[:, 0]] * products).sum(axis=0)
+
+
+def _log_sum(found: list[tuple[_Mass, Floats]]) -> Jet:
+    top = max(mass.log_unit for mass, _ in found)
+    jets = [
+        mass.piece.part.jet(mass.theta, unpack(products, len(mass.piece.part.features)))
+        * float(np.exp(mass.log_unit - top))
+        for mass, products in found
+    ]
+    return sum(jets[1:], jets[0]).log() + top

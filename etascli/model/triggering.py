@@ -72,11 +72,7 @@ class GroupTerms:
     def log_productivity(self, theta: Parameters, rows: Ints | slice = slice(None)) -> Floats:
         """alpha · m + beta · z, with the log of each source's weight."""
         eta = self._covariates[rows] @ np.array([theta[name] for name in self._coefficients])
-        return (
-            eta
-            + self._log_weights[self.sources.event[rows]]
-            + self.sources.log_weight(theta, self.names, rows)
-        )
+        return eta + self._log_weights[self.sources.event[rows]] + self.sources.log_weight(theta, rows)
 
     def log_scale(self, theta: Parameters, rows: Ints | slice = slice(None)) -> Floats:
         """log s = gamma · m."""
@@ -148,6 +144,7 @@ class GroupTerms:
         factor = self.sources.log_factor(theta, self.names)  # the terms hold its value already
         return jet * (factor - factor.value).exp()
 
+    @cached_property
     def picks(self) -> Ints:
         """For each product of two features: its columns in the tables of time and of space, and in
         (1, own features) twice."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from etascli.arrays import Floats, Ints
 from etascli.numerics.jit import compiled, helper
+from etascli.numerics.threads import over_ranges
 
 # Up to this many steps, each is integrated by itself.
 _FEW_STEPS = 6
@@ -75,10 +76,13 @@ class Exposure:
         """`integral` maps two arrays of lags to a table with a row for each interval."""
         low, high = self._low, self._high
         if self._lost:
-            masses = self._sum.masses(integral)
-            table = np.zeros((len(low), masses.shape[1]))
+            masses, table = self._sum.masses(integral), integral(low, high)
+
+            def subtract(rows: Ints, lost: Floats, a: int, b: int) -> None:
+                table[rows[a:b]] -= lost[a:b] @ masses[: lost.shape[1]]
+
             for rows, lost in self._lost:
-                table[rows] = integral(low[rows], high[rows]) - lost @ masses[: lost.shape[1]]
+                over_ranges(functools.partial(subtract, rows, lost), len(rows), 2048)
             return table
         lags = [np.clip(edge - self._time, low, high) for edge in self._edges]
         parts = [value * integral(a, b) for value, a, b in zip(self._values, lags, lags[1:], strict=False)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -80,6 +81,7 @@ class Jet:
         return Jet(self.value, self.gradient @ jacobian, jacobian.T @ self.hessian @ jacobian + bend)
 
 
+@functools.cache
 def triangle(side: int) -> Ints:
     """For each element of a symmetric matrix, its place in the upper triangle, counted row by row."""
     places = np.empty((side, side), np.int64)

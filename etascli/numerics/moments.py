@@ -72,8 +72,8 @@ def _between(shape: tuple[float, ...], table: Floats, low: Floats, high: Floats,
             _add_panel(shape, first * _PANEL, low[row], -1.0, out, row)
 
 
-def combine(weight: Floats, time: Floats, space: Floats, own: Floats, picks: Ints, side: int) -> Floats:
-    """Σ_sources weight · ∫ kernel · feature_a · feature_b, as a symmetric matrix.
+def combine(weight: Floats, time: Floats, space: Floats, own: Floats, picks: Ints) -> Floats:
+    """Σ_sources weight · ∫ kernel · feature_a · feature_b, as the upper triangle of a symmetric matrix.
 
     `time` and `space` hold each source's moments, and `own` its covariates. For each element of the upper
     triangle, `picks` has a column of `time`, one of `space`, and two of `own`.
@@ -82,7 +82,7 @@ def combine(weight: Floats, time: Floats, space: Floats, own: Floats, picks: Int
     def work(first: int, last: int) -> Floats:
         return _combine(weight[first:last], time[first:last], space[first:last], own[first:last], picks)
 
-    return unpack(np.sum(over_ranges(work, len(weight), 16384), axis=0), side)
+    return sum(over_ranges(work, len(weight), 16384), np.zeros(len(picks)))
 
 
 def unpack(upper: Floats, side: int) -> Floats:
@@ -93,8 +93,16 @@ def unpack(upper: Floats, side: int) -> Floats:
 @compiled
 def _combine(weight: Floats, time: Floats, space: Floats, own: Floats, picks: Ints) -> Floats:
     out = np.zeros(len(picks))
-    for j in range(len(weight)):
+    for first in range(0, len(weight), 256):  # so many stay in the cache
         for k in range(len(picks)):
-            covariates = own[j, picks[k, 2]] * own[j, picks[k, 3]]
-            out[k] += weight[j] * time[j, picks[k, 0]] * space[j, picks[k, 1]] * covariates
+            t, s, a, b = (
+                np.uint64(picks[k, 0]),
+                np.uint64(picks[k, 1]),
+                np.uint64(picks[k, 2]),
+                np.uint64(picks[k, 3]),
+            )
+            total = 0.0
+            for j in range(np.uint64(first), np.uint64(min(first + 256, len(weight)))):
+                total += weight[j] * time[j, t] * space[j, s] * own[j, a] * own[j, b]
+            out[k] += total
     return out

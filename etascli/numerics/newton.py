@@ -18,6 +18,9 @@ FLAT = 1e-2
 # The most upward curvature that rounding and a flat ridge can explain.
 _SADDLE = 1e-4
 _RADIUS, _MAX_RADIUS = 2.0, 8.0
+# Where the objective levels off along one coordinate, as towards a taper that is not there, each Newton step repeats
+# the last. That coordinate then moves so many times as far.
+_STRIDE = 4.0
 # A point this near to a constraint is on it.
 ROUNDING = 1e-10
 
@@ -80,17 +83,22 @@ def maximise(
     point, jet = start, objective(start)
     if jet is None:
         return None
-    radius, steps, first = _RADIUS, 0, None
+    radius, steps, first, before = _RADIUS, 0, None, 0 * start
     while True:
         step, binding, decrement, curvature = _direction(jet, constraints, point, radius)
         first = decrement if first is None else first
-        converged = decrement <= max(tolerance, reduction * first) and curvature > -_SADDLE
+        enough = max(tolerance, reduction * first)
+        converged = decrement <= enough and curvature > -max(_SADDLE, enough / _MAX_RADIUS**2)
         # A step that the radius, a flat direction or a constraint cuts short is no Newton step.
         if short is not None and curvature > FLAT and np.linalg.norm(step) < 0.9 * radius:
             free = (constraints.slack(point + step)[~binding] > 0).all()
             converged = converged or bool(free and short(step, decrement))
         if converged or steps >= max_steps or radius < 1e-10:
             return Optimum(point, jet, binding, converged, steps, decrement, first)
+        k, repeats = np.abs(step).argmax(), np.linalg.norm(step - before) < 0.2 * np.linalg.norm(step)
+        before = step.copy()
+        if repeats and np.linalg.norm(step) < 0.9 * radius and not constraints.normals[binding, k].any():
+            step[k] *= _STRIDE
         step = _stop_at_constraints(constraints, point, step, binding)
         promised = float(jet.gradient @ step + step @ jet.hessian @ step / 2)
         trial = objective(point + step)
@@ -104,6 +112,8 @@ def maximise(
             radius = min(2 * radius, _MAX_RADIUS)
         if trial is not None and ratio > 1e-3:
             point, jet = point + step, trial
+        else:
+            before = 0 * before
 
 
 def next_step(optimum: Optimum, constraints: Constraints) -> Floats:

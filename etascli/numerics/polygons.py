@@ -29,11 +29,19 @@ _REACH = 8.0
 _CHUNK = 4096
 # Among many sources, those in a crowded square so many sides from the edges are interpolated, to about 1e-7.
 _MANY, _CROWD, _FAR, _GRID = 5000, 100, 3.5, 6
-_CHEBYSHEV = np.cos(np.pi * (np.arange(_GRID) + 0.5) / _GRID)
-_TO_GRID = np.linalg.inv(np.vander(_CHEBYSHEV, increasing=True))
 
 # Some sources, each one's first ring, where its weights end, and the weights.
 _Chunk = tuple[Ints, Ints, Ints, Floats]
+
+
+def chebyshev(count: int) -> Floats:
+    """Nodes of interpolation between 0 and 1."""
+    return (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+def interpolating(points: Floats, count: int) -> Floats:
+    """For each point between 0 and 1, the weights of the `chebyshev` nodes."""
+    return np.vander(2 * points - 1, count) @ np.linalg.inv(np.vander(2 * chebyshev(count) - 1))
 
 
 def _lagrange(points: int) -> Floats:
@@ -83,9 +91,8 @@ class Rings:
         """The weights in a square from those on a grid over it. The third array has their numbers, not ends."""
         nodes, shares = [], []
         for v in (x[rows], y[rows]):
-            middle, half = (v.max() + v.min()) / 2, np.ptp(v) / 2
-            nodes.append(middle + half * _CHEBYSHEV)
-            shares.append(np.vander((v - middle) / (half or 1.0), _GRID, increasing=True) @ _TO_GRID)
+            nodes.append(v.min() + np.ptp(v) * chebyshev(_GRID))
+            shares.append(interpolating((v - v.min()) / (np.ptp(v) or 1.0), _GRID))
         lowest, ends, weights = self._projected(np.repeat(nodes[0], _GRID), np.tile(nodes[1], _GRID))
         sizes, first = np.diff(ends, prepend=0), lowest.min()
         rings = np.arange(first, (lowest + sizes).max())

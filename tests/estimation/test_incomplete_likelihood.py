@@ -98,6 +98,8 @@ def test_the_factors_are_the_share_of_events_that_recorded_sources_do_not_explai
         explained += np.diff(
             Intensity(process.model, observed.sources).in_time(np.array([0.0, 1000, 2000]))[1]
         )
-        factors += np.array(with_factors(process.model, observed)[0].factors) / 20
+        factors += (
+            np.array(with_factors(Intensity(process.model, observed.sources), observed)[0].factors) / 20
+        )
     assert factors[0] > 1.3
     np.testing.assert_allclose(factors, counts / explained, rtol=0.03)

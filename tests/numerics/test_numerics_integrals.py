@@ -77,7 +77,9 @@ def test_combine_is_a_weighted_sum_of_products():
         ]
         for b in recipe
     ]
-    np.testing.assert_allclose(moments.combine(weight, time, space, own, picks, 5), wanted, rtol=1e-12)
+    np.testing.assert_allclose(
+        moments.unpack(moments.combine(weight, time, space, own, picks), 5), wanted, rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize("shape", [Shape(2.0, 1.6), Shape(2.0, 1.0), Shape(3.0, 0.6), Shape(4.0, 0.0, 0.125)])

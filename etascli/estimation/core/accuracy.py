@@ -61,7 +61,7 @@ class Accuracy:
         if self._planned is None:
             triggered = problem.summation.lower_bound(shape, -problem.log_mass(shape).value)
         else:
-            triggered = problem.sums(shape).value
+            triggered = problem.rough_sums(shape)
         # A nearly empty amplitude still needs its gradient, so it is taken as at least a twentieth.
         count = max(likelihood.triggered_count(w).value, 0.05 * problem.n)
         return likelihood.background_at_targets(w) / count + triggered

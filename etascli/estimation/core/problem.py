@@ -79,6 +79,7 @@ class Problem:
         self.log_factors = 0.0
         self._mass: tuple[Parameters, Jet] | None = None
         self._sums: tuple[Parameters, Sums] | None = None
+        self._latest: tuple[Parameters, Floats] | None = None
 
     @property
     def acting(self) -> dict[str, Series]:
@@ -199,8 +200,12 @@ class Problem:
         if self._sums is None or self._sums[0] != shape:
             self._sums = None  # frees the memory first
             self._sums = shape, self.summation.sums(shape, -self.log_mass(shape).value, 2)
-            self.passes += 1
+            self.passes, self._latest = self.passes + 1, (shape, self._sums[1].value)
         return self._sums[1]
+
+    def rough_sums(self, shape: Parameters) -> Floats:
+        """Their values, perhaps under an earlier plan or rule."""
+        return self._latest[1] if self._latest and self._latest[0] == shape else self.sums(shape).value
 
     def assume(self, sums: Sums) -> None:
         """Take these for the sums at their shape, until the next pass or plan."""
@@ -218,8 +223,7 @@ class Problem:
             factors = rule.local_factors(observed.zones)
             if factors is not None:
                 self.log_factors = float(np.log(observed.at_sources(factors)[observed.is_target]).sum())
-            if "integral" in vars(self):
-                self.integral.expose(observed.recorded)
+            self.integral.expose(observed.recorded)
         self.triggering.log_weights[:] = log_weights(
             rule, observed.domain.mc, observed.sources, *self.xy, self.region
         )

@@ -19,7 +19,7 @@ from etascli.catalog.varying_mc import Completeness, level_step
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.parts import ModelPart
 from etascli.estimation.core.problem import Problem
-from etascli.estimation.core.search import Search
+from etascli.estimation.core.search import Search, step_error
 from etascli.estimation.results.fit import Fit
 from etascli.model.etas import EtasModel
 from etascli.model.hidden import LAGS, MOST_OFFSPRING, log_weights
@@ -34,6 +34,8 @@ _MANY_PERIODS = 300
 _SAMPLE, _FEWEST = 2000, 50
 # The factors have settled when they move the periods' counts by this many standard deviations.
 _SETTLED, _MAX_ROUNDS = 0.05, 20
+# After a smaller move than this the next one is slight, so a large fit's next pass may be its last.
+_NEARLY = 2.0
 _NODES = (np.arange(16) + 0.5) / 16
 
 
@@ -60,31 +62,41 @@ class Unrecorded(ModelPart):
     _limited = False
 
     def settle(self, search: Search, optimum: Optimum) -> tuple[Optimum, bool]:
+        def lands_near(step: Floats, decrement: float) -> bool:
+            return search.spared and step_error(search.length(point, step), decrement) <= 1
+
         for _ in range(_MAX_ROUNDS):
-            if not self.renew(search.likelihood, optimum):
+            # A large fit spares a pass by taking its Newton step first.
+            point = optimum.point + (search.step(optimum) if search.spared else 0.0)
+            if not (optimum.converged and (change := self.renew(search.likelihood, point))):
                 return optimum, False
-            # A large fit takes its last step at the end.
-            optimum = search.climb(
-                optimum.point, tolerance=1.0 if search.spared else TOLERANCE
-            ) or search.first({}, TOLERANCE)
+            if search.spared and change < _NEARLY and not search.accuracy.is_last:
+                search.accuracy.plan_last(point, optimum.point)
+            tolerance = 1.0 if search.spared else TOLERANCE
+            optimum = search.climb(point, tolerance=tolerance, short=lands_near) or search.first(
+                {}, TOLERANCE
+            )
         self._limited = True
         return optimum, False
 
-    def renew(self, likelihood: Likelihood, optimum: Optimum) -> bool:
-        """Put those of this maximum into the problem, unless they would change little. Returns whether it did."""
+    def renew(self, likelihood: Likelihood, point: Floats) -> float:
+        """Put those of a point into the problem, and return how far they move the counts, or 0 if too little."""
         problem = likelihood.problem
         observed, spec, rule = problem.observed, problem.spec, problem.observed.domain.completeness
-        if rule is None or spec.ignore_unrecorded or not spec.triggers or not optimum.converged:
-            return False
-        model, new = problem.model(likelihood.values(likelihood.coordinates.working(optimum.point))), rule
+        if rule is None or spec.ignore_unrecorded or not spec.triggers:
+            return 0.0
+        model, new = problem.model(likelihood.values(likelihood.coordinates.working(point))), rule
         if max((*rule.mc, *(zone.mc for zone in rule.zones)), default=-np.inf) > model.mc:
-            new, self._limited = with_factors(model, observed)
+            intensity = Intensity(model, observed.sources, xy=problem.xy)
+            new, self._limited = with_factors(
+                intensity.using(problem.triggering, problem.integral.all_pieces), observed
+            )
         if rule.short_term and spec.hidden_aftershocks and model.parameters["kappa0"] > 0:
             new = with_hidden(new, model, observed)
-        if new == rule or _change(problem, model, new) < _SETTLED**2:
-            return False
+        if new == rule or (change := _change(problem, model, new) ** 0.5) < _SETTLED:
+            return 0.0
         likelihood.use_rule(new)
-        return True
+        return change
 
     def record(self, fit: Fit, likelihood: Likelihood, optimum: Optimum) -> None:
         if self._limited:
@@ -133,12 +145,12 @@ def with_hidden(rule: Completeness, model: EtasModel, observed: Observed) -> Com
     return replace(rule, hidden=tuple(hidden.tolist()), decay=tuple(decay.tolist()))
 
 
-def with_factors(model: EtasModel, observed: Observed) -> tuple[Completeness, bool]:
+def with_factors(intensity: Intensity, observed: Observed) -> tuple[Completeness, bool]:
     """The rule with the ratio for each period and each zone, and whether one had to be limited."""
-    rule, (start, end) = observed.domain.completeness, observed.window
+    model, rule, (start, end) = intensity.model, observed.domain.completeness, observed.window
     assert rule is not None
     smallest = _smallest(model, observed)
-    factors, limited = _period_factors(model, observed, smallest) if rule.starts else (np.empty(0), False)
+    factors, limited = _period_factors(intensity, observed, smallest) if rule.starts else (np.empty(0), False)
     within = smallest * _below(model, np.array([zone.mc - model.mc for zone in rule.zones]), rule)
     within *= model.time_kernel.integral(0 * _NODES, (end - start) * _NODES).mean()
     zones = (
@@ -150,8 +162,9 @@ def with_factors(model: EtasModel, observed: Observed) -> tuple[Completeness, bo
     )
 
 
-def _period_factors(model: EtasModel, observed: Observed, smallest: float) -> tuple[Floats, bool]:
-    rule, (start, end), g = observed.domain.completeness, observed.window, model.time_kernel
+def _period_factors(intensity: Intensity, observed: Observed, smallest: float) -> tuple[Floats, bool]:
+    model, rule, (start, end) = intensity.model, observed.domain.completeness, observed.window
+    g = model.time_kernel
     assert rule is not None
     edges = np.clip(np.r_[rule.start_days, np.inf], start, end)
     inside = np.diff(edges) > 0
@@ -162,9 +175,7 @@ def _period_factors(model: EtasModel, observed: Observed, smallest: float) -> tu
     within = strength * g.integral(0 * length, length).mean(axis=1)
     factors = 1 / (1 - np.minimum(within, MOST_OFFSPRING))
     if len(first) <= _MANY_PERIODS:
-        explained = np.maximum(
-            np.diff(Intensity(model, observed.sources).in_time(np.r_[first, end])[1]), 1e-300
-        )
+        explained = np.maximum(np.diff(intensity.in_time(np.r_[first, end])[1]), 1e-300)
         counts = explained.copy()
         for k, row in enumerate(np.flatnonzero(inside)):
             counts[k] *= factors[row]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from etascli.arrays import Floats
@@ -26,7 +24,8 @@ def gradient_change(likelihood: Likelihood, w: Floats) -> Floats | None:
     days = np.diff(observed.for_background(slope).cumulative(background.edges))
     total = background.total(w[:k], days).placed(0, len(w))
     if problem.spec.triggers:
-        integral = copy.copy(problem.integral)  # shares the integrals over the region
+        kappa, integral = likelihood.kappa(w), problem.integral
         integral.expose(slope)
-        total += likelihood.kappa(w) * integral.log_mass(likelihood.shape(w)).exp().placed(k + 1, len(w))
+        total += kappa * integral.log_mass(likelihood.shape(w)).exp().placed(k + 1, len(w))
+        integral.expose(observed.recorded)
     return total.gradient * observed.b_value()[1] if total.finite else None
