@@ -16,8 +16,9 @@ from etascli.api.inputs import WhatIf
 from etascli.arrays import Floats
 from etascli.errors import InputError
 from etascli.estimation.results.reading import reading_of
-from etascli.forecasting import job
+from etascli.forecasting.job import run_plan
 from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.runs import Sink
 from etascli.geometry.grid import Grid
@@ -98,11 +99,11 @@ def forecast(call: ForecastCall) -> Forecast:
                 writer.write(batch.events, batch.replicate, len(batch.exploded), least)
 
             sinks.append(Sink(write, -np.inf if least is None else least))
-        outcome = plan.run(cells, sinks)
+        outcome = run_plan(plan, cells, sinks)
     result, rates = outcome.forecast, outcome.rates
     if other is not None:
         result.what_if = other[1]
-        result.what_if_horizons = plan.asking(plan.job, other[0]).run().forecast.horizons
+        result.what_if_horizons = run_plan(plan.asking(plan.job, other[0])).forecast.horizons
     if rates is not None and call.grid is not None:
         write_table(call.grid, rates.columns())
     if rates is not None and call.csep_grid is not None:
@@ -119,7 +120,7 @@ def forecast(call: ForecastCall) -> Forecast:
     return written(result, call.output)
 
 
-def _grid(plan: job.Plan, asked: Outputs) -> Grid | None:
+def _grid(plan: Plan, asked: Outputs) -> Grid | None:
     """The cells of the counted region, if a file needs them."""
     region = plan.counted.to_region()
     if region is None or not (asked.is_drawn or asked.has_grid_file):
@@ -134,12 +135,12 @@ def _grid(plan: job.Plan, asked: Outputs) -> Grid | None:
     return grid
 
 
-def _known_depths(plan: job.Plan) -> Floats:
+def _known_depths(plan: Plan) -> Floats:
     depths = plan.origin.observed.targets.depth
     return np.empty(0) if depths is None else depths[~np.isnan(depths)]
 
 
-def _notes(plan: job.Plan, asked: Outputs, grid: Grid | None, *, has_depths: bool) -> list[str]:
+def _notes(plan: Plan, asked: Outputs, grid: Grid | None, *, has_depths: bool) -> list[str]:
     notes = []
     if plan.fit.model.productivity:
         names = ", ".join(plan.fit.model.productivity)

@@ -8,7 +8,8 @@ import numpy as np
 from etascli.api.forecast_outputs import Outputs
 from etascli.errors import InputError
 from etascli.forecasting import zoom
-from etascli.forecasting.job import Outcome, Plan
+from etascli.forecasting.job import Outcome, run_plan
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.rates import Rates
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.runs import Sink
@@ -109,7 +110,7 @@ class Pictures:
                 self._magnitude,
             )
             shock = Shock(time, sequence.magnitude, circle.x, circle.y, np.nan)
-            found.append((shock, maps.of(own.run(maps.grid, [maps.sink]), asked.map_magnitude)))
+            found.append((shock, maps.of(run_plan(own, maps.grid, [maps.sink]), asked.map_magnitude)))
         return found
 
 
@@ -147,7 +148,7 @@ class _Maps:
             box, frame = None, self._whole
         elif self._finer not in (None, self.grid):
             # The seed gives the same runs again, this time summed on the finer cells.
-            rates = self._rates = self._rates or plan.run(self._finer).rates or rates
+            rates = self._rates = self._rates or run_plan(plan, self._finer).rates or rates
         region = frame.region
         west, south, east, north = region.shape.bounds
         covered = zoom.with_margin(box, region) if box else (west, east, south, north)

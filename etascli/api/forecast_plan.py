@@ -21,10 +21,10 @@ from etascli.catalog.series import Series
 from etascli.errors import InputError
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.results.reading import catalog_of, read_fit, rebinned, series_of
-from etascli.forecasting import job
 from etascli.forecasting.future import EVERY, Choice
 from etascli.forecasting.generic import generic_fit
 from etascli.forecasting.options import Job, Question, Runs
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.io.durations import parse_days
 from etascli.io.geojson import read_region, read_traces
@@ -78,7 +78,7 @@ class Planning(WithDrivers, Running, Question, _First):
         return Job(**among(self.given, Question) | self.runs() | own)
 
 
-def plan_of(call: Planning, asked: Job, check: Callable[[Fit], None]) -> tuple[job.Plan, list[str]]:
+def plan_of(call: Planning, asked: Job, check: Callable[[Fit], None]) -> tuple[Plan, list[str]]:
     """The forecast ready to run, and the files that were read for it. `check` may refuse the fit."""
     reading, catalog = call.read_options(), call.catalog
     if call.fit is None:
@@ -109,7 +109,7 @@ def plan_of(call: Planning, asked: Job, check: Callable[[Fit], None]) -> tuple[j
         return series_of(alone, path, {name: names} if names else {}, reading)[name]
 
     given = {name: s if isinstance(s, Series) else read(name, s) for name, s in call.all_series().items()}
-    plan = job.Plan(fit, catalog, asked, given, read, generic=call.fit is None)
+    plan = Plan(fit, catalog, asked, given, read, generic=call.fit is None)
     return plan, files_in(catalog, plan.future.series)
 
 

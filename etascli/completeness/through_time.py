@@ -211,7 +211,8 @@ def _shocks_before(sources: Catalog, rows: Ints, mc: float) -> tuple[Floats, Flo
         found.append(larger_before[found[-1]])
     shock = np.array(found)
     if sources.x is not None and sources.y is not None and large.any():
-        x, y = sources.x, sources.y
-        apart = km_between(x[large][shock], y[large][shock], x[rows], y[rows], geographic=sources.geographic)
-        shock[apart > hiding_reach(magnitude[shock])] = -1
+        x, y, (k, i) = sources.x, sources.y, np.nonzero(shock >= 0)
+        own = np.flatnonzero(large)[shock[k, i]]
+        apart = km_between(x[own], y[own], x[rows[i]], y[rows[i]], geographic=sources.geographic)
+        shock[k, i] = np.where(apart > hiding_reach(magnitude)[shock[k, i]], -1, shock[k, i])
     return magnitude[shock], np.log10(np.minimum(t - time[shock], 1e9))

@@ -38,5 +38,7 @@ def source_groups(
 
 def _factor(spec: ModelSpec, factor: LogFactor, theta: Parameters, names: Sequence[str]) -> Jet:
     known = declared(spec)
+    if not names:
+        return Jet.constant(_factor(spec, factor, theta, tuple(known)).value, 0)
     point = np.array([np.log(theta[n]) if n in known and known[n].log else theta[n] for n in names])
     return factor({name: Jet.variable(point, k) for k, name in enumerate(names)})

@@ -17,7 +17,7 @@ from etascli.model.kernels import Parameters, SpaceKernel
 from etascli.model.kernels.base import Curvatures, Slopes
 from etascli.numerics.jet import Jet
 
-# The log of a factor on a whole group, with its derivatives by the named parameters.
+# The log of a factor on a whole group, with its derivatives by the named parameters, which may be none.
 GroupFactor = Callable[[Parameters, Sequence[str]], Jet]
 _PAIRS_PER_BLOCK = 50_000
 

@@ -10,7 +10,8 @@ from etascli.arrays import Ints
 from etascli.catalog.clock import to_microseconds
 from etascli.catalog.magnitudes import TOLERANCE
 from etascli.errors import InputError
-from etascli.forecasting.job import Plan
+from etascli.forecasting.job import run_plan
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.result import Outlook, Sequence
 from etascli.geometry.shapes import as_geometry
 
@@ -49,7 +50,7 @@ def _milliseconds(days: float) -> int:
 
 def product(plan: Plan) -> tuple[dict[str, Any], list[str]]:
     """Run a `usgs_plan`. Returns the file's contents, and warnings about them."""
-    outcome = plan.run()
+    outcome = run_plan(plan)
     forecast, events, region = outcome.forecast, plan.origin.sources, plan.counted.to_region()
     sequence, start = forecast.sequences[0], _milliseconds(plan.origin.at)
     assert region is not None and events.x is not None and events.y is not None

@@ -12,7 +12,9 @@ from etascli import InputError, forecast
 from etascli.catalog.clock import format_time
 from etascli.estimation.results.fit import Covariance
 from etascli.forecasting.future import future_series
-from etascli.forecasting.job import Job, Plan
+from etascli.forecasting.job import run_plan
+from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.runs import Sink
 from etascli.geometry.grid import Grid
 from etascli.geometry.region import Region
@@ -60,7 +62,7 @@ def test_the_grid_of_each_model_adds_up_and_agrees_with_its_runs(name):
     plan = Plan(cases.fit(catalog, **options), catalog, Job(days=(2, 40), simulations=150, seed=3))
     region, batches = plan.model.region, []
     grid = Grid(region, 0.25 if region.geographic else 25)
-    outcome = plan.run(grid, [Sink(batches.append)])
+    outcome = run_plan(plan, grid, [Sink(batches.append)])
     counts = [horizon.magnitudes[0].expected_events for horizon in outcome.forecast.horizons]
     assert outcome.rates.expected.sum(axis=1) == pytest.approx(counts)
     assert (outcome.rates.expected > 0).all() and grid.area.sum() == pytest.approx(region.area, rel=1e-4)

@@ -10,7 +10,9 @@ from scipy.stats import ks_2samp
 
 import etascli
 from etascli.catalog.domain import stamp
-from etascli.forecasting.job import Job, Plan
+from etascli.forecasting.job import run_plan
+from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.runs import Sink
 from etascli.simulation.branching import simulate_batch
 
@@ -49,7 +51,7 @@ def test_the_runs_have_the_law_of_the_model(name):
         Plan(fit, catalog, replace(job, no_update=True, fixed_parameters=True, max_magnitude=8.0)),
         [],
     )
-    plan.run(sinks=[Sink(ours.append)])
+    run_plan(plan, sinks=[Sink(ours.append)])
     theirs = simulate_batch(
         plan.model, plan.law, *plan.window, np.random.default_rng(1), RUNS, dated=True, history=plan.origin.sources,
         marks=fit.marks and fit.marks.to_catalog(fit.selection),
@@ -63,8 +65,8 @@ def test_the_runs_have_the_law_of_the_model(name):
 def test_a_sample_of_the_small_events_keeps_every_mean_count(monkeypatch):
     fit = cases.fit(cases.events(), plain=True)
     plan = Plan(fit, cases.events(), Job(days=(2000,), simulations=400, seed=1, fixed_parameters=True))
-    whole = plan.run().forecast.horizons[0].magnitudes
+    whole = run_plan(plan).forecast.horizons[0].magnitudes
     monkeypatch.setattr(Plan, "whole", lambda _: 4.0)
-    for one, other in zip(whole, plan.run().forecast.horizons[0].magnitudes, strict=True):
+    for one, other in zip(whole, run_plan(plan).forecast.horizons[0].magnitudes, strict=True):
         error = np.hypot(one.expected_events_se, other.expected_events_se)
         assert other.expected_events == pytest.approx(one.expected_events, abs=4 * error)

@@ -16,7 +16,9 @@ from stored import assert_holds
 import etascli
 from etascli import InputError
 from etascli.catalog.domain import stamp
-from etascli.forecasting.job import Job, Plan
+from etascli.forecasting.job import run_plan
+from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.result import Forecast
 from etascli.forecasting.runs import Sink
 from etascli.forecasting.sequences.regimes import REGIMES
@@ -98,7 +100,7 @@ def rupture():
     """The runs and the map of a sequence that lines 35 km to the east of its epicentre."""
     catalog, batches = after_quiet(sequence(-1.3, magnitude=7.0, km=(35, 1))), []
     plan = Plan(regional(), catalog.before(SHOCK + 1), Job(at=AT, simulations=1000, seed=1))
-    return plan.run(Grid(plan.model.region, 0.05), [Sink(batches.append)]), batches, plan
+    return run_plan(plan, Grid(plan.model.region, 0.05), [Sink(batches.append)]), batches, plan
 
 
 def test_the_map_follows_the_rupture_and_agrees_with_the_runs(rupture):

@@ -7,7 +7,8 @@ from sequence_cases import SHOCK
 
 from etascli.catalog.domain import stamp
 from etascli.catalog.steps import Steps
-from etascli.forecasting.job import Job, Plan
+from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.sequences.likelihood import _forgetting, omori_count
 from etascli.forecasting.sequences.posterior import posterior
 from etascli.forecasting.sequences.prior import normal_points

@@ -10,7 +10,9 @@ import etascli
 from etascli import InputError
 from etascli.catalog.domain import stamp
 from etascli.catalog.events import Catalog
-from etascli.forecasting.job import Job, Plan
+from etascli.forecasting.job import run_plan
+from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.sequences.regimes import regimes_at
 from etascli.geometry.grid import Grid
 
@@ -57,7 +59,7 @@ def test_a_swarm_that_has_stopped_and_plain_aftershocks_are_no_swarms():
 
 def test_a_swarm_is_mapped_where_it_is():
     plan = Plan(regional(), after_quiet(steady(40, 3)), Job(at=AT, days=(1,), simulations=20, seed=1))
-    rates = plan.run(Grid(plan.model.region, 0.1)).rates
+    rates = run_plan(plan, Grid(plan.model.region, 0.1)).rates
     west, _, south, _ = rates.grid.bounds()
     near = (np.abs(west + 0.05 - SPOT[0]) < 0.1) & (np.abs(south + 0.05 - SPOT[1]) < 0.1)
     assert rates.expected[0, near].sum() > 0.85 * rates.expected.sum() > 15

@@ -104,7 +104,7 @@ def test_towns_have_their_chances_and_one_outside_has_a_note(issued):
 
 @pytest.mark.slow
 def test_runs_that_sample_their_small_events_are_not_taken_for_whole(shaken, tmp_path, monkeypatch):
-    monkeypatch.setattr("etascli.forecasting.job.Plan.whole", lambda self: 5.2)
+    monkeypatch.setattr("etascli.forecasting.plan.Plan.whole", lambda self: 5.2)
     asked, page = {"catalog": shaken, "simulations": 50, "seed": 1}, tmp_path / "page.html"
     assert "below M 5.2" in etascli.forecast(FIT, **asked, report=page).warnings[-1]
     assert "magnitude 5.2 or more count" in text_of(page) and "magnitude 5.2 or more within" in text_of(page)

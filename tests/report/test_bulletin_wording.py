@@ -14,8 +14,9 @@ from bulletin_cases import FIT, shaken, text_of
 
 import etascli
 from etascli.catalog.domain import stamp
-from etascli.forecasting.job import Plan
+from etascli.forecasting.job import run_plan
 from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.result import Circle, Swarm
 from etascli.io.writing import kinds
 from etascli.io.writing.replacing import all_or_none
@@ -30,7 +31,7 @@ MARKUP = '<script>alert("&amp;")</script> %(x)s {{ 7 * 7 }}'
 def planned(catalog, **options):
     job = Job(**{"days": (0.1,), "seed": 1, "future": {"temperature": "mean"}} | options)
     plan = Plan(etascli.read_fit(FIT), catalog, job)
-    return plan, plan.run().forecast
+    return plan, run_plan(plan).forecast
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +144,7 @@ def test_a_mainshock_leads_beside_a_swarm_and_without_the_update(struck):
 
 def test_it_says_where_the_region_cuts_the_stricken_area(struck):
     plan = struck[0].asking(replace(struck[0].job, region=(-119, -117.7, 33, 35), simulations=9))
-    text = text_of(page(plan, plan.run().forecast, whole=False))
+    text = text_of(page(plan, run_plan(plan).forecast, whole=False))
     assert "The largest since: magnitude 5.9" in text and "leave out the part of this circle" in text
 
 

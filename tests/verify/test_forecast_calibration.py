@@ -10,7 +10,8 @@ from forecast_cases import LAW, START
 
 from etascli import NotConvergedError, forecast
 from etascli.catalog.events import Catalog
-from etascli.forecasting.job import Job, Plan
+from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.model.intensity import Intensity
 from etascli.simulation.branching import simulate, simulate_batch
 

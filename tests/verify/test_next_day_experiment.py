@@ -9,7 +9,9 @@ import pandas as pd
 import etascli
 from etascli.catalog.clock import parse_time
 from etascli.evaluation.backtest.result import grid_score
-from etascli.forecasting.job import Job, Plan
+from etascli.forecasting.job import run_plan
+from etascli.forecasting.options import Job
+from etascli.forecasting.plan import Plan
 from etascli.geometry.grid import Grid
 
 BEST, QUIET = "ETAS_HW_K3_AVERAGE_Md3", 20
@@ -29,7 +31,7 @@ def replayed(shared, fit, catalog, days):
     for day in [*days[busy], *days[~busy][QUIET // 2 :: QUIET]]:
         job = Job(at=day, days=(1,), simulations=100, seed=1)
         plan = Plan(fit, catalog.before(parse_time(day, True, "")), job)
-        due, came = plan.run(grid, shares=shares).rates.expected[0], targets[dates == day]
+        due, came = run_plan(plan, grid, shares=shares).rates.expected[0], targets[dates == day]
         lows = 3.95 + np.floor(10 * (came.magnitude - 3.95) + 1e-6) / 10
         cell, low = np.unique([keys.get_indexer(cell_keys(came.longitude, came.latitude)), lows], axis=1)
         hit = due[cell.astype(int)] * (plan.law.survival(low) - plan.law.survival(low + 0.1))

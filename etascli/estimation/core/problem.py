@@ -77,7 +77,7 @@ class Problem:
         self.passes = 0
         # What the periods' factors for unrecorded events add to Σ log λ.
         self.log_factors = 0.0
-        self._mass: tuple[Parameters, Jet] | None = None
+        self._masses: list[tuple[Parameters, Jet]] = []
         self._sums: tuple[Parameters, Sums] | None = None
         self._latest: tuple[Parameters, Floats] | None = None
 
@@ -191,9 +191,11 @@ class Problem:
         return early
 
     def log_mass(self, shape: Parameters) -> Jet:
-        if self._mass is None or self._mass[0] != shape:
-            self._mass = shape, self.integral.log_mass(shape)
-        return self._mass[1]
+        """The last two are kept, as a search often looks a step ahead and returns."""
+        known = [pair for pair in self._masses if pair[0] == shape]
+        if not known:
+            known = self._masses = [(shape, self.integral.log_mass(shape)), *self._masses[:1]]
+        return known[0][1]
 
     def sums(self, shape: Parameters) -> Sums:
         """The second-order sums at the targets."""
@@ -227,7 +229,7 @@ class Problem:
         self.triggering.log_weights[:] = log_weights(
             rule, observed.domain.mc, observed.sources, *self.xy, self.region
         )
-        self._mass = self._sums = None
+        self._masses, self._sums = [], None
 
     def model(self, parameters: Parameters) -> EtasModel:
         observed = self.observed

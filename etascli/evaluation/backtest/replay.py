@@ -23,11 +23,12 @@ from etascli.estimation.results.fit import Fit
 from etascli.evaluation.backtest.baseline import reasenberg_jones
 from etascli.evaluation.backtest.result import LEVELS, Chance, Failure, Scored, grid_score, loss
 from etascli.evaluation.backtest.schedule import ForecastWindow
-from etascli.forecasting import job as forecasting
 from etascli.forecasting.carried import Carried
 from etascli.forecasting.cautions import UNSTEADY_MEAN
+from etascli.forecasting.job import run_plan
 from etascli.forecasting.magnitudes import thresholds
 from etascli.forecasting.options import Job as ForecastJob
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.sequences.regimes import REGIMES
 from etascli.geometry.grid import Grid
 from etascli.model.magnitudes import GutenbergRichter
@@ -138,7 +139,7 @@ class _Scorer:
         replay, domain, at = self.replay, self.replay.domain, stamp(window.at, self.replay.domain.dated)
         start, end = domain.days(at), window.at + window.days
         job = replace(replay.forecast, at=at, days=(window.days,), magnitudes=replay.counted)
-        plan = forecasting.Plan(
+        plan = Plan(
             self.fit,
             replay.catalog.before(start),
             replace(job, quantiles=LEVELS, seed=seed),
@@ -152,7 +153,7 @@ class _Scorer:
         came = targets.take(is_counted & (targets.time >= start) & (targets.time < end))
         # A map changes no count, and without events there is nothing to score it on.
         grid = self.grid if len(came) else None
-        outcome = plan.run(grid, shares=None if grid is None else self.background)
+        outcome = run_plan(plan, grid, shares=None if grid is None else self.background)
         rng = np.random.default_rng([seed, 3])
         prior = REGIMES[job.regime_name].reasenberg_jones
         known = plan.origin.observed

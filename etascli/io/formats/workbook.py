@@ -72,7 +72,7 @@ def _is_comment(row: list[str]) -> bool:
 
 def _rows(path: str, book: Any, name: str, most: int | None) -> list[list[str]]:
     """A sheet's rows as text, without the empty cells at their ends."""
-    sheet = book.get_sheet_by_name(name)
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     limits.check_shape(path, sheet.total_height, sheet.total_width)
     rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False, nrows=most)]
     for row in rows:

@@ -10,7 +10,8 @@ from pathlib import Path
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from etascli.forecasting.job import Plan
+from etascli.forecasting.job import run_plan
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.result import Forecast
 from etascli.report import forecast as terminal
 from etascli.report.bulletin import situation, words
@@ -58,7 +59,7 @@ class Bulletin:
         if outline := now.area if now.circle else None:
             # The seed gives the same runs again, this time counted in the stricken area.
             part = plan.asking(replace(plan.job, region=outline.geometry))
-            area = Chances(part.counted, part.run().forecast.horizons)
+            area = Chances(part.counted, run_plan(part).forecast.horizons)
         # Reproducible builds set this variable in place of the clock.
         given = os.environ.get("SOURCE_DATE_EPOCH", "")
         clock = int(given if given.isdecimal() else time.time())

@@ -11,7 +11,8 @@ from etascli.arrays import Floats
 from etascli.catalog.events import Catalog
 from etascli.catalog.large_events import least_mainshock, rupture_length
 from etascli.forecasting import zoom
-from etascli.forecasting.job import Plan
+from etascli.forecasting.job import run_plan
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.result import Circle, Forecast, Sequence, Swarm
 from etascli.geometry.grid import Box
 from etascli.geometry.region import Region
@@ -91,7 +92,7 @@ def within(events: Catalog, area: Region | None, start: float, end: float = np.i
 
 def situation(plan: Plan) -> Situation:
     """One short run tells what the plan has learnt."""
-    forecast = plan.asking(replace(plan.job, simulations=1, days=(1e-3,))).run().forecast
+    forecast = run_plan(plan.asking(replace(plan.job, simulations=1, days=(1e-3,)))).forecast
     return situation_of(forecast, plan.origin.observed.sources, plan.counted.to_region())
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.forecasting.job import Outcome, Plan
+from etascli.forecasting.job import Outcome
+from etascli.forecasting.plan import Plan
 from etascli.forecasting.surfaces import Surface
 from etascli.io.places import Town
 from etascli.io.words import listed
