@@ -181,8 +181,9 @@ class Summation:
 
     def planned_for(self, theta: Parameters) -> Bools:
         """Which of the shape parameters the samples of far sources depend on. A small group's have room to spare."""
-        largest = max((p for p in self._parts if p.fast), key=lambda p: p.leeway)
-        return np.asarray(largest.part.slopes(theta).any(axis=1))
+        most = max(p.leeway for p in self._parts if p.fast)
+        slopes = [p.part.slopes(theta).any(axis=1) for p in self._parts if p.fast and p.leeway == most]
+        return np.any(slopes, axis=0)
 
     def values(
         self, theta: Parameters, log_kappa: float, allowed: Floats | None, rows: Ints | None = None

@@ -94,13 +94,16 @@ class Piece:
 def pieces(triggering: Triggering, region: Region | None, zones: Zones | None) -> list[Piece]:
     """Every group over the whole region, and then the sources near each zone over that zone.
 
-    A source's few offspring in far zones thus count as if they fell in the best recorded one.
+    A source's few offspring in far zones thus count as if they fell in the best recorded one. Of two zones each has
+    every source, as only one of them then makes a layer.
     """
     found = [Piece(part, slice(None), part.sources, region) for part in triggering.parts]
-    for layer, zone in enumerate(zones.regions if zones else (), start=1):
+    regions = zones.regions if zones else []
+    for layer, zone in enumerate(regions, start=1):
         for part in triggering.parts:
             group = part.sources
-            reach = hiding_reach(triggering.magnitude[group.event]) if group.kernel.radial else np.inf
+            is_cut = group.kernel.radial and len(regions) > 2
+            reach = hiding_reach(triggering.magnitude[group.event]) if is_cut else np.inf
             if len(rows := np.flatnonzero(within(zone, group.x, group.y, reach))):
                 found.append(Piece(part, rows, group.places(rows), zone, layer, zone.area / triggering.area))
     return found
@@ -203,6 +206,7 @@ class _Mass:
         lasting = sources.spans is None and not sources.delay and len(sources) > _FEW
         cuts = np.searchsorted(sources.time, edges).tolist() if lasting else []
         blocks = zip(itertools.pairwise(cuts), itertools.pairwise(edges), strict=False)
+        # Each block's rows, the time from which its nodes serve, and what `_at_nodes` gives.
         self._blocks = [
             (slice(*rows), 2 * b - a, *self._at_nodes(slice(*rows), a, b)) for rows, (a, b) in blocks
         ]
@@ -214,9 +218,8 @@ class _Mass:
         """The nodes' times, and for each the products that its own integrals over time multiply."""
         shares = interpolating((self.piece.sources.time[rows] - start) / (end - start), _NODES)
         ones = np.ones((len(shares), self._picks[:, 0].max() + 1))
-        return start + (end - start) * chebyshev(_NODES), np.array(
-            [self.products(ones, rows, s) for s in shares.T]
-        )
+        products = np.array([self.products(ones, rows, share) for share in shares.T])
+        return start + (end - start) * chebyshev(_NODES), products
 
     def acting(self, window: tuple[float, float]) -> Iterator[tuple[Sources, Callable[[Floats], Floats]]]:
         """The sources and the nodes that act in a window, each with what turns their integrals into products."""

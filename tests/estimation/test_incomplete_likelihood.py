@@ -103,3 +103,18 @@ def test_the_factors_are_the_share_of_events_that_recorded_sources_do_not_explai
         )
     assert factors[0] > 1.3
     np.testing.assert_allclose(factors, counts / explained, rtol=0.03)
+
+
+@pytest.mark.parametrize("options", MODELS[:3], ids=label)
+def test_old_sources_enter_a_block_through_nodes_as_they_do_one_by_one(options, monkeypatch):
+    model, edges = true_model(DAYS, 3.0, **options), np.linspace(START, DAYS, 9)
+    likelihood = Likelihood(Problem(incomplete(model), model.spec, model.terms, model.series, "exact"), {})
+    w = likelihood.working(model.parameters)
+    wanted = likelihood.integrals(w, edges)
+    monkeypatch.setattr("etascli.model.trigger_integral._FEW", 0)
+    found = likelihood.integrals(w, edges)
+    assert found[-1].value != wanted[-1].value or options is MODELS[2]
+    for one, other in zip(found, wanted, strict=True):
+        assert one.value == pytest.approx(other.value, rel=1e-6)
+        np.testing.assert_allclose(one.gradient, other.gradient, atol=1e-6 * other.value)
+    assert sum(jet.value for jet in found) == pytest.approx(likelihood.integral(w).value, rel=1e-6)

@@ -43,6 +43,11 @@ def test_a_refit_takes_one_pass_and_agrees_with_a_cold_fit(options):
     assert distance(warm, cold) < 0.05 < distance(earlier(**options), cold)
 
 
+def test_patches_that_only_take_offspring_from_large_events_are_no_ruptures():
+    """This catalog has round kernels, yet a patch wider than the region lowers its AIC."""
+    assert not earlier(background="uniform").model.ruptures
+
+
 @pytest.mark.slow
 def test_a_tied_alpha_follows_the_b_value_and_keeps_the_density():
     before = earlier(tie_alpha=True)

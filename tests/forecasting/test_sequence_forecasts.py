@@ -16,6 +16,7 @@ from stored import assert_holds
 import etascli
 from etascli import InputError
 from etascli.catalog.domain import stamp
+from etascli.forecasting.carried import Carried
 from etascli.forecasting.job import run_plan
 from etascli.forecasting.options import Job
 from etascli.forecasting.plan import Plan
@@ -53,6 +54,16 @@ def test_the_forecast_follows_the_sequence_where_the_regional_model_cannot(level
         assert (
             forecast(regional(), catalog, no_update=True).horizons[0].magnitudes[0].quantiles[-1].count < came
         )
+
+
+def test_a_replay_carries_the_recent_level_that_each_day_would_find_alone():
+    catalog, carried, levels = after_quiet(sequence(days=20)), Carried(1, replayed=True), set()
+    for day in range(1, 20, 2):
+        job, known = Job(days=(1,), at=stamp(SHOCK + day, True)), catalog.before(SHOCK + day)
+        level = Plan(regional(), known, job, carried=carried).update.level
+        assert level == Plan(regional(), known, job).update.level != (0.0, 0.0)
+        levels.add(level)
+    assert 1 < len(levels) < 5
 
 
 def test_later_events_change_nothing_and_neither_do_threads():

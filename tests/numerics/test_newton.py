@@ -59,3 +59,14 @@ def test_a_step_is_taken_on_trust_unless_a_bound_cuts_it(high, steps):
         bowl, np.zeros(1), Constraints.box(np.array([-5.0]), np.array([high])), short=lambda *_: True
     )
     assert (found.converged, found.steps, found.binding.any()) == (True, steps, bool(steps))
+
+
+@pytest.mark.parametrize("stiffness", [1e2, 1e4])
+def test_it_strides_where_the_objective_levels_off(stiffness, monkeypatch):
+    levelling = function(
+        lambda x, y: ((x * -1.0).exp() * 100 + square(y - (x * -1.0).exp()) * stiffness) * -1
+    )
+    found = maximise(levelling, np.array([0.0, 1.0]), OPEN)
+    monkeypatch.setattr("etascli.numerics.newton._STRIDE", 1.0)
+    plain = maximise(levelling, np.array([0.0, 1.0]), OPEN)
+    assert found.converged and found.jet.value > -1e-4 and found.steps < plain.steps - 5
