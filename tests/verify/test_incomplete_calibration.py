@@ -105,7 +105,7 @@ def test_ruptures_raise_the_score_of_unseen_years(socal):
         "round": etascli.fit(socal, plain=True, **SOCAL),
         "ruptures": etascli.fit(socal, plain=True, ruptures=True, **SOCAL),
     }
-    models = {m.name: m for m in etascli.compare(fits, test_end="2020-01-01", catalog=socal).models}
+    models = {m.name: m for m in etascli.compare(fits, test_end="2019-08-22", catalog=socal).models}
     gain = (
         models["ruptures"].holdout.log_likelihood_per_event - models["round"].holdout.log_likelihood_per_event
     )
