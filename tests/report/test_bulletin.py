@@ -14,6 +14,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import etascli
 from etascli.forecasting.surfaces import Surface
+from etascli.geometry.region import Region
+from etascli.geometry.shapes import box
 from etascli.records import replace
 from etascli.report.bulletin.language import Language
 from etascli.report.bulletin.words import Words
@@ -219,6 +221,14 @@ def test_places_are_named_from_a_known_town():
     assert words(1).place(-117.599, 35.770) == "18 km north of Ridgecrest"
     assert "Labasa" in words(1).place(-179.9, -16.4)
     assert words(1).place(-130, -50) == "at 50°S 130°W"
+
+
+@pytest.mark.parametrize(
+    ("sides", "text"),
+    [((-180, 180, 60, 90), "60°N to 90°N"), ((170, -175, -25, -15), "25°S to 15°S, 170°E to 175°W")],
+)
+def test_a_region_round_the_globe_is_named_by_its_latitudes(sides, text):
+    assert words(1).extent(Region(box(*sides, geographic=True), geographic=True)) == text
 
 
 @pytest.mark.parametrize(

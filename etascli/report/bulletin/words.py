@@ -113,6 +113,8 @@ class Words:
             )
             return f"x: {x}; y: {y}"
         y = self.between(self._degrees(south, "NS"), self._degrees(north, "NS"))
+        if region.goes_round:
+            return y
         return f"{y}, {self.between(self._degrees(west, 'EW'), self._degrees(east, 'EW'))}"
 
     def place(self, longitude: float, latitude: float) -> str:
