@@ -55,10 +55,10 @@ def test_separability_tests_hold_their_level(kappa0):
     marks, places = [], []
     for rng in generators(1, 400):
         options = {"permutations": 199, "seed": int(rng.integers(2**31)), **whole(1500)}
+        options["complete_from"] = 0  # both rates rise from little, so the first months may be quiet
         catalog = clustered(rng, 1500, alpha=2.0, kappa0=kappa0)
         marks.append(not pmle(catalog, part="magnitude", **options).condition.met)
         separable = poisson(rng, np.linspace(0, 0.6, 1500), slope_x=0.03)
-        options["complete_from"] = 0  # its rate rises from nothing, so its first months are quiet
         places.append(not pmle(separable, part="spatial", background="loglinear", **options).condition.met)
     print(f"\nseparable catalogs rejected: magnitudes {np.mean(marks):.1%}, places {np.mean(places):.1%}")
     assert 0.015 <= np.mean(marks) <= 0.09 and 0.015 <= np.mean(places) <= 0.09
