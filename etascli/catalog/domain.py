@@ -164,6 +164,12 @@ class Observed:
         """`recorded` for the background of the whole region."""
         return self.for_background(self.recorded) if self.recorded else None
 
+    def log_factors(self) -> float:
+        """What the factors for unrecorded events add to Σ log λ."""
+        rule = self.domain.completeness
+        factors = rule.local_factors(self.zones) if rule else None
+        return 0.0 if factors is None else float(np.log(self.at_sources(factors)[self.is_target]).sum())
+
     def exposed_days(self, edges: Floats) -> Floats:
         """The days between each two edges, weighted by the exposure."""
         return np.diff(edges if self.exposure is None else self.exposure.cumulative(edges))

@@ -33,7 +33,7 @@ from etascli.estimation.uncertainty.standard_errors import Uncertainty
 from etascli.io.options import ReadOptions
 from etascli.model.density import KernelDensity
 from etascli.model.parameters import check_values, delay_names
-from etascli.model.productivity import DEEP, DEEP_KM, deep_term, resolve_terms
+from etascli.model.productivity import DEEP, DEEP_KM, Term, deep_term, resolve_terms
 from etascli.model.spec import ModelSpec
 from etascli.model.summation import Method
 from etascli.numerics.newton import TOLERANCE, Optimum
@@ -98,8 +98,8 @@ def estimate(
     earlier = start.earlier if start.earlier and warm_start.continues(start.earlier, search) else None
     if earlier is not None:
         warm_start.carry_allowances(earlier, likelihood)
-    density = _density(search, start.density, held, earlier)
     unrecorded = Unrecorded()
+    density = _density(search, start.density, held, earlier, unrecorded)
     parts = [*reaches, density, *maps, unrecorded, *([smooth] if smooth else []), *delays.parts(smooth)]
 
     # The first maximum, then the parts in turn, then the last steps.
@@ -136,6 +136,12 @@ def estimate(
     return fit
 
 
+def terms_of(observed: Observed, spec: ModelSpec) -> tuple[Term, ...]:
+    """The covariates of productivity: the user's, and those that the events call for."""
+    terms = resolve_terms(spec.productivity, observed.sources) + rise_term(observed, spec)
+    return terms + deep_term(observed.targets, spec.productivity) * (spec.deep_events and spec.triggers)
+
+
 def _likelihood(
     observed: Observed, spec: ModelSpec, series: Mapping[str, Series], method: Method, gaps: str
 ) -> tuple[Likelihood, Delays, list[str]]:
@@ -145,8 +151,7 @@ def _likelihood(
     if spec.integral == "approx":
         observed = observed.only_targets()
     observed, spec = observed.with_b_value(spec.b_value), _tied(spec, observed)
-    terms = resolve_terms(spec.productivity, observed.sources) + rise_term(observed, spec)
-    terms += deep_term(observed.targets, spec.productivity) * (spec.deep_events and spec.triggers)
+    terms = terms_of(observed, spec)
     check_values(spec.fix, spec, terms, "--fix")
     delays = Delays(spec, observed, series, gaps)
     problem = Problem(observed, spec, terms, delays.series, method)
@@ -161,7 +166,11 @@ def _likelihood(
 
 
 def _density(
-    search: Search, first: KernelDensity | None, held: StoredDensity | None, earlier: Fit | None
+    search: Search,
+    first: KernelDensity | None,
+    held: StoredDensity | None,
+    earlier: Fit | None,
+    unrecorded: Unrecorded,
 ) -> FixedDensity | KernelBackground:
     problem = search.likelihood.problem
     if held is not None:
@@ -170,7 +179,7 @@ def _density(
         return FixedDensity(search, None)
     if earlier is not None and (kept := warm_start.kept_density(earlier, problem)):
         return FixedDensity(search, kept, (warm_start.kept_note(kept),))
-    return KernelBackground(search, first)
+    return KernelBackground(search, first, unrecorded.renew)
 
 
 def _tied(spec: ModelSpec, observed: Observed) -> ModelSpec:

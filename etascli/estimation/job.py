@@ -16,13 +16,12 @@ from etascli.completeness.cautions import one_sequence, unusual_b
 from etascli.errors import InputError
 from etascli.estimation import defaults, stepwise
 from etascli.estimation.earlier_fit import grown, had_auto_region, record_of
-from etascli.estimation.fitting import Start, estimate
+from etascli.estimation.fitting import Start, estimate, terms_of
 from etascli.estimation.options import Job
 from etascli.estimation.results.density import StoredDensity
 from etascli.estimation.results.fit import Fit
 from etascli.estimation.traces import matched
 from etascli.model.parameters import check_values
-from etascli.model.productivity import resolve_terms
 from etascli.model.spec import SMOOTHING_OPTIONS, ModelSpec
 from etascli.records import replace
 from etascli.selection.coverage import check_coverage
@@ -83,7 +82,7 @@ def prepare(catalog: Catalog, series: Mapping[str, Series], job: Job) -> Prepare
     if isinstance(job.init, Fit):
         start = replace(Start.of(job.init, observed), earlier=job.init)
     elif job.init is not None:
-        check_values(job.init, spec, resolve_terms(spec.productivity, observed.sources), "--init")
+        check_values(job.init, spec, terms_of(observed, spec), "--init")
         start = Start(job.init)
     if spec.integral == "approx":
         observed = observed.only_targets()

@@ -14,6 +14,7 @@ from core_cases import (
 )
 from incomplete_cases import truth
 
+import etascli
 from etascli.catalog.domain import observe
 from etascli.catalog.varying_mc import Completeness
 from etascli.estimation.core.likelihood import Likelihood
@@ -118,3 +119,30 @@ def test_old_sources_enter_a_block_through_nodes_as_they_do_one_by_one(options, 
         assert one.value == pytest.approx(other.value, rel=1e-6)
         np.testing.assert_allclose(one.gradient, other.gradient, atol=1e-6 * other.value)
     assert sum(jet.value for jet in found) == pytest.approx(likelihood.integral(w).value, rel=1e-6)
+
+
+def test_new_factors_rescale_the_sums_without_a_pass():
+    model = true_model(DAYS, 3.0)
+
+    def made(rule):
+        return Likelihood(Problem(incomplete(model, rule=rule), model.spec, model.terms, {}, "exact"), {})
+
+    kept, rule = made(RULE), replace(RULE, factors=(1.4, 1.1))
+    point = kept.coordinates.point(kept.working(model.parameters))
+    before = kept(point)
+    kept.use_rule(replace(RULE, factors=(2.0, 1.0)))
+    kept.use_rule(rule)
+    found, wanted = kept(point), made(rule)(point)
+    assert kept.problem.passes == 1 and abs(wanted.value - before.value) > 1
+    assert found.value == pytest.approx(wanted.value, rel=1e-12)
+    np.testing.assert_allclose(found.hessian, wanted.hessian, rtol=1e-9, atol=1e-9)
+
+
+def test_a_fit_with_periods_can_start_from_its_own_values(shared):
+    catalog = etascli.read_catalog(shared / "data/catalogs/socal_1981_2019.csv.gz")
+    periods = [("1981-01-01", 4.3), ("2000-01-01", 3.7)]
+    flags = {"mc": 3.7, "region": (-122, -114, 32, 37), "completeness": periods, "plain": True}
+    cold = etascli.fit(catalog, **flags)
+    assert "beta.mc_rise" in cold.values
+    again = etascli.fit(catalog, init=cold.values, **flags)
+    assert again.log_likelihood == pytest.approx(cold.log_likelihood, abs=0.03)

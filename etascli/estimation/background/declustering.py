@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from etascli import progress
@@ -10,6 +12,7 @@ from etascli.catalog.steps import Steps
 from etascli.estimation.background.cross_validation import own_kernels, several_scales
 from etascli.estimation.background.smoothing import Rates, Smoothing
 from etascli.estimation.core.accuracy import MAX_LOG_LIKELIHOOD_ERROR, allowed_error
+from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.search import FORESEEN, Search
 from etascli.model.density import KernelDensity
 from etascli.model.field import step_of
@@ -26,12 +29,21 @@ _MOST_DRIVEN = 10.0
 _FOR_SHARES = 0.3
 # The fast method's tolerance at sources that are not targets.
 _OTHERS_TOLERANCE = 0.03
+# The weights follow the allowances for unrecorded events to this share of the counts. Closer would cost passes.
+_ALLOWANCE_CHANGE = 1e-3
+
+Renew = Callable[[Likelihood, Floats, float], float]
 
 
 class Declustering:
-    """The fixed point of weights → density → parameters → weights."""
+    """The fixed point of weights → density → parameters → weights.
 
-    def __init__(self, search: Search, smoothing: Smoothing) -> None:
+    `renew` brings the allowances for unrecorded events to a point. They belong to the fixed point, or else it would
+    depend on where the fit started.
+    """
+
+    def __init__(self, search: Search, smoothing: Smoothing, renew: Renew) -> None:
+        self._renew = renew
         self._search, self._problem, self.smoothing = search, search.likelihood.problem, smoothing
         self.rounds, self.settled = 0, not smoothing.weighted
         # Whether the problem's ρ at each target is that of the other blocks of time.
@@ -166,6 +178,8 @@ class Declustering:
             smoothing = self.smoothing
             smoothing.use_probabilities(self.weights)
             self.use(smoothing.balanced(smoothing.density(self.weights * smoothing.counts, rates)))
+            if not fresh:
+                self._renew(search.likelihood, self._expected, _ALLOWANCE_CHANGE)
             optimum, fresh = self._follow(optimum, allowed), False
         return optimum
 

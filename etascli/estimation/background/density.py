@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from etascli.arrays import Floats
-from etascli.estimation.background.declustering import MAX_ROUNDS, Declustering
+from etascli.estimation.background.declustering import MAX_ROUNDS, Declustering, Renew
 from etascli.estimation.background.smoothing import SMOOTHINGS
 from etascli.estimation.core.likelihood import Likelihood
 from etascli.estimation.core.linearised import level_direction
@@ -50,14 +50,14 @@ class KernelBackground(ModelPart):
         "Try a wider --min-bandwidth or --bandwidth, or --background uniform."
     )
 
-    def __init__(self, search: Search, first: KernelDensity | None) -> None:
-        self._turns = 0
+    def __init__(self, search: Search, first: KernelDensity | None, renew: Renew) -> None:
+        self._turns, self._renew = 0, renew
         self._begin(search, first)
 
     def _begin(self, search: Search, first: KernelDensity | None) -> None:
         problem = search.likelihood.problem
         smoothing = SMOOTHINGS[problem.spec.background](problem)
-        self._declustering, self.weighted = Declustering(search, smoothing), smoothing.weighted
+        self._declustering, self.weighted = Declustering(search, smoothing, self._renew), smoothing.weighted
         warm = first if smoothing.weighted and problem.spec.triggers else None
         self._declustering.use(warm or smoothing.density(smoothing.counts, None))
 

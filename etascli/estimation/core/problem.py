@@ -75,10 +75,11 @@ class Problem:
         self.drift: Steps | None = None
         self.discount: Floats | float = 0.0
         self.passes = 0
-        # What the periods' factors for unrecorded events add to Σ log λ.
-        self.log_factors = 0.0
+        self.log_factors = observed.log_factors()
         self._masses: list[tuple[Parameters, Jet]] = []
-        self._sums: tuple[Parameters, Sums] | None = None
+        self._sums: Sums | None = None
+        # The log-mass that the sums were divided by, if a new exposure has since changed it.
+        self._former_mass: float | None = None
         self._latest: tuple[Parameters, Floats] | None = None
 
     @property
@@ -199,11 +200,15 @@ class Problem:
 
     def sums(self, shape: Parameters) -> Sums:
         """The second-order sums at the targets."""
-        if self._sums is None or self._sums[0] != shape:
+        if self._sums is None or self._sums.theta != shape:
             self._sums = None  # frees the memory first
-            self._sums = shape, self.summation.sums(shape, -self.log_mass(shape).value, 2)
-            self.passes, self._latest = self.passes + 1, (shape, self._sums[1].value)
-        return self._sums[1]
+            self._sums = self.summation.sums(shape, -self.log_mass(shape).value, 2)
+            self.passes, self._latest = self.passes + 1, (shape, self._sums.value)
+        elif self._former_mass is not None:
+            growth = np.exp(self._former_mass - self.log_mass(shape).value)
+            self._sums = self._sums.scaled(shape, np.full(self.n, growth))
+        self._former_mass = None
+        return self._sums
 
     def rough_sums(self, shape: Parameters) -> Floats:
         """Their values, perhaps under an earlier plan or rule."""
@@ -211,7 +216,7 @@ class Problem:
 
     def assume(self, sums: Sums) -> None:
         """Take these for the sums at their shape, until the next pass or plan."""
-        self._sums = sums.theta, sums
+        self._sums, self._former_mass = sums, None
 
     def plan(self, shape: Parameters, allowed: Floats) -> None:
         """Renew the fast method's samples of far sources; `allowed` is on the scale of `sums`."""
@@ -221,15 +226,15 @@ class Problem:
     def use_rule(self, rule: Completeness) -> None:
         before = self.observed.domain.completeness
         self.observed = observed = self.observed.with_rule(**as_dict(rule))
+        weights = log_weights(rule, observed.domain.mc, observed.sources, *self.xy, self.region)
+        if not np.array_equal(weights, self.triggering.log_weights):
+            self.triggering.log_weights[:], self._sums = weights, None
+        elif self._sums is not None and self._former_mass is None:
+            self._former_mass = self.log_mass(self._sums.theta).value
         if before is None or (before.factors, before.zones) != (rule.factors, rule.zones):
-            factors = rule.local_factors(observed.zones)
-            if factors is not None:
-                self.log_factors = float(np.log(observed.at_sources(factors)[observed.is_target]).sum())
+            self.log_factors = observed.log_factors()
             self.integral.expose(observed.recorded)
-        self.triggering.log_weights[:] = log_weights(
-            rule, observed.domain.mc, observed.sources, *self.xy, self.region
-        )
-        self._masses, self._sums = [], None
+        self._masses = []
 
     def model(self, parameters: Parameters) -> EtasModel:
         observed = self.observed

@@ -79,8 +79,11 @@ class Unrecorded(ModelPart):
         self._limited = True
         return optimum, False
 
-    def renew(self, likelihood: Likelihood, point: Floats) -> float:
-        """Put those of a point into the problem, and return how far they move the counts, or 0 if too little."""
+    def renew(self, likelihood: Likelihood, point: Floats, share: float = 0.0) -> float:
+        """Put those of a point into the problem, and return how far they move the counts.
+
+        They stay, and 0 is returned, if that is too little to matter or under this `share` of the counts.
+        """
         problem = likelihood.problem
         observed, spec, rule = problem.observed, problem.spec, problem.observed.domain.completeness
         if rule is None or spec.ignore_unrecorded or not spec.triggers:
@@ -93,7 +96,8 @@ class Unrecorded(ModelPart):
             )
         if rule.short_term and spec.hidden_aftershocks and model.parameters["kappa0"] > 0:
             new = with_hidden(new, model, observed)
-        if new == rule or (change := _change(problem, model, new) ** 0.5) < _SETTLED:
+        least = max(_SETTLED, share * problem.n**0.5)
+        if new == rule or (change := _change(problem, model, new) ** 0.5) < least:
             return 0.0
         likelihood.use_rule(new)
         return change
