@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -45,7 +46,7 @@ class Region:
     def __init__(self, geometry: Geometry, *, geographic: bool, projection: str | None = None) -> None:
         self.geometry, self.geographic, self._definition = geometry, geographic, projection
         self.shape = joined(geometry, geographic)
-        self._last_masses: tuple[Floats, Floats] = np.empty(0), np.empty(0)
+        self._last_masses: tuple[list[bytes], Floats] = [], np.empty(0)
         west, south, east, north = self.shape.bounds
         self._middle = (west + east) / 2, (south + north) / 2
         self.goes_round = geographic and east - west >= ROUND
@@ -191,9 +192,10 @@ class Region:
 
     def gaussian_mass(self, x: Floats, y: Floats, hx: Floats, hy: Floats) -> Floats:
         """The share inside of each Gaussian with these standard deviations, which on the sphere are equal."""
-        kernels, last = np.array(np.broadcast_arrays(x, y, hx, hy)), self._last_masses
-        if not np.array_equal(kernels, last[0]):  # declustering asks for the same ones round after round
-            last = self._last_masses = kernels, self._gaussian_mass(*kernels)
+        kernels = [np.ascontiguousarray(v, float) for v in np.broadcast_arrays(x, y, hx, hy)]
+        key, last = [hashlib.sha256(v.data).digest() for v in kernels], self._last_masses
+        if key != last[0]:  # declustering asks for the same ones round after round
+            last = self._last_masses = key, self._gaussian_mass(*kernels)
         return last[1].copy()
 
     def _gaussian_mass(self, x: Floats, y: Floats, hx: Floats, hy: Floats) -> Floats:
